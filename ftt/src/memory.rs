@@ -54,6 +54,14 @@ pub fn collect<I: ExactSizeIterator>(items: I) -> Result<Vec<I::Item>> {
     Ok(vector)
 }
 
+pub fn try_collect<T>(items: impl ExactSizeIterator<Item = Result<T>>) -> Result<Vec<T>> {
+    let mut vector = with_capacity(items.len())?;
+    for item in items {
+        vector.push(item?);
+    }
+    Ok(vector)
+}
+
 pub fn copied<T: Clone>(items: &[T]) -> Result<Vec<T>> {
     let mut vector = with_capacity(items.len())?;
     vector.extend_from_slice(items);

@@ -7,7 +7,7 @@ use std::any::Any;
 use std::cell::{OnceCell, RefCell};
 use std::ops::{Deref, DerefMut};
 
-use crate::tuning;
+use crate::{Result, Scalar, memory, tuning};
 
 pub trait Scratch: Default + 'static {
     /// The memory that it holds.
@@ -65,6 +65,29 @@ impl<S: Scratch> Drop for Recycled<S> {
             keep(scratch, bytes);
         }
     }
+}
+
+/// The cells of a finished intermediate result.
+struct Spare<T>(Vec<T>);
+
+/// Keeps `cells` for [`stale_cells`].
+pub fn spare<T: 'static>(cells: Vec<T>) {
+    let bytes = cells.bytes();
+    keep(Box::new(Spare(cells)), bytes);
+}
+
+/// `count` cells with any values: spare ones if some are about that many.
+pub fn stale_cells<T: Scalar>(count: usize) -> Result<Vec<T>> {
+    let fits = |Spare(cells): &Spare<T>| {
+        (count..=count.saturating_add(count / 4)).contains(&cells.capacity())
+    };
+    let spare = take(&|kept| kept.downcast_ref().is_some_and(fits));
+    let Some(Spare(mut cells)) = spare.and_then(|kept| kept.downcast().ok()).map(|kept| *kept)
+    else {
+        return memory::zeros(count);
+    };
+    cells.resize(count, T::zero());
+    Ok(cells)
 }
 
 fn take(wanted: &dyn Fn(&dyn Any) -> bool) -> Option<Box<dyn Any>> {

@@ -2,12 +2,16 @@
 //!
 //! Those that decide the order of a sum look at the data alone, never at the thread count.
 
+use std::time::Duration;
+
 // Threads and memory.
 
 /// Steps of about a nanosecond that pay for waking one more thread.
 pub const WORK_PER_THREAD: usize = 1 << 15;
-/// About 50 µs: longer than a task's tail, and near what sleeping and waking would cost.
-pub const SPINS_BEFORE_SLEEP: usize = 2000;
+/// How long a thread waits for another without sleeping: a few times what sleeping and waking cost.
+pub const LINGERING: Duration = Duration::from_micros(150);
+/// How long a helper serves one caller's steps before it goes back to the pool.
+pub const LONGEST_STAY: Duration = Duration::from_millis(5);
 /// A buffer of this size holds at least one whole huge page wherever it starts.
 pub const HUGE_PAGE_BYTES: usize = 4 << 20;
 /// Blocks of this size come fresh from the system. Smaller ones may be reused, and `calloc` would
@@ -47,6 +51,8 @@ pub const CACHED_ENTRIES: usize = 1 << 16;
 pub const TASK_PRODUCTS: usize = 1 << 14;
 /// Beyond this, tasks grow instead, so that listing them never takes long.
 pub const MOST_TASKS: usize = 1 << 18;
+/// Entries that a thread may keep until earlier tasks end, however small the result: a few heavy rows.
+pub const WAITING_ENTRIES: usize = 1 << 19;
 /// A row with more products than this is divided by columns.
 pub const HEAVY_PRODUCTS: usize = 1 << 18;
 /// Dividing a row costs two searches per entry, so each part must give an entry this many products.
@@ -72,6 +78,8 @@ pub const LOPSIDED: usize = 16;
 pub const SEARCHED_RATIO: usize = 512;
 /// A galloping search for one key takes about as long as this many look-ups in a table.
 pub const SEARCH_COST: usize = 10;
+/// Up to this many products for each entry, hashing two operands as they lie beats sorting them.
+pub const HASHED_PRODUCTS: f64 = 8.0;
 /// From this density on, vector arithmetic on a dense copy wins, and the copy takes at most twice
 /// the memory.
 pub const DENSE_ENOUGH: f64 = 1.0 / 3.0;

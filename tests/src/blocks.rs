@@ -184,3 +184,25 @@ fn bad_blocks_are_refused_with_their_cause() {
         "the tensor has shape [3, 3], but the blocks cover [3]"
     );
 }
+
+#[test]
+fn an_earlier_call_leaves_nothing_in_a_later_result() {
+    for sizes in [&[1, 2, 3][..], &[40, 1, 30], &[2; 12]] {
+        for round in 1..4 {
+            let value = |at: &[usize]| ((round * at[0] + at[1]) % 5) as f64 - 2.0;
+            let a = BlockSparseTensor::from_fn(layout(&[sizes, sizes]), value).unwrap();
+            let plain = a.to_dense().unwrap();
+            assert_eq!(
+                einsum!("ij,kj,kl,lm->im", a, a, a, a).to_dense().unwrap(),
+                einsum!("ij,kj,kl,lm->im", plain, plain, plain, plain)
+            );
+        }
+    }
+}
+
+#[test]
+fn the_memory_limit_counts_what_many_small_blocks_take() {
+    let x = BlockSparseTensor::from_fn(layout(&[&[1; 3000]]), |_| 1.0).unwrap();
+    let outer = Einsum::new("i,j->ij").unwrap().memory_limit(100 << 20);
+    assert_eq!(outer.run(&[x.view(), x.view()]).unwrap_err().kind(), ErrorKind::MemoryLimit);
+}

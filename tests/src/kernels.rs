@@ -58,6 +58,28 @@ fn labels_in_any_order() {
 }
 
 #[test]
+fn small_results_of_operands_that_lie_by_a_summed_label() {
+    check_pairs(&[
+        ("ji,jk->ik", "j=50000 *=40", &[Even(60_000), Even(40_000)]),
+        ("jbi,jkb->kbi", "j=5000 *=9", &[Even(30_000), Skewed(30_000)]),
+        ("hit,htk->ki", "h=2^40 t=3 *=20", &[Few(30_000, 9000), Few(20_000, 9000)]),
+        // A stretch too long for the cache; keys too wide to hash.
+        ("hit,hkt->ik", "h=2 t=40000 *=9", &[Even(80_000), Even(9000)]),
+        ("hti,htk->ik", "ht=2^40 *=9", &[Few(9000, 90), Few(9000, 90)]),
+    ]);
+}
+
+#[test]
+fn products_along_an_inner_mode() {
+    check_pairs(&[
+        ("pqrs,qi->pirs", "*=19", &[Even(12_000), Dense]),
+        ("pqr,iq->pir", "p=70 q=9 r=88 i=29", &[Skewed(12_000), Dense]),
+        ("qi,pqr->pri", "p=900 i=8 *=13", &[Dense, Even(40_000)]),
+        ("pqr,jpqi->pirj", "i=3 j=5 *=30", &[Even(9000), Dense]),
+    ]);
+}
+
+#[test]
 fn keys_past_32_64_and_128_bits() {
     check_pairs(&[
         ("ij,jk->ik", "*=2^40", &[Few(9000, 900), Few(9000, 900)]),
@@ -118,7 +140,7 @@ fn sparse_with_dense() {
         ("ji,jk->ik", "k=3 *=9000", &[Even(50_000), Dense]),
         ("ij,jk->ik", "i=300 *=200", &[Dense, Even(900)]),
         ("ij,kj->ik", "k=27 i=30000 j=90", &[Even(5000), Dense]),
-        ("pqrs,qi->pirs", "*=19", &[Even(12_000), Dense]),
+        ("pqrs,qi->pirs", "*=19", &[Even(2500), Dense]),
         ("ikjl,kl->ij", "*=30", &[Even(120_000), Dense]),
         ("bij,bjk->bik", "b=7 *=45", &[Even(4000), Dense]),
         ("j,jk->k", "j=9000 k=40", &[Even(7000), Dense]),
@@ -159,8 +181,9 @@ fn one_sparse_operand() {
 
 #[test]
 fn one_dense_operand() {
-    let cases: [Case; 8] = [
+    let cases: [Case; 9] = [
         ("ij->ji", "i=301 j=450", &[Dense]),
+        ("ij->ji", "i=304 j=90", &[Dense]),
         ("abcd->dbac", "*=19", &[Dense]),
         ("abc->bac", "*=50", &[Dense]),
         ("ij->i", "*=600", &[Dense]),
@@ -186,6 +209,7 @@ fn dense_with_dense() {
         ("ijb,jkb->ikb", "b=9000 *=3", &[Dense, Dense]),
         ("ij,j->i", "*=550", &[Dense, Dense]),
         ("i,ij->j", "i=200 j=1500", &[Dense, Dense]),
+        ("ij,i->j", "i=203 j=77", &[Dense, Dense]),
         ("ij,ji->ij", "*=400", &[Dense, Dense]),
         ("ij,ij->", "*=550", &[Dense, Dense]),
         ("i,j->ji", "*=400", &[Dense, Dense]),
@@ -251,6 +275,9 @@ fn destinations_of_each_kernel() {
     check! {
         "ij,jk->ik" [0, 1] "*=400" [Even(4000), Even(4000)];
         "ij,jk->ik" [0, 1] "*=9" [Even(0), Dense];
+        "ji,jk->ik" [0, 1] "j=9000 *=9" [Even(20_000), Even(20_000)];
+        "pqr,qi->pir" [0, 1] "r=72 *=11" [Even(900), Dense];
+        "ij->ji" [0] "i=80 j=20" [Dense];
         "ij,ij->ij" [0, 1] "*=90" [Even(4000), Even(4000)];
         "ij,j->i" [0, 1] "*=900" [Even(9000), Dense];
         "ij,j->i" [0, 1] "*=900" [Even(90), Dense];

@@ -137,3 +137,16 @@ fn integers_overflow_as_rusts_do() {
     let large = DenseTensor::from_vec([2], vec![i64::MAX, 1]).unwrap();
     einsum!("i,i->", large, large);
 }
+
+#[test]
+fn a_value_that_is_not_finite_stays_in_its_own_row() {
+    let entries = (0..20).map(|n| ([n, n], if n == 5 { f64::NAN } else { 2.0 }));
+    let a = SparseTensor::from_entries([20, 20], entries).unwrap();
+    let x = DenseTensor::from_fn([20], |at| if at[0] == 9 { f64::INFINITY } else { 3.0 }).unwrap();
+    let mut wanted = ["6.0"; 20];
+    (wanted[5], wanted[9]) = ("NaN", "inf");
+    let wanted = format!("[{}]", wanted.join(", "));
+    assert_eq!(format!("{:?}", einsum!("ij,j->i", a, x).as_slice()), wanted);
+    let (a, x) = (a.cast::<f32>().unwrap(), x.cast::<f32>().unwrap());
+    assert_eq!(format!("{:?}", einsum!("ij,j->i", a, x).as_slice()), wanted);
+}

@@ -3,8 +3,8 @@
 //! A task cannot know where its entries go until all earlier tasks have counted theirs. Counting
 //! first would repeat most of the work, and compacting afterwards would move the result twice. So
 //! tasks are claimed in order and fill a [`Run`] that stays in the cache; once the earlier ones are
-//! done, which is soon, the run is copied to its final place. No thread ever waits for another: one
-//! that is ahead keeps its run and starts the next.
+//! done, which is soon, the run is copied to its final place. A thread that is ahead does not wait:
+//! it keeps its run and starts the next.
 
 use std::collections::VecDeque;
 use std::mem::{self, MaybeUninit};
@@ -16,7 +16,7 @@ use crate::parallel::{self, lock};
 use crate::recycle::{Recycled, scratch};
 use crate::scalar::take;
 use crate::watch::{Meter, Watch};
-use crate::{Result, Scalar, memory};
+use crate::{Result, Scalar, memory, tuning};
 
 /// A row's key, and the place in its run at which the row ends.
 #[derive(Clone, Copy, Default)]
@@ -145,7 +145,7 @@ struct Ledger<'a, T> {
     /// For each task that has a place, that place until its owner collects it.
     slots: Vec<Option<Slot<'a, T>>>,
     free: Slot<'a, T>,
-    /// Set when the room runs out or a task fails, to end the round.
+    /// Set when the room runs out, or a task fails or stalls, to end the round.
     closed: bool,
 }
 
@@ -202,6 +202,7 @@ impl<T: Scalar> Assembled<T> {
         let (rows, slots) = (memory::with_capacity(remaining)?, memory::with_capacity(remaining)?);
         let ledger = Mutex::new(Ledger { rows, slots, free, closed: false });
         let unplaced = Mutex::new(Vec::new());
+        let most_waiting = (room / 8 / job.threads).max(tuning::WAITING_ENTRIES);
 
         parallel::run(job.threads.min(remaining), &|| {
             let mut worker = new_worker();
@@ -223,6 +224,12 @@ impl<T: Scalar> Assembled<T> {
                     let (_, mut run) = waiting.pop_front().expect("the front was just seen");
                     run.move_to(slot);
                     idle.push(run);
+                }
+                // Behind a task that has stalled, finished runs would pile up to a second result.
+                if waiting.iter().map(|(_, run)| run.len + tuning::BLOCK).sum::<usize>()
+                    > most_waiting
+                {
+                    lock(&ledger).closed = true;
                 }
             }
 

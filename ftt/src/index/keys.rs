@@ -79,6 +79,12 @@ impl Keys {
     }
 }
 
+/// The place of `key` in a hash table whose `slots` are a power of two, and at least two.
+#[inline(always)]
+pub fn slot_of(key: u64, slots: usize) -> usize {
+    (key.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (u64::BITS - slots.trailing_zeros())) as usize
+}
+
 /// Kernels number distinct keys in 32 bits, and keep one number free for "absent".
 pub fn check_countable(distinct: usize) -> Result<()> {
     if distinct < u32::MAX as usize {

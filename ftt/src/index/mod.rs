@@ -5,6 +5,7 @@
 pub mod assemble;
 pub mod bands;
 pub mod collector;
+pub mod directory;
 mod distribute;
 pub mod grid;
 pub mod group;
@@ -44,7 +45,7 @@ pub fn cells(shape: &[usize]) -> f64 {
 /// than memory holds.
 #[inline]
 pub fn row_major_strides(shape: &[usize]) -> PerAxis<isize> {
-    let mut strides = PerAxis::from_elem(0, shape.len());
+    let mut strides = filled(0, shape.len());
     let mut stride = 1isize;
     for (slot, &extent) in strides.iter_mut().zip(shape).rev() {
         *slot = stride;
@@ -66,7 +67,21 @@ pub fn advance(coords: &mut [usize], shape: &[usize]) -> bool {
     false
 }
 
+/// `len` times `item`. Small calls make dozens of these, and `from_elem` takes three times as long.
+#[inline(always)]
+pub fn filled<T: Copy>(item: T, len: usize) -> PerAxis<T> {
+    if len <= INLINE_AXES {
+        PerAxis::from_buf_and_len([item; INLINE_AXES], len)
+    } else {
+        PerAxis::from_elem(item, len)
+    }
+}
+
 /// `items` at `positions`.
+#[inline]
 pub fn picked<T: Copy>(items: &[T], positions: &[usize]) -> PerAxis<T> {
-    positions.iter().map(|&position| items[position]).collect()
+    let Some(&first) = positions.first() else { return PerAxis::new() };
+    let mut picked = filled(items[first], positions.len());
+    picked.iter_mut().zip(positions).for_each(|(slot, &position)| *slot = items[position]);
+    picked
 }

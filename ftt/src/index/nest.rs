@@ -1,6 +1,6 @@
 //! Loop nests over strided data: two inputs and an output, walked together and cut into tiles.
 
-use super::PerAxis;
+use super::{PerAxis, filled};
 
 pub const LEFT: usize = 0;
 pub const RIGHT: usize = 1;
@@ -91,7 +91,7 @@ pub struct Walk<'a> {
 
 #[inline]
 pub fn walk(axes: &[Axis], origin: Offsets) -> Walk<'_> {
-    Walk { axes, turns: PerAxis::from_elem(0, axes.len()), next: Some(origin) }
+    Walk { axes, turns: filled(0, axes.len()), next: Some(origin) }
 }
 
 impl Walk<'_> {

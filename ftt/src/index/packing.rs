@@ -5,7 +5,7 @@
 //! integers compare as their tuples do. A key that passes 64 bits takes further words, the most
 //! significant first.
 
-use super::PerAxis;
+use super::{PerAxis, filled};
 
 /// Where one axis's coordinate lies in a key. No field crosses a word.
 #[derive(Clone, Copy, Debug, Default)]
@@ -57,8 +57,9 @@ pub struct Packing {
 }
 
 impl Packing {
+    #[inline]
     pub fn new(extents: &[usize]) -> Self {
-        let mut fields = PerAxis::from_elem(Field::default(), extents.len());
+        let mut fields = filled(Field::default(), extents.len());
         let (mut word, mut used) = (0, 0);
         for (field, &extent) in fields.iter_mut().zip(extents).rev() {
             let bits = bits_for(extent);
@@ -99,7 +100,7 @@ impl Packing {
     }
 
     pub fn key_of(&self, coords: &[usize]) -> PerAxis<u64> {
-        let mut key = PerAxis::from_elem(0, self.words);
+        let mut key = filled(0, self.words);
         self.tuple_to_integer(coords, &mut key);
         key
     }

@@ -5,10 +5,11 @@
 
 use std::ops::Range;
 
-use super::PerAxis;
 use super::keys::Keys;
 use super::packing::{Field, Packing, bits_for, low_mask, total_bits};
 use super::pattern::{Layout, Pattern, Rows};
+use super::shoelace::gallop;
+use super::{PerAxis, filled};
 use crate::{Result, memory, parallel, simd, tuning};
 
 /// Short rows are filled by one store of this many keys, which spares a mispredicted loop.
@@ -40,6 +41,9 @@ struct Weighted(PerAxis<(Field, u64)>);
 impl Weighted {
     fn new(extents: &[usize], weights: &[u64]) -> Self {
         let mut terms: PerAxis<(Field, u64)> = PerAxis::new();
+        if weights.iter().take(extents.len()).all(|&weight| weight == 0) {
+            return Self(terms);
+        }
         for (&field, &weight) in Packing::new(extents).fields.iter().zip(weights).rev() {
             match terms.last_mut() {
                 _ if field.bits == 0 || weight == 0 => {}
@@ -81,7 +85,7 @@ impl Weighted {
 
 /// The weights that pack `axes` of `shape`, in that order, into one word.
 pub fn packing_weights(shape: &[usize], axes: &[usize]) -> PerAxis<u64> {
-    let mut weights = PerAxis::from_elem(0, shape.len());
+    let mut weights = filled(0, shape.len());
     let mut shift = 0;
     for &axis in axes.iter().rev().filter(|&&axis| shape[axis] > 1) {
         weights[axis] += 1 << shift;
@@ -164,6 +168,25 @@ impl<'a> Projection<'a> {
                 }
             }
         }
+    }
+
+    /// The sums of some ascending `entries`. Each search for a row starts at the last one's.
+    pub fn sample(&self, entries: impl Iterator<Item = usize>) -> impl Iterator<Item = u64> {
+        let (pattern, mut row) = (self.pattern, 0);
+        entries.map(move |entry| {
+            if !self.row.0.is_empty() {
+                row = gallop(row..pattern.row_count(), |row| pattern.offsets[row + 1] <= entry);
+            }
+            self.of_entry(row, entry)
+        })
+    }
+
+    #[inline]
+    fn of_entry(&self, row: usize, entry: usize) -> u64 {
+        // Loading the column misses the cache.
+        let column =
+            if self.ignores_columns() { 0 } else { self.of_column(self.pattern.columns[entry]) };
+        self.of_row(row).wrapping_add(column)
     }
 
     /// Every entry's sum, passed through `narrow`.
@@ -252,18 +275,27 @@ impl KeySource for Projection<'_> {
     }
 
     fn key(&self, entry: usize) -> u64 {
-        // The search for the row and the load of the column each miss the cache.
-        let row = if self.row.0.is_empty() {
-            self.origin
-        } else {
-            self.of_row(self.pattern.row_of(entry))
-        };
-        if self.ignores_columns() {
-            row
-        } else {
-            row.wrapping_add(self.of_column(self.pattern.columns[entry]))
-        }
+        self.of_entry(if self.row.0.is_empty() { 0 } else { self.pattern.row_of(entry) }, entry)
     }
+}
+
+/// Places that divide two lists of ascending keys at the same keys, into pieces that fit the cache unless
+/// one key fills them.
+pub fn common_cuts(keys: &[Projection<'_>; 2], lens: [usize; 2]) -> Result<Vec<[usize; 2]>> {
+    let (mut cuts, mut at) = (vec![[0, 0]], [0, 0]);
+    while at != lens {
+        let last = |side: usize| {
+            (at[side] + tuning::PIECE < lens[side])
+                .then(|| keys[side].key(at[side] + tuning::PIECE))
+        };
+        at = match last(0).into_iter().chain(last(1)).min() {
+            Some(last) => [0, 1]
+                .map(|side| gallop(at[side]..lens[side], |entry| keys[side].key(entry) <= last)),
+            None => lens,
+        };
+        memory::push(&mut cuts, at)?;
+    }
+    Ok(cuts)
 }
 
 /// Every entry's key over `axes`, however wide.
@@ -280,7 +312,7 @@ pub fn moved_wide_keys(
 ) -> Result<Keys> {
     let packing = Packing::new(&super::picked(shape, axes));
     let (len, words) = (layout.pattern.len(), packing.words);
-    let mut weights = vec![PerAxis::from_elem(0, layout.shape.len()); words];
+    let mut weights = vec![filled(0, layout.shape.len()); words];
     for (field, &axis) in packing.fields.iter().zip(axes).filter(|(field, _)| field.bits > 0) {
         weights[field.word as usize][axis] += 1 << field.shift;
     }

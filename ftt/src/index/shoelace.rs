@@ -7,8 +7,7 @@
 use std::cmp::Ordering;
 use std::ops::Range;
 
-use super::keys::check_countable;
-use crate::{Result, memory, simd, tuning};
+use crate::{Result, memory};
 
 /// The first place in `range` that is not `before` the wanted key: the paper's insertion point.
 #[inline(always)]
@@ -92,64 +91,6 @@ impl Table {
             count += usize::from(place < len);
         }
         count
-    }
-}
-
-/// Finds keys in a well-ordered list when they come in no order. A table on the leading bits gives
-/// each search the narrow start that the shoelace gets from the search before.
-pub struct Directory<'a> {
-    keys: &'a [u64],
-    shift: u32,
-    starts: Vec<u32>,
-}
-
-impl<'a> Directory<'a> {
-    /// The table is only as large as `searches` repay.
-    pub fn new(keys: &'a [u64], searches: usize) -> Result<Self> {
-        check_countable(keys.len())?;
-        let key_bits = u64::BITS - keys.last().map_or(0, |&last| last).leading_zeros();
-        let worthwhile = searches.saturating_mul(tuning::LOPSIDED) >= keys.len();
-        let table_bits = if worthwhile { (2 * keys.len()).max(2).ilog2() } else { 1 };
-        let shift = key_bits.saturating_sub(table_bits);
-        let mut starts: Vec<u32> = memory::zeros((1 << (key_bits - shift)) + 1)?;
-        if worthwhile {
-            keys.iter().for_each(|key| starts[(key >> shift) as usize + 1] += 1);
-            let mut total = 0;
-            for start in &mut starts {
-                total += *start;
-                *start = total;
-            }
-        } else {
-            for (bin, start) in (0..).zip(&mut starts) {
-                *start = keys.partition_point(|key| key >> shift < bin) as u32;
-            }
-        }
-        Ok(Self { keys, shift, starts })
-    }
-
-    /// Finds the place of each `wanted` key, or the length of the list if it is not there.
-    pub fn find<K: Copy + Into<u64>>(&self, wanted: &[K], places: &mut [u32]) {
-        const BATCH: usize = 128;
-        let absent = self.keys.len() as u32;
-        for (wanted, places) in wanted.chunks(BATCH).zip(places.chunks_mut(BATCH)) {
-            // A loop of its own, so that its cache misses do not wait for the searches' branches.
-            let mut bins = [[0; 2]; BATCH];
-            for (bounds, &key) in bins.iter_mut().zip(wanted) {
-                let bin = (key.into() >> self.shift) as usize;
-                *bounds = self
-                    .starts
-                    .get(bin..)
-                    .and_then(<[u32]>::first_chunk)
-                    .copied()
-                    .unwrap_or([0; 2]);
-                simd::prefetch(self.keys, bounds[0] as usize);
-            }
-            for ((place, &key), [start, end]) in places.iter_mut().zip(wanted).zip(bins) {
-                let near = &self.keys[start as usize..end as usize];
-                *place =
-                    near.binary_search(&key.into()).map_or(absent, |place| start + place as u32);
-            }
-        }
     }
 }
 

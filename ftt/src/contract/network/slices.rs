@@ -14,7 +14,7 @@ use crate::contract::bind::{Bound, without_unit_axes};
 use crate::contract::sink::{Sink, Sunk};
 use crate::error::error;
 use crate::index::nest::Axis;
-use crate::index::projection::{KeySource, Projection};
+use crate::index::projection::Projection;
 use crate::index::{cells, picked, row_major_strides};
 use crate::kernel::convert::dense_zeros;
 use crate::kernel::operand::{entry_bytes, those};
@@ -126,8 +126,9 @@ fn middle<T>(nodes: &[Node<'_, T>], label: usize, range: Range<usize>) -> usize 
     if let Some((layout, axis)) = holders.max_by_key(|(layout, _)| layout.pattern.len()) {
         let coords = Projection::packed(layout, &[axis]);
         let sample = (0..layout.pattern.len()).step_by((layout.pattern.len() >> 16) | 1);
-        let mut sample: Vec<_> = sample
-            .map(|entry| coords.key(entry) as usize)
+        let mut sample: Vec<_> = coords
+            .sample(sample)
+            .map(|coord| coord as usize)
             .filter(|coord| range.contains(coord))
             .collect();
         sample.sort_unstable();

@@ -5,7 +5,7 @@
 //! the entries shows them, by the birthday paradox.
 
 use crate::index::pattern::Layout;
-use crate::index::projection::{KeySource, Projection};
+use crate::index::projection::Projection;
 use crate::parallel::share;
 
 /// The cost of one sampled coordinate, in nanoseconds.
@@ -29,15 +29,16 @@ pub fn chance_of_matching(holders: &[Holder<'_>]) -> Option<f64> {
     let mut sample = Vec::new();
     for (number, holder @ &(layout, axis)) in holders.iter().enumerate() {
         let (coords, size) = (Projection::packed(layout, &[axis]), sample_size(holder));
-        sample.extend((0..size).map(|draw| {
+        let draws = (0..size).map(|draw| {
             // Each holder draws other entries, or one tensor that is given twice would always agree.
             let stratum = share(layout.pattern.len(), size, draw);
             let scramble =
                 ((((number as u64) << 32) + draw as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32)
                     .pow(2)
                     >> 16;
-            (coords.key(stratum.start + scramble as usize % stratum.len()), number)
-        }));
+            stratum.start + scramble as usize % stratum.len()
+        });
+        sample.extend(coords.sample(draws).map(|coord| (coord, number)));
     }
     sample.sort_unstable();
     let crossing_pairs = |sizes: &mut dyn Iterator<Item = usize>| {

@@ -52,7 +52,7 @@ pub fn collect<T: Scalar>(
     let grid = Grid::packed(empty.cuts, groups.clone().map(|group| group[0].0.clone()).collect())?;
     let mut data = memory::zeros(grid.cells())?;
     let tasks =
-        groups.zip(&grid.blocks).zip(divided(&grid, &mut data)).map(|task @ ((group, _), _)| {
+        groups.zip(&grid.blocks).zip(divided(&grid, &mut data)?).map(|task @ ((group, _), _)| {
             (group.iter().map(|(_, (source, block))| source.grid.cells_of(block)).sum(), task)
         });
     parallel::for_each_uneven(tasks.collect(), |(): &mut (), ((group, home), out)| {

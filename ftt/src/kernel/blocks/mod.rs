@@ -84,11 +84,10 @@ impl<T: Scalar> Labeled<Blocks<'_, T>> {
 }
 
 /// The cells of each block of a packed grid, for tasks to take.
-fn divided<'a, T>(grid: &Grid, mut data: &'a mut [T]) -> Vec<&'a mut [T]> {
-    grid.blocks
-        .iter()
-        .map(|block| data.split_off_mut(..grid.cells_of(block)).expect("packed"))
-        .collect()
+fn divided<'a, T>(grid: &Grid, mut data: &'a mut [T]) -> Result<Vec<&'a mut [T]>> {
+    memory::collect(
+        grid.blocks.iter().map(|block| data.split_off_mut(..grid.cells_of(block)).expect("packed")),
+    )
 }
 
 /// The first cell of a block that is not zero.

@@ -15,10 +15,13 @@ use crate::index::nest::{Axes, Axis, LEFT, OUT, RIGHT};
 use crate::kernel::dense::{Loops, copy, multiply_loops};
 use crate::kernel::operand::{places_of, those};
 use crate::kernel::{Cells, Held, Labeled, Prior};
-use crate::recycle::{Recycled, scratch};
+use crate::recycle::{self, Recycled, scratch};
 use crate::scalar::is_float;
 use crate::watch::Watch;
 use crate::{Result, Scalar, memory, parallel, tuning};
+
+/// What listing, placing and handing out one result block takes.
+const BOOKKEEPING_BYTES: f64 = 270.0;
 
 /// Contracts two operands, each of whose labels is shared or in `out`. The result is packed.
 pub fn multiply<T: Scalar>(
@@ -44,9 +47,12 @@ pub fn multiply<T: Scalar>(
     };
     let sources: PerAxis<_> = out.iter().map(source).collect();
     let pair = |numbers: [usize; 2]| [LEFT, RIGHT].map(|side| &bands[side][numbers[side]]);
-    let mut coords: Vec<PerAxis> = Vec::new();
+    let count = meetings.iter().fold(0, |count: usize, meeting| {
+        count.saturating_add(pair(meeting.bands).iter().map(|band| band.lines().len()).product())
+    });
+    let watch = watch.holding(count as f64 * BOOKKEEPING_BYTES)?;
+    let mut coords: Vec<PerAxis> = memory::with_capacity(count)?;
     for [rows, columns] in meetings.iter().map(|meeting| pair(meeting.bands)) {
-        memory::reserve(&mut coords, rows.lines().len() * columns.lines().len())?;
         for lines in rows.lines().flat_map(|row| columns.lines().map(move |column| [row, column])) {
             coords.push(
                 sources
@@ -59,23 +65,24 @@ pub fn multiply<T: Scalar>(
     let cuts = sources.iter().map(|&(side, axis)| sides[side].grid.cuts[axis].clone()).collect();
     let grid = Grid::packed(cuts, memory::copied(&coords)?)?;
     watch.holding(grid.cells() as f64 * size_of::<T>() as f64)?;
-    let mut data = memory::zeros(grid.cells())?;
+    let mut data = recycle::stale_cells(grid.cells())?;
 
-    let mut cells = divided(&grid, &mut data);
+    let mut cells = divided(&grid, &mut data)?;
     let mut homes = coords.iter().map(|coords| {
         let number = grid.find(coords).expect("just listed");
         (&grid.blocks[number], std::mem::take(&mut cells[number]))
     });
     let tasks = meetings.iter().map(|meeting| {
         let bands = pair(meeting.bands);
-        let homes: Vec<_> =
-            homes.by_ref().take(bands[LEFT].lines().len() * bands[RIGHT].lines().len()).collect();
+        let homes = memory::collect(
+            homes.by_ref().take(bands[LEFT].lines().len() * bands[RIGHT].lines().len()),
+        )?;
         let moved =
             homes.iter().map(|(_, cells)| cells.len() + tuning::PRODUCT_START as usize).sum();
         let work = (meeting.products / if is_float::<T>() { 16 } else { 1 }).saturating_add(moved);
-        (work, (work, bands, homes))
+        Ok((work, (work, bands, homes)))
     });
-    let tasks: Vec<_> = tasks.collect();
+    let tasks = memory::try_collect(tasks)?;
     let meter = watch.meter(tasks.iter().fold(0, |total, task| task.0.saturating_add(total)));
     let multiplier = Multiplier {
         inputs: [left.tensor.data.cells(), right.tensor.data.cells()],
@@ -95,6 +102,11 @@ pub fn multiply<T: Scalar>(
             meter.advance(work)
         },
     )?;
+    for held in [left.tensor.data, right.tensor.data] {
+        if let Held::Owned(cells) = held {
+            recycle::spare(cells);
+        }
+    }
     Ok(Blocks { grid: Cow::Owned(grid), data: Held::Owned(data) })
 }
 
@@ -159,7 +171,7 @@ impl<T: Scalar> Multiplier<'_, T> {
         for (lines, (home, cells)) in pairs.zip(homes) {
             for (number, places) in matches.iter().enumerate() {
                 let blocks = [LEFT, RIGHT].map(|side| self.block(side, lines[side][places[side]]));
-                let prior = if number == 0 { Prior::Zeros } else { Prior::Addend };
+                let prior = if number == 0 { Prior::Stale } else { Prior::Addend };
                 let origin = [blocks[LEFT].origin, blocks[RIGHT].origin, 0];
                 multiply_loops(
                     &mut self.loops(blocks, home),
@@ -317,7 +329,7 @@ impl<T: Scalar> Multiplier<'_, T> {
                     [first_row * columns + first_column, 0, 0],
                     Cells::new(product),
                     cells,
-                    Prior::Zeros,
+                    Prior::Stale,
                 )?;
                 first_column += sizes[RIGHT];
             }

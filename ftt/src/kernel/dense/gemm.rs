@@ -9,6 +9,15 @@ use crate::parallel::{self, Shared};
 use crate::scalar::is;
 use crate::{Result, Scalar, tuning};
 
+/// `gemm` chooses its AVX2 code wherever there is FMA, and panics if the processor has only that.
+pub fn suits_processor() -> bool {
+    #[cfg(target_arch = "x86_64")]
+    if is_x86_feature_detected!("fma") {
+        return crate::simd::Avx2::is_available();
+    }
+    true
+}
+
 /// Multiplies matrices of real or complex floats. The bits do not depend on `threads`.
 ///
 /// # Safety

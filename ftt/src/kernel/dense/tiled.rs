@@ -89,7 +89,7 @@ pub fn multiply<T: Scalar>(
     let multiplier = Multiplier {
         inputs,
         factors,
-        by_gemm: is_float::<T>() && per_matrix > tuning::SMALL_MATRIX,
+        by_gemm: is_float::<T>() && per_matrix > tuning::SMALL_MATRIX && gemm::suits_processor(),
         threads: 1,
     };
     if per_matrix.saturating_mul(batch) <= tuning::SMALL_MATRIX {

@@ -4,10 +4,10 @@ use std::array;
 
 use super::isa::{GROUP, Isa};
 use super::rows::store;
-use crate::Scalar;
 use crate::index::nest::{Axes, Axis, LEFT, OUT, Offsets, walk};
 use crate::kernel::Cells;
 use crate::parallel::Shared;
+use crate::{Scalar, simd};
 
 /// Copies or adds `source`, which is the nest's left input, to `out`. The loops are in `out`'s order.
 ///
@@ -64,8 +64,21 @@ pub unsafe fn copy<T: Scalar, I: Isa<T>>(
     }
 }
 
-/// A plane that the source holds by `across` and the output by `along`, in square blocks. The last
-/// block of a side overlaps the one before.
+/// For each block of a side, where it starts and where its new part does. The second starts at `lead`,
+/// unless that is zero.
+#[inline(always)]
+fn starts(extent: usize, lead: usize) -> impl Iterator<Item = (usize, usize)> {
+    let (mut new, mut next) = (0, 0);
+    std::iter::from_fn(move || {
+        let block = (new < extent).then_some((next.min(extent - GROUP), new))?;
+        new = block.0 + GROUP;
+        next = if block.1 == 0 && lead > 0 { lead } else { new };
+        Some(block)
+    })
+}
+
+/// A plane that the source holds by `across` and the output by `along`, in square blocks, which
+/// may overlap at the ends of a side.
 #[inline(always)]
 unsafe fn transpose<T: Scalar>(
     isa: impl Isa<T>,
@@ -75,14 +88,21 @@ unsafe fn transpose<T: Scalar>(
     out: &Shared<'_, T>,
     add: bool,
 ) {
-    let starts =
-        |extent: usize| (0..extent).step_by(GROUP).map(move |new| (new.min(extent - GROUP), new));
-    for (row, new_row) in starts(across.extent) {
-        for (column, new_column) in starts(along.extent) {
+    // A store that straddles two cache lines costs double, so blocks start where the output's lines do.
+    let lead = out.as_raw().cast::<T>().wrapping_add(corner[OUT]).align_offset(64);
+    let is_regular = across.step(OUT).is_multiple_of(GROUP) && along.extent >= 8 * GROUP;
+    let lead = if is_regular && lead < GROUP { lead } else { 0 };
+    for (row, new_row) in starts(across.extent, 0) {
+        for (column, new_column) in starts(along.extent, lead) {
             let corner = along.advanced(across.advanced(corner, row), column);
             let block = isa.transpose(array::from_fn(
                 #[inline(always)]
-                |n| source.chunk(along.advanced(corner, n)[LEFT]),
+                |n| {
+                    // The processor does not follow this many lines by itself.
+                    let first = along.advanced(corner, n)[LEFT];
+                    simd::prefetch(source.as_raw(), first + 2 * GROUP);
+                    source.chunk(first)
+                },
             ));
             for (n, values) in block.into_iter().enumerate() {
                 // SAFETY: cells of the nest, as the caller of `copy` promised.

@@ -4,11 +4,16 @@
 use std::array;
 
 use super::isa::Isa;
+use super::rows::store;
 use crate::Scalar;
 use crate::index::nest::{Axis, LEFT, OUT, Offsets, RIGHT, walk};
 use crate::kernel::Cells;
 use crate::parallel::Shared;
 use crate::scalar::{accumulate, take};
+
+const LANES: usize = 8;
+/// Memory serves this many streams faster than it does one.
+const STREAMS: usize = 4;
 
 pub struct Nest<'a, T> {
     /// The last is the one to vectorize.
@@ -25,11 +30,17 @@ pub struct Nest<'a, T> {
 ///
 /// Nothing else may use the cells of `out` that the nest reaches.
 #[inline(always)]
-pub unsafe fn run<T: Scalar>(isa: impl Isa<T>, nest: &Nest<'_, T>, out: &Shared<'_, T>, add: bool) {
+pub unsafe fn run<T: Scalar, I: Isa<T>>(
+    isa: I,
+    nest: &Nest<'_, T>,
+    out: &Shared<'_, T>,
+    add: bool,
+) {
     // SAFETY: the caller's promise, passed on.
     unsafe {
         match nest.right {
             Some(right) => run_with(
+                I::VECTORIZED,
                 nest,
                 right,
                 out,
@@ -38,6 +49,7 @@ pub unsafe fn run<T: Scalar>(isa: impl Isa<T>, nest: &Nest<'_, T>, out: &Shared<
                 |l, r, sum| isa.mul_add(l.clone(), r.clone(), sum),
             ),
             None => run_with(
+                I::VECTORIZED,
                 nest,
                 nest.left,
                 out,
@@ -51,6 +63,7 @@ pub unsafe fn run<T: Scalar>(isa: impl Isa<T>, nest: &Nest<'_, T>, out: &Shared<
 
 #[inline(always)]
 unsafe fn run_with<T: Scalar>(
+    in_streams: bool,
     nest: &Nest<'_, T>,
     right: Cells<'_, T>,
     out: &Shared<'_, T>,
@@ -64,7 +77,39 @@ unsafe fn run_with<T: Scalar>(
     let update =
         |slot: &mut T, l: &T, r: &T| *slot = term(l, r, if add { take(slot) } else { T::zero() });
     for corner in walk(outer, nest.origin) {
-        for turn in 0..middle.extent {
+        let mut first_turn = 0;
+        while in_streams && len >= 4 * LANES && middle.extent - first_turn >= STREAMS {
+            let at: [Offsets; STREAMS] =
+                array::from_fn(|n| middle.advanced(corner, first_turn + n));
+            // SAFETY: called only where the output's stride is 1, so these are cells of the nest.
+            let row = || unsafe { out.slice(corner[OUT], len) };
+            match (inner.strides, add && middle.strides[OUT] == 0) {
+                ([1, 0, 1], true) => add_lines(
+                    row(),
+                    at.map(|[l, r, _]| (left.stretch(l, len), right[r].clone())),
+                    term,
+                ),
+                ([0, 1, 1], true) => add_lines(
+                    row(),
+                    at.map(|[l, r, _]| (right.stretch(r, len), left[l].clone())),
+                    #[inline(always)]
+                    |r, l, sum| term(l, r, sum),
+                ),
+                ([1, 1, 0], _) => {
+                    let sums = sum_lines(
+                        at.map(|[l, r, _]| [left.stretch(l, len), right.stretch(r, len)]),
+                        term,
+                    );
+                    // SAFETY: cells of the nest.
+                    at.iter()
+                        .zip(sums)
+                        .for_each(|(at, sum)| store(unsafe { out.at(at[OUT]) }, sum, add));
+                }
+                _ => break,
+            }
+            first_turn += STREAMS;
+        }
+        for turn in first_turn..middle.extent {
             let at @ [l, r, o] = middle.advanced(corner, turn);
             let cells = (0..len).map(|step| inner.advanced(at, step));
             if inner.strides[OUT] == 0 {
@@ -76,7 +121,7 @@ unsafe fn run_with<T: Scalar>(
                     _ => cells.fold(T::zero(), |sum, [l, r, _]| term(&left[l], &right[r], sum)),
                 };
                 // SAFETY: a cell of the nest.
-                super::rows::store(unsafe { out.at(o) }, total, add);
+                store(unsafe { out.at(o) }, total, add);
                 continue;
             }
             // SAFETY: called only where the output's stride is 1, so these are cells of the nest.
@@ -103,11 +148,59 @@ unsafe fn run_with<T: Scalar>(
     }
 }
 
+/// Adds each of some lines, times its own factor, to `slots`.
+#[inline(always)]
+fn add_lines<T: Scalar>(
+    slots: &mut [T],
+    lines: [(&[T], T); STREAMS],
+    term: impl Fn(&T, &T, T) -> T,
+) {
+    let [(a, w), (b, x), (c, y), (d, z)] = lines;
+    for ((((slot, a), b), c), d) in slots.iter_mut().zip(a).zip(b).zip(c).zip(d) {
+        *slot = term(d, &z, term(c, &y, term(b, &x, term(a, &w, take(slot)))));
+    }
+}
+
+/// [`sum_in_lanes`] for several pairs of lines of one length, side by side.
+#[inline(always)]
+fn sum_lines<T: Scalar>(
+    lines: [[&[T]; 2]; STREAMS],
+    term: impl Fn(&T, &T, T) -> T + Copy,
+) -> [T; STREAMS] {
+    let chunks = lines[0][0].len() / LANES;
+    let whole = lines.map(|pair| pair.map(|line| &line.as_chunks::<LANES>().0[..chunks]));
+    let mut sums: [[T; LANES]; STREAMS] = array::from_fn(|_| array::from_fn(|_| T::zero()));
+    for chunk in 0..chunks {
+        for (sums, [left, right]) in sums.iter_mut().zip(whole) {
+            for (lane, sum) in sums.iter_mut().enumerate() {
+                *sum = term(&left[chunk][lane], &right[chunk][lane], take(sum));
+            }
+        }
+    }
+    let mut totals = sums.map(
+        #[inline(always)]
+        |lanes| total(lanes),
+    );
+    for (total, [left, right]) in totals.iter_mut().zip(lines) {
+        left.iter()
+            .zip(right)
+            .skip(chunks * LANES)
+            .for_each(|(l, r)| *total = term(l, r, take(total)));
+    }
+    totals
+}
+
+#[inline(always)]
+fn total<T: Scalar>(lanes: [T; LANES]) -> T {
+    // If the compiler sees this tree of scalar sums, it narrows the vectors before it to two lanes.
+    let [a, b, c, d, e, f, g, h] = std::hint::black_box(lanes);
+    ((a + e) + (c + g)) + ((b + f) + (d + h))
+}
+
 /// A sum in independent lanes, which the compiler may not arrange by itself for floats.
 #[inline(always)]
 pub fn sum_in_lanes<T: Scalar>(left: &[T], right: &[T], term: impl Fn(&T, &T, T) -> T + Copy) -> T {
-    const LANES: usize = 8;
-    let mut total = T::zero();
+    let mut sum = T::zero();
     let ((mut left_chunks, left_rest), (mut right_chunks, right_rest)) =
         (left.as_chunks::<LANES>(), right.as_chunks::<LANES>());
     if !left_chunks.is_empty() {
@@ -127,9 +220,7 @@ pub fn sum_in_lanes<T: Scalar>(left: &[T], right: &[T], term: impl Fn(&T, &T, T)
             add_chunk(&mut even, left, right);
         }
         even.iter_mut().zip(odd).for_each(|(sum, other)| accumulate(sum, other));
-        // If the compiler sees this tree of scalar sums, it narrows the vectors above to two lanes.
-        let [a, b, c, d, e, f, g, h] = std::hint::black_box(even);
-        total = ((a + e) + (c + g)) + ((b + f) + (d + h));
+        sum = total(even);
     }
-    left_rest.iter().zip(right_rest).fold(total, |sum, (l, r)| term(l, r, sum))
+    left_rest.iter().zip(right_rest).fold(sum, |sum, (l, r)| term(l, r, sum))
 }

@@ -37,6 +37,8 @@ pub trait Kernels<T>: Sync {
 
     fn combine_rows(&self, rows: &rows::Rows<'_, T, u64>, width: usize, out: &mut [T], add: bool);
 
+    fn add_stretches(&self, entries: &rows::Scattered<'_, T>, width: usize, out: &mut [T]);
+
     /// # Safety
     ///
     /// Nothing else may use the cells of the entries.
@@ -87,6 +89,13 @@ impl<T: Scalar, I: Isa<T>> Kernels<T> for I {
         self.run(
             #[inline(always)]
             || rows::combine_rows(*self, rows, width, out, add),
+        );
+    }
+
+    fn add_stretches(&self, entries: &rows::Scattered<'_, T>, width: usize, out: &mut [T]) {
+        self.run(
+            #[inline(always)]
+            || rows::add_stretches(*self, entries, width, out),
         );
     }
 

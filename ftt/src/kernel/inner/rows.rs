@@ -2,7 +2,7 @@
 
 use std::array;
 
-use super::isa::Isa;
+use super::isa::{CHAINS, Isa};
 use crate::kernel::Cells;
 use crate::scalar::{Factors, accumulate, take};
 use crate::{Scalar, simd, tuning};
@@ -36,35 +36,58 @@ pub fn store<T: Scalar>(slot: &mut T, value: T, add: bool) {
 
 /// One number for each row: its dot product with `dense`.
 #[inline(always)]
-pub fn dot_rows<T: Scalar>(isa: impl Isa<T>, rows: &Rows<'_, T, u32>, out: &mut [T], add: bool) {
-    const CHAINS: usize = 4;
+pub fn dot_rows<T: Scalar, I: Isa<T>>(isa: I, rows: &Rows<'_, T, u32>, out: &mut [T], add: bool) {
     const STREAMED_AHEAD: usize = 256;
-    let term = |sum: T, place: &u32, value: &T| {
-        let (left, right) = rows.factors.arrange(value, &rows.dense[*place as usize]);
-        isa.mul_add(left, right, sum)
+    let Rows { offsets, places, values, dense, factors } = *rows;
+
+    let add_chunk = |sums: &mut [T; CHAINS], values: [T; CHAINS], others: [T; CHAINS]| {
+        for chain in 0..CHAINS {
+            let (left, right) = factors.arrange(&values[chain], &others[chain]);
+            sums[chain] = isa.mul_add(left, right, take(&mut sums[chain]));
+        }
     };
-    for ((mut places, mut values), slot) in rows.iter().zip(out) {
-        let mut total = T::zero();
-        simd::prefetch_stretch(values, STREAMED_AHEAD, 16);
+    let gathered = |places: &[u32; CHAINS]| {
+        array::from_fn(
+            #[inline(always)]
+            |chain| dense[places[chain] as usize].clone(),
+        )
+    };
+    let (mut places, mut values) = (places, &values[..places.len()]);
+    for (row, slot) in offsets.windows(2).zip(out) {
+        let (len, mut done, mut total) = (row[1] - row[0], 0, T::zero());
+        simd::prefetch(values, STREAMED_AHEAD);
         simd::prefetch(places, STREAMED_AHEAD);
-        // A long row would wait on one chain of additions; short ones overlap with each other.
-        if places.len() >= 4 * CHAINS {
+        // Rows of uneven lengths lose their time to mispredicted branches. So a row's last chunk is a whole
+        // one too, with blanks for what belongs to the next row.
+        let blanks = I::VECTORIZED && size_of::<T>() <= 8 && len + CHAINS <= places.len();
+        if blanks || len >= 4 * CHAINS {
             let mut sums: [T; CHAINS] = array::from_fn(|_| T::zero());
-            let (place_chunks, value_chunks);
-            (place_chunks, places) = places.as_chunks::<CHAINS>();
-            (value_chunks, values) = values.as_chunks::<CHAINS>();
-            for (places, values) in place_chunks.iter().zip(value_chunks) {
-                for chain in 0..CHAINS {
-                    sums[chain] = term(take(&mut sums[chain]), &places[chain], &values[chain]);
-                }
+            done = len.saturating_sub(1) / CHAINS * CHAINS;
+            for (places, values) in
+                places[..done].as_chunks().0.iter().zip(values[..done].as_chunks::<CHAINS>().0)
+            {
+                simd::prefetch(values, STREAMED_AHEAD + CHAINS);
+                add_chunk(&mut sums, values.clone(), gathered(places));
+            }
+            if let (true, Some(places), Some(values)) =
+                (blanks, places[done..].first_chunk(), values[done..].first_chunk::<CHAINS>())
+            {
+                add_chunk(
+                    &mut sums,
+                    isa.keep_first(values.clone(), len - done),
+                    isa.keep_first(gathered(places), len - done),
+                );
+                done = len;
             }
             let [a, b, c, d] = sums;
-            total = (a + b) + (c + d);
+            total = (a + c) + (b + d);
         }
-        for (place, value) in places.iter().zip(values) {
-            total = term(total, place, value);
+        for entry in done..len {
+            let (left, right) = factors.arrange(&values[entry], &dense[places[entry] as usize]);
+            total = isa.mul_add(left, right, total);
         }
         store(slot, total, add);
+        (places, values) = (&places[len..], &values[len..]);
     }
 }
 
@@ -131,4 +154,48 @@ fn panel<T: Scalar, const LANES: usize>(
         }
     }
     sums
+}
+
+/// Entries that each name a stretch of `dense`, and the first of as many cells.
+pub struct Scattered<'a, T> {
+    pub places: &'a [u64],
+    pub cells: &'a [u64],
+    pub values: &'a [T],
+    pub dense: Cells<'a, T>,
+    /// Sparse, then dense.
+    pub factors: Factors,
+}
+
+/// Adds each entry's value times its stretch to its `width` cells.
+#[inline(always)]
+pub fn add_stretches<T: Scalar, I: Isa<T>>(
+    isa: I,
+    entries: &Scattered<'_, T>,
+    width: usize,
+    out: &mut [T],
+) {
+    let Scattered { places, cells, values, dense, factors } = *entries;
+    for ((value, &place), &cell) in values.iter().zip(places).zip(cells) {
+        let (mut slots, mut stretch) =
+            (&mut out[cell as usize..][..width], dense.stretch(place as usize, width));
+        macro_rules! panels {
+            ($($lanes:literal)*) => {$(
+                while let Some((others, rest)) = stretch.split_first_chunk::<$lanes>() {
+                    let sums;
+                    (sums, slots) = slots.split_first_chunk_mut::<$lanes>().expect("as many");
+                    *sums = array::from_fn(#[inline(always)] |lane| {
+                        let (left, right) = factors.arrange(value, &others[lane]);
+                        isa.mul_add(left, right, take(&mut sums[lane]))
+                    });
+                    stretch = rest;
+                    // Or the compiler vectorizes across the turns of this loop, with gathers.
+                    std::hint::black_box(());
+                }
+            )*};
+        }
+        if I::VECTORIZED {
+            panels!(16 8 4);
+        }
+        panels!(1);
+    }
 }

@@ -2,14 +2,16 @@
 //!
 //! Where the sparse operand lies by result rows, or the stretches are long enough to repay sorting
 //! it so, each row is summed in registers (`gather`). Otherwise the entries are taken as they lie,
-//! and added to their cells (`scatter`). `several` takes any number of dense operands in one pass.
+//! and added to their cells (`scatter`) or to a tile in the cache (`slabs`).
+//! `several` takes any number of dense operands in one pass.
 
 mod gather;
 mod scatter;
 mod several;
+mod slabs;
 
 use super::operand::{SORTING_COPIES, entry_bytes, places_of, those};
-use super::sparse::{Columns, permute, regroup, without_zeros};
+use super::sparse::{Columns, axes_to_sort, permute, regroup, without_zeros};
 use super::{Dense, Labeled, Prior, Sparse, Target, Values, convert};
 use crate::index::nest::{Axes, Axis, LEFT, fuse, single_stride, steps};
 use crate::index::pattern::{Layout, Rows};
@@ -118,7 +120,10 @@ pub fn multiply_into<T: Scalar>(mixed: Mixed<'_, T>, mut target: Target<'_, T>) 
         >= tuning::MOST_PARTS
         || work < 2 * tuning::WORK_PER_THREAD;
     let readable = is_contiguous(&mixed.dense, &width_labels) || work >= mixed.dense.tensor.len();
-    if divisible && readable && (lies_by_rows || width >= tuning::WIDTH_WORTH_SORTING) {
+    let needs_sort = !lies_by_rows && axes_to_sort(sparse.labels.len(), &sparse.axes_of(&rows)) > 0;
+    if needs_sort && readable && slabs::applies(&mixed, width, &target) {
+        slabs::multiply_into(mixed, target)
+    } else if divisible && readable && (lies_by_rows || width >= tuning::WIDTH_WORTH_SORTING) {
         let mixed = if lies_by_rows { mixed } else { mixed.by_rows(&rows)? };
         gather::multiply_into(mixed, &width_labels, target)
     } else {

@@ -32,14 +32,9 @@ pub fn sum_into<T: Scalar>(source: &Labeled<Sparse<'_, T>>, target: Target<'_, T
         }
         let mut scratch = [0; padded(tuning::BLOCK)];
         for block in parallel::blocks(entries, tuning::BLOCK) {
+            let (cells, values) = (cells.fill(block.clone(), &mut scratch), &values[block]);
             // SAFETY: `scatter` gives these cells to this thread alone.
-            unsafe {
-                add_terms(
-                    cells.fill(block.clone(), &mut scratch),
-                    values[block].iter().cloned(),
-                    out,
-                )
-            };
+            unsafe { add_terms(cells, |entry| values[entry].clone(), out) };
         }
         Ok(())
     })
@@ -51,8 +46,10 @@ pub fn multiply_into<T: Scalar>(mixed: &Mixed<'_, T>, target: Target<'_, T>) -> 
     let add_block = |values: &[T], places: &[u64], cells: &[u64], out: &Shared<'_, T>| {
         let terms = values.iter().zip(places);
         let Some((inner, outer)) = width_axes.split_last() else {
+            let (values, places, factors) =
+                (&values[..cells.len()], &places[..cells.len()], mixed.factors);
             let products =
-                terms.map(|(value, &place)| mixed.factors.product(value, &dense[place as usize]));
+                move |entry: usize| factors.product(&values[entry], &dense[places[entry] as usize]);
             // SAFETY: `scatter` gives these cells to this thread alone.
             return unsafe { add_terms(cells, products, out) };
         };
@@ -119,16 +116,25 @@ unsafe fn add_scaled_rows<T: Scalar>(
 ///
 /// No other thread may use `cells`.
 #[inline(always)]
-unsafe fn add_terms<T: Scalar>(cells: &[u64], terms: impl Iterator<Item = T>, out: &Shared<'_, T>) {
+unsafe fn add_terms<T: Scalar>(cells: &[u64], term: impl Fn(usize) -> T, out: &Shared<'_, T>) {
+    // Through memory, each addition to one cell would wait for the store before it. So those to a single
+    // cell stay in a register, and otherwise distant entries take turns.
+    const STREAMS: usize = 4;
     let (Some(&first), out) = (cells.first(), out.part(0)) else { return };
-    // Through memory, each addition to one cell would wait for the store before it.
     if cells.iter().all(|&cell| cell == first) {
         // SAFETY: the caller's promise.
-        return accumulate(unsafe { out.at(first as usize) }, terms.fold(T::zero(), T::add));
+        return accumulate(
+            unsafe { out.at(first as usize) },
+            (0..cells.len()).map(term).fold(T::zero(), T::add),
+        );
     }
-    for (&cell, term) in cells.iter().zip(terms) {
-        // SAFETY: the caller's promise.
-        accumulate(unsafe { out.at(cell as usize) }, term);
+    // SAFETY: the caller's promise.
+    let add = |entry: usize| accumulate(unsafe { out.at(cells[entry] as usize) }, term(entry));
+    if let Some(cells) = cells.as_array::<{ tuning::BLOCK }>() {
+        let share = cells.len() / STREAMS;
+        (0..share).for_each(|step| (0..STREAMS).for_each(|stream| add(stream * share + step)));
+    } else {
+        (0..cells.len()).for_each(add);
     }
 }
 

@@ -4,7 +4,10 @@
 //! Of the labels that the sparse operand lacks, one runs in vector lanes and the others in loops
 //! around it. A dense operand with that label gives each entry a stretch; one without, a number.
 
+use std::borrow::Cow;
 use std::ops::Range;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::scatter::scatter;
 use super::{FullRows, by_rows, contiguous_in, stretches};
@@ -119,18 +122,26 @@ impl<'a, T: Scalar> Several<'a, T> {
             (Pass::new(&self.sparse, self.dense, &[], &[])?, self.sparse.tensor.len());
         let (mut values, meter) = (memory::zeros(len)?, watch.meter(len));
         let cells: Vec<u64> = (0..tuning::BLOCK as u64).collect();
-        let tasks = parallel::blocks(0..len, tuning::BLOCK).zip(values.chunks_mut(tuning::BLOCK));
-        parallel::for_each_with(pass.threads(), tasks, |scratch, (block, out)| {
+        let (pattern, has_zeros) = (&self.sparse.tensor.pattern, AtomicBool::new(false));
+        // The first task copies a borrowed pattern, while the others multiply.
+        let copy = OnceLock::new();
+        let blocks = parallel::blocks(0..len, tuning::BLOCK).zip(values.chunks_mut(tuning::BLOCK));
+        parallel::for_each_with(pass.threads(), blocks, |scratch, (block, out)| {
+            if let (0, Cow::Borrowed(pattern)) = (block.start, pattern) {
+                let _ = copy.set(pattern.try_clone()?);
+            }
             // SAFETY: this task has all of `out`.
             unsafe { pass.add(block.clone(), &cells[..block.len()], &Shared::new(out), scratch)? };
+            if out.iter().fold(false, |any, value| any | value.is_zero()) {
+                has_zeros.store(true, Ordering::Relaxed);
+            }
             meter.advance(block.len())
         })?;
         drop(pass);
         let axes = self.sparse.axes_of(out);
-        permute(
-            without_zeros(Sparse { values: Values::Owned(values), ..self.sparse.tensor })?,
-            &axes,
-        )
+        let mut product = Sparse { values: Values::Owned(values), ..self.sparse.tensor };
+        product.pattern = copy.into_inner().map_or(product.pattern, Cow::Owned);
+        permute(if has_zeros.into_inner() { without_zeros(product)? } else { product }, &axes)
     }
 }
 

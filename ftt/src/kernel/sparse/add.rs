@@ -4,11 +4,11 @@ use crate::index::PerAxis;
 use crate::index::assemble::{Job, Worker, assemble};
 use crate::index::pattern::natural_split;
 use crate::index::piece::split_keys;
-use crate::index::projection::{KeySource, Projection, wide_keys};
-use crate::index::shoelace::gallop;
+use crate::index::projection::{KeySource, Projection, common_cuts, wide_keys};
+
 use crate::index::well_order::{Order, well_order_wide};
 use crate::kernel::Sparse;
-use crate::{Result, Scalar, memory, tuning};
+use crate::{Result, Scalar, memory};
 
 pub fn add<'a, T: Scalar>(left: Sparse<'a, T>, right: Sparse<'a, T>) -> Result<Sparse<'a, T>> {
     let (shape, split) = (&left.shape, natural_split(&left.shape));
@@ -20,7 +20,7 @@ pub fn add<'a, T: Scalar>(left: Sparse<'a, T>, right: Sparse<'a, T>) -> Result<S
         return add_wide(&left, &right, &axes, split);
     }
     let keys = [&left, &right].map(|term| Projection::packed(term.layout(), &axes));
-    let cuts = cuts(&keys, [left.len(), right.len()])?;
+    let cuts = common_cuts(&keys, [left.len(), right.len()])?;
     let (order, entries) = (Order::unknown(shape, split), left.len() + right.len());
     let job = Job::unwatched(cuts.len() - 1, entries, order.row_space);
     let (keys, cuts, values) = (&keys, &cuts, [&*left.values, &*right.values]);
@@ -64,25 +64,6 @@ impl<'a, T: Scalar> Sum<'a, T> {
     pub fn finish(self, shape: &[usize]) -> Result<Sparse<'a, T>> {
         self.0.into_iter().try_rfold(Sparse::zeros(shape), |later, term| add(term, later))
     }
-}
-
-/// Places in both lists that divide them at the same keys, into pieces of bounded size.
-fn cuts(keys: &[Projection<'_>; 2], lens: [usize; 2]) -> Result<Vec<[usize; 2]>> {
-    let mut cuts = vec![[0, 0]];
-    let mut at = [0, 0];
-    while at != lens {
-        let bound = |side: usize| {
-            (at[side] + tuning::PIECE < lens[side])
-                .then(|| keys[side].key(at[side] + tuning::PIECE))
-        };
-        at = match bound(0).into_iter().chain(bound(1)).min() {
-            Some(bound) => [0, 1]
-                .map(|side| gallop(at[side]..lens[side], |entry| keys[side].key(entry) < bound)),
-            None => lens,
-        };
-        memory::push(&mut cuts, at)?;
-    }
-    Ok(cuts)
 }
 
 fn merge<T: Scalar>(

@@ -1,6 +1,7 @@
 //! Steps on sparse operands.
 
 mod add;
+mod as_they_lie;
 mod elementwise;
 mod link;
 mod many_way;
@@ -12,11 +13,14 @@ mod translate;
 
 pub use add::{Sum, add};
 pub use many_way::multiply_many;
-pub use regroup::{Columns, permute, regroup};
+pub use regroup::{Columns, axes_to_sort, permute, regroup};
 pub use select::{intra_intersect, masked, without_zeros};
 pub use translate::{translate, within};
 
-use super::operand::{Labeled, Sparse, Target};
+use self::as_they_lie::Stretches;
+use super::convert::{dense_zeros, from_full_cells};
+use super::operand::{Labeled, Sparse, Target, entry_bytes};
+use crate::index::cells;
 use crate::scalar::Factors;
 use crate::watch::Watch;
 use crate::{Result, Scalar};
@@ -51,6 +55,11 @@ pub fn multiply<'a, T: Scalar>(
         Ok(Sparse::zeros(shape))
     } else if elementwise::applies(&pair, out) {
         elementwise::multiply(pair, out)
+    } else if let Some(stretches) = Stretches::of(&pair, out, shape)? {
+        let (watch, mut data) =
+            (watch.holding(cells(shape) * entry_bytes::<T>())?, dense_zeros(shape)?);
+        stretches.multiply_into(&pair, Target { watch, ..Target::zeros(&mut data, shape, out) })?;
+        from_full_cells(shape, data)
     } else {
         product::multiply(pair, out, shape, watch)
     }
@@ -64,6 +73,8 @@ pub fn multiply_into<T: Scalar>(pair: Pair<'_, T>, mut target: Target<'_, T>) ->
     } else if elementwise::applies(&pair, target.labels) {
         let product = elementwise::multiply(pair, target.labels)?;
         super::mixed::sum_into(&Labeled::new(product, target.labels), target)
+    } else if let Some(stretches) = Stretches::of(&pair, target.labels, target.shape)? {
+        stretches.multiply_into(&pair, target)
     } else {
         product::multiply_into(pair, target)
     }

@@ -17,7 +17,7 @@ use crate::index::pattern::{Layout, Rows, natural_split};
 use crate::index::piece::PieceSorter;
 use crate::index::projection::{Projection, fill_runs, packing_weights, padded};
 use crate::index::well_order::{Order, resolve_rows};
-use crate::index::{PerAxis, cells, picked};
+use crate::index::{PerAxis, cells, filled, picked};
 use crate::kernel::inner::accumulators::{Product, Scratch};
 use crate::kernel::inner::kernels;
 use crate::kernel::operand::{SORTING_COPIES, entry_bytes, places_of, those};
@@ -124,7 +124,7 @@ impl<'a, T: Scalar> Matrices<'a, T> {
     /// Projects a result entry, given as an outer row and an inner column, with one weight per axis.
     fn projections(&self, weights: &[u64]) -> [Projection<'_>; 2] {
         let (rows, columns) = weights.split_at(self.outer.split);
-        let zeros = PerAxis::from_elem(0, self.inner.split);
+        let zeros = filled(0, self.inner.split);
         let outer: PerAxis<u64> = rows.iter().chain(&zeros).copied().collect();
         let inner: PerAxis<u64> = zeros.iter().chain(columns).copied().collect();
         [Projection::new(self.outer.layout(), &outer), Projection::new(self.inner.layout(), &inner)]

@@ -9,7 +9,7 @@ use crate::index::packing::total_bits;
 use crate::index::pattern::{Layout, Pattern, natural_split};
 use crate::index::projection::{Projection, wide_keys};
 use crate::index::well_order::{Order, well_order, well_order_wide};
-use crate::index::{PerAxis, picked};
+use crate::index::{filled, picked};
 use crate::kernel::Sparse;
 use crate::{Result, Scalar};
 
@@ -92,7 +92,7 @@ pub fn axes_to_sort(rank: usize, axes: &[usize]) -> usize {
 
 /// How many of `axes` are in order among the entries that agree in the axes `fixed`.
 fn in_order_given(rank: usize, fixed: &[usize], axes: &[usize]) -> usize {
-    let mut seen = PerAxis::from_elem(false, rank);
+    let mut seen = filled(false, rank);
     fixed.iter().for_each(|&axis| seen[axis] = true);
     let mut first_unseen = 0;
     let in_order = |&&axis: &&usize| {

@@ -2,6 +2,7 @@
 
 use super::Terms;
 use crate::index::assemble::Run;
+use crate::index::keys::slot_of;
 use crate::index::sort::Sorter;
 use crate::recycle::scratch;
 use crate::scalar::{accumulate, take};
@@ -38,8 +39,7 @@ impl<T: Scalar> Hashed<T> {
         for (scale, columns, values) in terms.iter() {
             for (&column, value) in columns.iter().zip(values) {
                 let (column, product) = (u64::from(column), terms.factors.product(scale, value));
-                let mut slot = (column.wrapping_mul(0x9e37_79b9_7f4a_7c15)
-                    >> (u64::BITS - slots.ilog2())) as usize;
+                let mut slot = slot_of(column, slots);
                 while table[slot] != 0 && self.columns[table[slot] - 1] != column {
                     slot = (slot + 1) & (slots - 1);
                 }

@@ -11,7 +11,7 @@ use std::ops::Range;
 use super::Terms;
 use crate::index::assemble::Run;
 use crate::index::lanes::{MARKS, take_marks};
-use crate::kernel::inner::isa::{GROUP, Isa};
+use crate::kernel::inner::isa::{GROUP, Isa, drain_by_lanes};
 use crate::recycle::scratch;
 use crate::scalar::{accumulate, is_built_in};
 use crate::{Result, Scalar, memory, tuning};
@@ -123,16 +123,12 @@ impl<T: Scalar> Drained<'_, T> {
             self.count += isa.drain(sums, first as u32, columns, values);
             return;
         }
-        let (start, mut count) = (first & (self.uses.len() - 1), 0);
+        let start = first & (self.uses.len() - 1);
         let uses: [u8; GROUP] =
             mem::take(self.uses[start..].first_chunk_mut().expect("a group long"));
-        for lane in 0..GROUP {
-            let sum = mem::replace(&mut sums[lane], T::zero());
-            let keep = (uses[lane] != 0) & !sum.is_zero();
-            (columns[count % GROUP], values[count % GROUP]) = ((first + lane) as u32, sum);
-            count += usize::from(keep);
-        }
-        self.count += count;
+        self.count += drain_by_lanes(sums, first as u32, columns, values, |lane, sum| {
+            (uses[lane] == 0) | sum.is_zero()
+        });
     }
 }
 
@@ -156,6 +152,11 @@ fn add_products<T: Scalar>(
                 uses[column as usize & last] = 1;
             }
         };
+        // Aggregations and permutations have one entry in each row.
+        if let ([column], [value]) = (columns, values) {
+            add(*column, value);
+            continue;
+        }
         let ((column_chunks, column_rest), (value_chunks, value_rest)) =
             (columns.as_chunks::<UNROLLED>(), values.as_chunks::<UNROLLED>());
         for (columns, values) in column_chunks.iter().zip(value_chunks) {

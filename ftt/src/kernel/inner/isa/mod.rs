@@ -6,6 +6,8 @@ use crate::Scalar;
 
 /// The lanes of an accumulator that are read out together.
 pub const GROUP: usize = 8;
+/// The entries of a sparse row that are multiplied together.
+pub const CHAINS: usize = 4;
 
 pub trait Isa<T: Scalar>: Copy + Sync + 'static {
     /// Whether wide register tiles are worth their code size.
@@ -22,6 +24,13 @@ pub trait Isa<T: Scalar>: Copy + Sync + 'static {
         sum + left * right
     }
 
+    /// `lanes` with zeros after the first `count`.
+    #[inline(always)]
+    fn keep_first(self, mut lanes: [T; CHAINS], count: usize) -> [T; CHAINS] {
+        lanes[count..].fill(T::zero());
+        lanes
+    }
+
     /// Moves the non-zero `sums`, the first of which is in `column`, to the front of `columns` and
     /// `values`, and counts them. All `sums` are zero afterwards.
     #[inline(always)]
@@ -32,7 +41,7 @@ pub trait Isa<T: Scalar>: Copy + Sync + 'static {
         columns: &mut [u32; GROUP],
         values: &mut [T; GROUP],
     ) -> usize {
-        drain_by_lanes(sums, column, columns, values, T::is_zero)
+        drain_by_lanes(sums, column, columns, values, |_, sum| sum.is_zero())
     }
 
     #[inline(always)]
@@ -41,18 +50,19 @@ pub trait Isa<T: Scalar>: Copy + Sync + 'static {
     }
 }
 
+/// [`Isa::drain`], with a test that takes a lane and its sum.
 #[inline(always)]
-fn drain_by_lanes<T: Scalar>(
+pub fn drain_by_lanes<T: Scalar>(
     sums: &mut [T; GROUP],
     column: u32,
     columns: &mut [u32; GROUP],
     values: &mut [T; GROUP],
-    is_zero: impl Fn(&T) -> bool,
+    is_zero: impl Fn(usize, &T) -> bool,
 ) -> usize {
     let mut count = 0;
     for (sum, lane) in sums.iter_mut().zip(0..) {
         let sum = mem::replace(sum, T::zero());
-        let keep = !is_zero(&sum);
+        let keep = !is_zero(lane as usize, &sum);
         (columns[count % GROUP], values[count % GROUP]) = (column.wrapping_add(lane), sum);
         count += usize::from(keep);
     }

@@ -5,7 +5,7 @@ use std::arch::x86_64::{__m256, __m256i, __m512i};
 use bytemuck::{Pod, cast};
 use num_complex::Complex;
 
-use super::{GROUP, Isa, array, drain_by_lanes, transpose_by_lanes};
+use super::{CHAINS, GROUP, Isa, array, drain_by_lanes, transpose_by_lanes};
 use crate::Scalar;
 use crate::simd::{Avx2, Avx512};
 
@@ -86,9 +86,20 @@ fn compression(simd: Avx2, mask: u8) -> __m256i {
 
 /// The test of a 16-byte number without the branch that `&&` would take.
 #[inline(always)]
-fn is_wide_zero<T: BuiltIn>(value: &T) -> bool {
+fn is_wide_zero<T: BuiltIn>(_lane: usize, value: &T) -> bool {
     let [low, high]: [u64; 2] = bits(value);
     (low | high) & T::SIGNIFICANT == 0
+}
+
+/// For numbers of up to 8 bytes.
+#[inline(always)]
+fn keep_first<T: BuiltIn>(simd: Avx2, lanes: [T; CHAINS], count: usize) -> [T; CHAINS] {
+    static ONES_THEN_ZEROS: [[u8; 32]; 2] = [[0xff; 32], [0; 32]];
+    let mask = &ONES_THEN_ZEROS.as_flattened()[32 - count.min(CHAINS) * size_of::<T>()..];
+    match size_of::<T>() {
+        8 => bits(&simd.avx._mm256_and_pd(bits(&lanes), bytemuck::pod_read_unaligned(&mask[..32]))),
+        _ => bits(&simd.sse._mm_and_ps(bits(&lanes), bytemuck::pod_read_unaligned(&mask[..16]))),
+    }
 }
 
 #[inline(always)]
@@ -113,6 +124,11 @@ impl<T: BuiltIn> Isa<T> for Avx2 {
     #[inline(always)]
     fn mul_add(self, left: T, right: T, sum: T) -> T {
         T::fused(left, right, sum)
+    }
+
+    #[inline(always)]
+    fn keep_first(self, lanes: [T; CHAINS], count: usize) -> [T; CHAINS] {
+        keep_first(self, lanes, count)
     }
 
     #[inline(always)]
@@ -185,6 +201,11 @@ impl<T: BuiltIn> Isa<T> for Avx512 {
     #[inline(always)]
     fn mul_add(self, left: T, right: T, sum: T) -> T {
         T::fused(left, right, sum)
+    }
+
+    #[inline(always)]
+    fn keep_first(self, lanes: [T; CHAINS], count: usize) -> [T; CHAINS] {
+        keep_first(*self, lanes, count)
     }
 
     #[inline(always)]

@@ -1,10 +1,13 @@
-//! Threads: handing out tasks on the current rayon pool, and writing to one buffer from several.
+//! Handing out tasks on the current rayon pool.
+
+mod crew;
+mod shared;
 
 use std::cell::Cell;
-use std::marker::PhantomData;
 use std::ops::Range;
-use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
+
+pub use shared::Shared;
 
 use crate::{Result, tuning};
 
@@ -39,7 +42,7 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Runs `worker` on `threads` threads at once, and returns an error if any of them does.
+/// Runs `worker` on up to `threads` threads at once, and returns an error if any of them does.
 pub fn run(threads: usize, worker: &(dyn Fn() -> Result<()> + Sync)) -> Result<()> {
     if threads <= 1 {
         return worker();
@@ -48,26 +51,9 @@ pub fn run(threads: usize, worker: &(dyn Fn() -> Result<()> + Sync)) -> Result<(
         return fork(threads, worker);
     }
     let outcome = Mutex::new(Ok(()));
-    let busy = AtomicUsize::new(0);
-    let work = || {
-        busy.fetch_add(1, Ordering::Relaxed);
+    crew::run(threads - 1, &|| {
         if let Err(error) = worker() {
             *lock(&outcome) = Err(error);
-        }
-        busy.fetch_sub(1, Ordering::Relaxed);
-    };
-    // The caller works too, so that the job starts before a sleeping helper has woken.
-    rayon::in_place_scope(|scope| {
-        for _ in 1..threads {
-            scope.spawn(|_| work());
-        }
-        work();
-        // Helpers are on their last tasks, and a sleep here would take longer than those do.
-        for _ in 0..tuning::SPINS_BEFORE_SLEEP {
-            if busy.load(Ordering::Relaxed) == 0 {
-                break;
-            }
-            std::hint::spin_loop();
         }
     });
     outcome.into_inner().unwrap_or_else(PoisonError::into_inner)
@@ -118,7 +104,7 @@ pub fn for_each_uneven<Scratch: Default, Task: Send>(
     let total = tasks.iter().fold(0, |total: usize, task| total.saturating_add(task.0));
     let threads = threads_for(total);
     if threads > 1 {
-        tasks.sort_by_key(|task| std::cmp::Reverse(task.0));
+        tasks.sort_unstable_by_key(|task| std::cmp::Reverse(task.0));
     }
     let is_large = |task: &(usize, Task)| task.0 > total / threads / 2 && threads > 1;
     let large = tasks.partition_point(is_large);
@@ -166,56 +152,4 @@ pub fn blocks(
 pub fn share(len: usize, count: usize, index: usize) -> Range<usize> {
     let cut = |index: usize| len / count * index + index.min(len % count);
     cut(index)..cut(index + 1)
-}
-
-/// A mutable slice that several threads write at places which interleave, so that `split_at_mut`
-/// cannot separate them. Bounds are checked; that the places differ is the caller's promise.
-pub struct Shared<'a, T> {
-    start: *mut T,
-    len: usize,
-    borrow: PhantomData<&'a mut [T]>,
-}
-
-// SAFETY: this gives out only `&mut T`, each to one thread, which needs just `T: Send`.
-unsafe impl<T: Send> Sync for Shared<'_, T> {}
-
-impl<'a, T> Shared<'a, T> {
-    pub fn new(slice: &'a mut [T]) -> Self {
-        Self { start: slice.as_mut_ptr(), len: slice.len(), borrow: PhantomData }
-    }
-
-    /// # Safety
-    ///
-    /// Nothing else may use these elements while the returned slice lives.
-    #[inline(always)]
-    #[expect(clippy::mut_from_ref, reason = "the purpose of this type")]
-    pub unsafe fn slice(&self, first: usize, len: usize) -> &mut [T] {
-        assert!(first <= self.len && len <= self.len - first);
-        // SAFETY: in bounds by the assertion, and exclusive by the caller's promise.
-        unsafe { std::slice::from_raw_parts_mut(self.start.add(first), len) }
-    }
-
-    /// # Safety
-    ///
-    /// Nothing else may use this element while the returned reference lives.
-    #[inline(always)]
-    #[expect(clippy::mut_from_ref, reason = "the purpose of this type")]
-    pub unsafe fn at(&self, index: usize) -> &mut T {
-        assert!(index < self.len);
-        // SAFETY: in bounds by the assertion, and exclusive by the caller's promise.
-        unsafe { &mut *self.start.add(index) }
-    }
-
-    /// The elements from `first` on, under the same promise. As a local value, its bounds stay in
-    /// registers while the elements are written.
-    #[inline(always)]
-    pub fn part(&self, first: usize) -> Shared<'_, T> {
-        let len = self.len.checked_sub(first).expect("within the buffer");
-        Shared { start: self.start.wrapping_add(first), len, borrow: PhantomData }
-    }
-
-    /// The whole buffer, for a foreign routine that writes a strided part of it.
-    pub fn as_raw(&self) -> *mut [T] {
-        std::ptr::slice_from_raw_parts_mut(self.start, self.len)
-    }
 }

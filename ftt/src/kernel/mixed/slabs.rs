@@ -1,0 +1,91 @@
+//! A sparse operand that shares its first label with the result, but does not lie by result rows: a
+//! product along an inner mode.
+//!
+//! Sorting the entries would cost as much as their products. If the result's slab for one coordinate fits
+//! the cache, they are added to a tile as they lie, with the dense labels last. That then goes to its place.
+
+use super::{Mixed, contiguous_in};
+use crate::index::nest::{Axes, Axis};
+use crate::index::projection::{KeySource, Projection, padded};
+use crate::index::shoelace::gallop;
+use crate::index::{PerAxis, row_major_strides};
+use crate::kernel::inner::kernels;
+use crate::kernel::inner::rows::Scattered;
+use crate::kernel::operand::place_of;
+use crate::kernel::{Cells, Target, dense};
+use crate::recycle::Recycled;
+use crate::{Result, Scalar, memory, parallel, tuning};
+
+/// A stretch in a tile begins at a multiple of this, so that no vector straddles two cache lines.
+const ALIGNMENT: usize = 8;
+
+pub fn applies<T>(mixed: &Mixed<'_, T>, width: usize, target: &Target<'_, T>) -> bool {
+    let sparse = &mixed.sparse;
+    sparse.labels.first().is_some_and(|first| target.labels.first() == Some(first))
+        && (tuning::WIDTH_WORTH_SORTING..=tuning::PANEL / 2).contains(&width)
+        && size_of_val(target.data) / target.shape[0] <= tuning::CACHED_BYTES
+        && sparse.tensor.len() >= target.data.len() / width / 2
+}
+
+pub fn multiply_into<T: Scalar>(mut mixed: Mixed<'_, T>, target: Target<'_, T>) -> Result<()> {
+    let [rows, width_labels] = mixed.rows_and_width(target.labels);
+    mixed.dense = contiguous_in(mixed.dense, &width_labels)?;
+    let (sparse, slab) = (&mixed.sparse, target.data.len() / target.shape[0]);
+
+    let (mut axes, mut tile_slab, mut width) = (Axes::new(), 1, 1);
+    axes.extend(
+        target
+            .shape
+            .iter()
+            .zip(row_major_strides(target.shape))
+            .map(|(&extent, out)| Axis { extent, strides: [0, 0, out] }),
+    );
+    let axis_of = |label| place_of(target.labels, label);
+    for (number, &label) in rows.iter().chain(&width_labels).rev().enumerate() {
+        if number == width_labels.len() {
+            (width, tile_slab) = (tile_slab, usize::next_multiple_of(tile_slab, ALIGNMENT));
+        }
+        let axis = axis_of(label).expect("a label of the result");
+        axes[axis].strides[0] = tile_slab as isize;
+        tile_slab *= if axis == 0 { 1 } else { axes[axis].extent };
+    }
+    let strides: PerAxis<isize> = sparse
+        .labels
+        .iter()
+        .map(|&label| axis_of(label).map_or(0, |axis| axes[axis].strides[0]))
+        .collect();
+
+    let (layout, stretches) = (sparse.tensor.layout(), mixed.stretches());
+    let (first_axis, len) = (Projection::packed(layout, &[0]), sparse.tensor.len());
+    let (slabs, mut end) = (tuning::STREAMED_TILE.div_ceil(tile_slab), 0);
+    let meter = target.watch.meter(target.data.len());
+    let tasks =
+        target.data.chunks_mut(slabs * slab).zip((0..).step_by(slabs)).map(|(out, first)| {
+            let start = end;
+            end = gallop(start..len, |entry| (first_axis.key(entry) as usize) < first + slabs);
+            (out, first, start..end)
+        });
+    let threads = parallel::threads_for(len.saturating_mul(width / 4));
+    parallel::for_each_with(threads, tasks, |tile: &mut Recycled<Vec<T>>, (out, first, entries)| {
+        let mut axes = axes.clone();
+        axes[0].extent = out.len() / slab;
+        memory::pad_to(tile, axes[0].extent * tile_slab + ALIGNMENT)?;
+        let misalignment = tile.as_ptr().align_offset(64).min(ALIGNMENT);
+        let tile = &mut tile[misalignment..][..axes[0].extent * tile_slab];
+        tile.fill(T::zero());
+        let cells = Projection::strided(layout, (first * tile_slab).wrapping_neg(), &strides);
+        let [for_places, for_cells] = &mut [[0; padded(tuning::BLOCK)]; 2];
+        for block in parallel::blocks(entries, tuning::BLOCK) {
+            let entries = Scattered {
+                places: stretches.fill(block.clone(), for_places),
+                cells: cells.fill(block.clone(), for_cells),
+                values: &sparse.tensor.values[block],
+                dense: mixed.dense.tensor.cells(),
+                factors: mixed.factors,
+            };
+            kernels().add_stretches(&entries, width, tile);
+        }
+        parallel::alone(|| dense::copy(axes, [0; 3], Cells::new(tile), out, target.prior))?;
+        meter.advance(out.len())
+    })
+}
