@@ -1,7 +1,7 @@
 //! Contracts tensors from files.
 
 use std::error::Error;
-use std::io::IsTerminal;
+use std::io::{IsTerminal, Write};
 use std::ops::ControlFlow;
 use std::process::ExitCode;
 use std::time::Instant;
@@ -75,35 +75,38 @@ fn draw_bar(done: f64) -> ControlFlow<()> {
 }
 
 fn run() -> Result<(), Box<dyn Error>> {
+    // `println!` would panic on a closed pipe.
+    let mut out = std::io::stdout();
     let Some(Arguments { einsum, files, output, explain }) = parse(std::env::args().skip(1))?
     else {
-        println!("{USAGE}");
+        writeln!(out, "{USAGE}")?;
         return Ok(());
     };
     let operands: Vec<AnyTensor<f64>> =
         files.iter().map(ftt::io::read).collect::<Result<_, _>>()?;
     for (file, operand) in files.iter().zip(&operands) {
-        println!("{file}: shape {:?}, {} entries", operand.shape(), operand.nnz());
+        writeln!(out, "{file}: shape {:?}, {} entries", operand.shape(), operand.nnz())?;
     }
     let views: Vec<_> = operands.iter().map(Tensor::view).collect();
 
     let start = Instant::now();
     let result = if explain {
         let plan = einsum.plan(&views)?;
-        println!("{plan}");
+        writeln!(out, "{plan}")?;
         plan.run(&views)?
     } else {
         einsum.run(&views)?
     };
-    println!(
+    writeln!(
+        out,
         "result: shape {:?}, {} entries, in {:.3?}",
         result.shape(),
         result.nnz(),
         start.elapsed()
-    );
+    )?;
     match output {
         Some(file) => ftt::io::write(file, &result)?,
-        None => println!("{result}"),
+        None => writeln!(out, "{result}")?,
     }
     Ok(())
 }

@@ -38,6 +38,10 @@ pub fn expand(input: DeriveInput) -> Result<TokenStream> {
             format!("`Scalar` can be derived only for a struct with one field\nhelp: {help}"),
         ));
     };
+    if let Some(add) = given.get("add").filter(|_| !given.contains_key("zero")) {
+        let help = "add `zero = ...`, the value that changes no such sum";
+        return Err(Error::new_spanned(add, format!("`add` needs `zero`\nhelp: {help}")));
+    }
     let library = given.get("crate").map_or(quote!(::ftt), ToTokens::to_token_stream);
     let (private, ty) = (quote!(#library::__private), &field.ty);
 

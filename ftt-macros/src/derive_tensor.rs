@@ -138,6 +138,14 @@ pub fn expand(input: DeriveInput) -> Result<TokenStream> {
             fn entries(&self) -> impl ::core::iter::Iterator<Item = (#library::Coords, <Self as #tensor>::Scalar)> {
                 #inner::entries(&self.#member)
             }
+
+            fn to_dense(&self) -> #library::Result<#library::DenseTensor<<Self as #tensor>::Scalar>> {
+                #inner::to_dense(&self.#member)
+            }
+
+            fn to_sparse(&self) -> #library::Result<#library::SparseTensor<<Self as #tensor>::Scalar>> {
+                #inner::to_sparse(&self.#member)
+            }
         }
 
         #destination {}

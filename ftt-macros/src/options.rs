@@ -37,9 +37,7 @@ impl Order {
             other => Err(malformed(other)),
         };
         let places = |step: &Expr| match step {
-            Expr::Tuple(ExprTuple { elems, .. }) | Expr::Array(ExprArray { elems, .. }) => {
-                elems.iter().map(number).collect()
-            }
+            Expr::Tuple(ExprTuple { elems, .. }) => elems.iter().map(number).collect(),
             other => Err(malformed(other)),
         };
         let written: ExprArray = input.parse()?;

@@ -57,7 +57,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     let (universe, _) =
         mpi::initialize_with_threading(mpi::Threading::Funneled).ok_or("MPI is running already")?;
     let (world, einsum) = (universe.world(), Einsum::new(spec)?);
-    let cluster = Cluster::new(&world);
+    let cluster = Cluster::new(&world).unwrap();
     let (a, b) = (
         generated(&cluster, &shape, entries[0], skew, 1)?,
         generated(&cluster, &shape, entries[1], skew, 2)?,

@@ -15,6 +15,9 @@ use crate::error::{caught, error};
 use crate::{Error, Result, tuning};
 
 /// The ranks that tensors are spread over. Clones are cheap, and are the same cluster.
+///
+/// It and its tensors stay on the thread that made them. Dropping the last frees the duplicate
+/// communicator, which all ranks must do.
 #[derive(Clone)]
 pub struct Cluster {
     communicator: Rc<Duplicate>,
@@ -37,14 +40,24 @@ impl Drop for Duplicate {
 impl Cluster {
     /// The ranks of an intra-communicator, all of which must call this. The communicator is
     /// duplicated, so ftt's messages never meet the caller's.
-    pub fn new(communicator: &impl Communicator) -> Self {
+    ///
+    /// # Errors
+    ///
+    /// If it is an inter-communicator.
+    pub fn new(communicator: &impl Communicator) -> Result<Self> {
+        if communicator.test_inter() {
+            return Err(error!(
+                Value,
+                "a cluster needs an intra-communicator; merge the two groups first"
+            ));
+        }
         let (rank, size) = (communicator.rank() as usize, communicator.size() as usize);
-        Self {
+        Ok(Self {
             communicator: Rc::new(Duplicate(Some(communicator.duplicate()))),
             rank,
             size,
             round_bytes: (size * tuning::BYTES_PER_PEER).min(tuning::USUAL_ROUND),
-        }
+        })
     }
 
     /// Sets the most that a rank sends, and that it receives, in one round of an exchange. Its
@@ -53,7 +66,7 @@ impl Cluster {
     /// The default is 256 KiB for each rank, up to 64 MiB. At least a byte for each rank is used, and
     /// at most 1 GiB.
     #[must_use]
-    pub fn round_bytes(mut self, bytes: usize) -> Self {
+    pub fn with_round_bytes(mut self, bytes: usize) -> Self {
         self.round_bytes = bytes.min(tuning::LARGEST_ROUND);
         self
     }

@@ -6,6 +6,7 @@
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
+use ftt::__private::Part;
 use ftt::io::{FileScalar, Reader};
 use ftt::{SparseTensor, try_einsum};
 
@@ -82,7 +83,7 @@ impl<T: MessageScalar + FileScalar> DistributedTensor<T> {
     ///
     /// # Errors
     ///
-    /// As for [`Reader::read_part`].
+    /// As for [`Reader::read`], and if the file is a pipe or has another format.
     pub fn read(cluster: &Cluster, path: impl AsRef<Path>) -> Result<Self> {
         Self::read_with(cluster, &Reader::new(), path)
     }
@@ -91,12 +92,12 @@ impl<T: MessageScalar + FileScalar> DistributedTensor<T> {
     ///
     /// # Errors
     ///
-    /// As for [`Reader::read_part`].
+    /// As for [`Reader::read`], and if the file is a pipe or has another format.
     pub fn read_with(cluster: &Cluster, reader: &Reader, path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         cluster.begin::<T>(format_args!("`read` of {} with {reader:?}", path.display()))?;
         let part = cluster
-            .together(|| Ok(reader.read_part::<T>(path, cluster.rank(), cluster.size())?))?;
+            .together(|| Ok(Part::<T>::read(reader, path, cluster.rank(), cluster.size())?))?;
         let summaries = cluster.all_gather(&part.summary());
         let term = cluster.together(|| Ok(part.finish(&summaries)?))?;
         cluster.begin::<T>(format_args!("`read`, and finds the shape {:?}", term.shape()))?;
@@ -111,10 +112,10 @@ impl<T: MessageScalar + FileScalar> DistributedTensor<T> {
     /// # Errors
     ///
     /// If a file cannot be written, or the folder has an `index.txt` that is not ftt's.
-    pub fn write_parts(&self, folder: impl AsRef<Path>) -> Result<()> {
+    pub fn write_folder(&self, folder: impl AsRef<Path>) -> Result<()> {
         let (cluster, folder) = (&self.cluster, folder.as_ref());
         cluster.begin::<T>(format_args!(
-            "`write_parts` to {} on {}",
+            "`write_folder` to {} on {}",
             folder.display(),
             self.summary()
         ))?;
@@ -145,23 +146,24 @@ impl<T: MessageScalar + FileScalar> DistributedTensor<T> {
         cluster.together(|| Ok(()))
     }
 
-    /// Reads what [`write_parts`](Self::write_parts) stored, at any number of ranks.
+    /// Reads what [`write_folder`](Self::write_folder) stored, at any number of ranks.
     ///
     /// # Errors
     ///
     /// If a file is missing or malformed, or the parts do not hold the entries that the index states.
-    pub fn read_parts(cluster: &Cluster, folder: impl AsRef<Path>) -> Result<Self> {
+    pub fn read_folder(cluster: &Cluster, folder: impl AsRef<Path>) -> Result<Self> {
         let folder = folder.as_ref();
-        cluster.begin::<T>(format_args!("`read_parts` of {}", folder.display()))?;
+        cluster.begin::<T>(format_args!("`read_folder` of {}", folder.display()))?;
         let index = cluster.together(|| Index::read(folder))?;
-        cluster.begin::<T>(format_args!("`read_parts`, and finds {index:?}"))?;
+        cluster.begin::<T>(format_args!("`read_folder`, and finds {index:?}"))?;
         let term = cluster.together(|| {
             let (reader, mut sum) =
                 (Reader::new().base(1).shape(&index.shape), SparseTensor::zeros(&index.shape));
             // With more ranks than files, several share each.
             let shares = cluster.size().div_ceil(index.parts.max(1));
             for task in (cluster.rank()..index.parts * shares).step_by(cluster.size()) {
-                let part = reader.read_part::<T>(
+                let part = Part::<T>::read(
+                    &reader,
                     index.part(folder, task / shares),
                     task % shares,
                     shares,

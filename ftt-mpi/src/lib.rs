@@ -4,7 +4,7 @@
 //! use ftt_mpi::{Cluster, DistributedTensor, einsum, mpi};
 //!
 //! let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Funneled).unwrap();
-//! let cluster = Cluster::new(&universe.world());
+//! let cluster = Cluster::new(&universe.world())?;
 //!
 //! // Each rank gives one edge of a ring.
 //! let (rank, size) = (cluster.rank(), cluster.size());
@@ -38,6 +38,8 @@ mod tuning;
 pub use cluster::Cluster;
 pub use contract::{Einsum, Operand};
 pub use error::{Error, ErrorKind, Result};
+/// The release of ftt that this crate goes with.
+pub use ftt;
 #[doc(hidden)]
 pub use macros::support as __private;
 /// The version of the `mpi` crate that [`Cluster::new`] takes.
@@ -47,5 +49,5 @@ pub use step::{Exchange, Step};
 pub use tensor::DistributedTensor;
 
 #[cfg(doctest)]
-#[doc = include_str!("../../docs/distributed.md")]
+#[doc = include_str!("../manual.md")]
 mod manual {}

@@ -13,7 +13,8 @@
 ///
 /// At least one operand is a [`DistributedTensor`](crate::DistributedTensor). Any other is an
 /// [`ftt::Tensor`] of which every rank has an equal copy. They are borrowed, and evaluated once, from
-/// left to right. The one option is `order =`, as in [`ftt::einsum!`].
+/// left to right. The one option is `order =`, as in [`ftt::einsum!`]. Ranks are checked at run
+/// time, and axis types not at all.
 ///
 /// The result is distributed. With no output labels it is a scalar, the same on every rank.
 ///
@@ -55,6 +56,7 @@ macro_rules! __call {
     (@order [$(($($place:literal),* $(,)?)),* $(,)?]) => {
         $crate::__private::Order::Path($crate::__private::vec![$($crate::__private::vec![$($place),*]),*])
     };
+    // `ftt::try_einsum!` gives the error for any other.
     (@order $other:tt) => { $crate::__private::Order::Automatic };
     (@instead $_:expr, $stand_in:ident) => { $stand_in };
     ($notation:literal [$($operand:expr,)*] $(, order = $order:tt)? $(,)?) => {{

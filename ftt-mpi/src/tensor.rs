@@ -13,6 +13,7 @@ use crate::{Cluster, MessageScalar, Result, Step};
 ///
 /// Which rank holds an entry is ftt's choice, and may differ between releases.
 #[derive(Clone)]
+#[must_use]
 pub struct DistributedTensor<T> {
     pub(crate) cluster: Cluster,
     pub(crate) local: SparseTensor<T>,

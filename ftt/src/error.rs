@@ -78,6 +78,16 @@ impl std::error::Error for Error {
     }
 }
 
+/// Panics with the error's message, at the caller's line.
+#[inline]
+#[track_caller]
+pub fn or_panic<R>(result: Result<R>) -> R {
+    match result {
+        Ok(result) => result,
+        Err(error) => panic!("{error}"),
+    }
+}
+
 /// An [`Error`] of the named kind, with a formatted message.
 macro_rules! error {
     ($kind:ident, $($message:tt)+) => {

@@ -23,7 +23,8 @@
 //! | read and write files | [`io`] |
 //!
 //! Values may be of any [`Scalar`] type. Threads come from the current rayon pool, and results have
-//! the same bits at any thread count.
+//! the same bits at any thread count. As with any rayon call, a thread that waits may run other tasks of
+//! its pool; so inside a task, do not hold a lock across a call if another task takes that lock.
 //!
 //! These features make other crates' types operands, or add their traits:
 //!
@@ -36,6 +37,8 @@
 //! | `serde` | serde 1 | `Serialize`, and a `Deserialize` that validates |
 //! | `rand` | rand 0.10 | `DenseTensor::random` and `SparseTensor::random` |
 //! | `approx` | approx 0.7 | `AbsDiffEq` and `RelativeEq` |
+//!
+//! The types of nalgebra and sprs have a `view` of their own, so [`Einsum::run`] takes `Tensor::view(&m)`.
 //!
 //! The method is that of J. Candanedo, *Sparse Partial-Tracing*.
 
@@ -69,6 +72,8 @@ pub use tensor::{
     AnyTensor, BlockSparseTensor, Coords, DenseTensor, FromTensor, SparseBuilder, SparseTensor,
     SymmetricTensor, Symmetry, Tensor, TensorView,
 };
+/// The crates whose types and traits a [`Scalar`](trait@Scalar) is stated in.
+pub use {num_complex, num_traits};
 
 /// The layout of a [`BlockSparseTensor`], and its charges.
 ///
@@ -116,7 +121,8 @@ pub mod blocks {
 /// | `#[tensor]` on a field | That field is the tensor. It is needed if there are several, not counting `PhantomData`. |
 ///
 /// The struct is also a [`Destination`] if its field is one, and implements [`FromTensor`] if it has
-/// no other data.
+/// no other data. Anyone can then make it and write to it, so a type that guards an invariant should
+/// implement [`Tensor`](trait@Tensor) by hand.
 pub use ftt_macros::Tensor;
 
 /// Makes a struct with one field a [`Scalar`](trait@Scalar), by implementing `Zero`, `Add` and `Mul`.
@@ -134,7 +140,7 @@ pub use ftt_macros::Tensor;
 ///
 /// | In `#[scalar(...)]` | Value |
 /// | --- | --- |
-/// | `zero` | The field's value in the zero. |
+/// | `zero` | The field's value in the zero. `add` needs it. |
 /// | `add`, `mul` | A function or closure from two of the field's values to a third. |
 /// | `is_zero` | A function from `&` the field to `bool`. With `zero`, the default is `==`. |
 /// | `one` | The field's value in the one; this implements `One` too. |

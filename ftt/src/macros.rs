@@ -33,7 +33,7 @@
 /// | `order = thorough` | Searches longer for a good order. |
 ///
 /// Two operands multiply left by right, so scalars need not commute. Three or more may be reordered
-/// unless the order is given.
+/// unless `order` is `left_to_right` or a path.
 ///
 /// An unstored entry is an exact zero, and with two operands it annihilates NaN and infinity. With
 /// more, how far such a value spreads depends on the order.
@@ -62,10 +62,10 @@ macro_rules! einsum {
 ///
 /// # Errors
 ///
-/// If a rank or an extent does not fit the string, a view could not be built, the destination has
-/// another shape, or the result is too large to allocate. Operands never change. After the last of
-/// these errors a destination is valid but its values are unspecified; after the others it is
-/// untouched.
+/// If a rank, an extent or the charges do not fit the string, a view could not be built, the destination
+/// has another shape or cannot hold the result, or the result is too large to allocate. Operands never
+/// change. After the last of these errors a destination is valid but its values are unspecified; after the
+/// others it is untouched.
 #[macro_export]
 macro_rules! try_einsum {
     ($($arguments:tt)*) => {
@@ -96,12 +96,13 @@ macro_rules! try_einsum {
 /// | `let e = ...`, `e += ...`, or no left side | Gives or changes a scalar. |
 ///
 /// In each term, a label that is not on the left is summed, and must appear at least twice. Every
-/// term has all the labels of the left side. A factor without labels is a scalar; put one that has
-/// brackets of its own in braces, as in `{weights[n]}`. Parentheses are multiplied out, and
+/// term has all the labels of the left side. A factor without labels is a scalar, which may be real
+/// beside complex tensors; put one that has brackets of its own in braces, as in `{weights[n]}`. Parentheses are multiplied out, and
 /// `conj(...)` conjugates what it holds.
 ///
 /// Each tensor and factor is evaluated once, from left to right. The options `output =` and
-/// `order =` follow after a comma, as in [`einsum!`]; the order holds within each term.
+/// `order =` follow after a comma, as in [`einsum!`]; the order holds within each term, and
+/// only `let` takes an output.
 ///
 /// # Panics
 ///

@@ -15,12 +15,12 @@ macro_rules! entry_points {
             vec![$(
                 Call::<$scalar>::evaluate as _,
                 Call::<$scalar>::evaluate_at as _,
-Planner::<$scalar>::new as _,
-sum::evaluate::<$scalar> as _,
-sum::evaluate_at::<$scalar> as _,
+                Planner::<$scalar>::new as _,
+                sum::evaluate::<$scalar> as _,
+                sum::evaluate_at::<$scalar> as _,
                 Collector::<$scalar>::finish as _,
-io::Reader::read_input::<$scalar> as _,
-io::write_view::<$scalar> as _,
+                io::Reader::read_input::<$scalar> as _,
+                io::write_view::<$scalar> as _,
             )*]
         }
     };

@@ -108,11 +108,11 @@ fn construction() {
             "entry 0 has 1 coordinate, [0], but the shape [2, 3] has rank 2",
         ),
         (
-            message(SparseTensor::from_columns([2, 3], &[[0]], &[1.0])),
+            message(SparseTensor::from_coo([2, 3], &[[0]], &[1.0])),
             "the shape [2, 3] has rank 2, but 1 column of coordinates is given",
         ),
         (
-            message(SparseTensor::from_columns([2], &[[0, 1]], &[1.0])),
+            message(SparseTensor::from_coo([2], &[[0, 1]], &[1.0])),
             "axis 0 has 2 coordinates, but there are 1 values",
         ),
         (

@@ -269,3 +269,17 @@ fn a_scalar_of_ones_own_takes_part_and_a_failed_write_leaves_the_old_file() {
         (vector(-5).into(), 1)
     );
 }
+
+#[test]
+fn a_damaged_archive_is_a_fault_of_the_format() {
+    let folder = tempfile::tempdir().unwrap();
+    for name in ["a.tns.gz", "a.npz"] {
+        let path = folder.path().join(name);
+        io::write(&path, &ftt::DenseTensor::from_fn([900], |at| at[0] as f64).unwrap()).unwrap();
+        let mut bytes = std::fs::read(&path).unwrap();
+        let middle = bytes.len() / 2;
+        bytes[middle..middle + 9].fill(0xff);
+        std::fs::write(&path, bytes).unwrap();
+        assert_eq!(io::read::<f64>(&path).unwrap_err().kind(), ErrorKind::Format, "{name}");
+    }
+}

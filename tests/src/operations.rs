@@ -185,3 +185,20 @@ fn indexing_and_building() {
     );
     assert_eq!(builder.build().unwrap(), sparse([3], &[1.0, 0.0, 2.0]));
 }
+
+#[test]
+fn a_tensor_of_any_storage_scales_and_reshapes() {
+    let skew = ftt::Symmetry::new().antisymmetric([1, 0]);
+    let of = |value| {
+        ftt::AnyTensor::from(
+            ftt::SymmetricTensor::from_entries([2, 2], skew.clone(), [([0, 1], value)]).unwrap(),
+        )
+    };
+    let a = of(3.0);
+    assert_eq!([-&a, -a.clone(), &a * -1.0, &a / -1.0], [(); 4].map(|()| of(-3.0)));
+    assert_eq!(a.conjugate().unwrap(), a);
+    for a in [a.to_dense().unwrap().into(), a.to_sparse().unwrap().into(), a] {
+        let flat = a.permute([1, 0]).unwrap().reshape([4]).unwrap();
+        assert_eq!(flat.into_dense().unwrap().as_slice(), [0.0, -3.0, 3.0, 0.0]);
+    }
+}

@@ -2,13 +2,14 @@
 
 use std::path::Path;
 
+use ftt::__private::Part;
 use ftt::io::Reader;
 use ftt::{SparseTensor, Tensor};
 
 use crate::support::message;
 
 fn read_parts(path: &Path, count: usize) -> ftt::Result<Vec<SparseTensor<f64>>> {
-    let parts = (0..count).map(|index| Reader::new().read_part(path, index, count));
+    let parts = (0..count).map(|index| Part::<f64>::read(&Reader::new(), path, index, count));
     let parts: Vec<_> = parts.collect::<Result<_, _>>()?;
     let summaries: Vec<_> = parts.iter().map(|part| part.summary()).collect();
     parts.into_iter().map(|part| part.finish(&summaries)).collect()
@@ -94,7 +95,7 @@ fn what_only_all_parts_show_is_refused() {
         assert!(message(read_parts(path, 3)).contains(cause), "{cause}");
     }
     std::fs::write(path, lines).unwrap();
-    let part = |index| Reader::new().read_part::<f64>(path, index, 2);
+    let part = |index| Part::<f64>::read(&Reader::new(), path, index, 2);
     assert_eq!(message(part(2)), "there is no part 2 of 2; they count from 0");
     assert!(
         message(part(0).unwrap().finish([part(0).unwrap().summary()]))

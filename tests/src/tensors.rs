@@ -48,7 +48,7 @@ fn every_constructor_gives_the_same_matrix() {
     let cells = [0.0, 2.0, 0.0, 3.0, 0.0, 4.0];
     let wanted = [(vec![0, 1], 2.0), (vec![1, 0], 3.0), (vec![1, 2], 4.0)];
     for tensor in [
-        SparseTensor::from_columns([2, 3], &[[1, 0, 1], [2, 1, 0]], &[4.0, 2.0, 3.0]),
+        SparseTensor::from_coo([2, 3], &[[1, 0, 1], [2, 1, 0]], &[4.0, 2.0, 3.0]),
         SparseTensor::from_csr([2, 3], &[0usize, 1, 3], &[1u32, 0, 2], &[2.0, 3.0, 4.0]),
         SparseTensor::from_csr([2, 3], &[0, 2, 5], &[1i64, 0, 2, 0, 2], &[2.0, 0.0, 1.0, 3.0, 3.0]),
         SparseTensor::from_csc([2, 3], &[0, 1, 2, 3], &[1, 0, 1], &[3.0, 2.0, 4.0]),

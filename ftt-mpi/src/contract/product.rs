@@ -152,38 +152,17 @@ impl<'a> Runner<'a> {
 
         let (mut sum, mut tally) = (SparseTensor::zeros(&shape), Tally::default());
         for stage in 0..stages {
-            let (mut panels, mut beside) = ([None, None], bytes_of(&sum));
-            for side in (0..2).filter(|&side| !choice.stays(side)) {
+            let route = |side: usize, coords: &[usize]| {
                 // The high bits of the hash place a key, and the lowest is its sign.
-                let stage_of = |coords: &[usize]| {
-                    (hash(coords, &surveys[side].keys.shared) as u32 >> 1) as usize % stages
-                };
-                let route = |coords: &[usize]| {
-                    if stages == 1 || stage_of(coords) == stage {
-                        choice.route(side, coords)
-                    } else {
-                        Ranks::NONE
-                    }
-                };
-                let panel = shuffle(
-                    self.cluster,
-                    &sides[side].tensor.local,
-                    &route,
-                    self.room(beside),
-                    &mut tally.sent,
-                )?;
-                (beside, tally.entries) = (beside + bytes_of(&panel), tally.entries + panel.nnz());
-                panels[side] = Some(panel);
-            }
-            let factors = [0, 1].map(|side| {
-                (
-                    panels[side].as_ref().unwrap_or(&sides[side].tensor.local).view(),
-                    sides[side].labels,
-                )
-            });
-            let term = self.cluster.together(|| self.multiply(&factors, out, beside))?;
-            drop(factors);
-            drop(panels);
+                let own_stage =
+                    || (hash(coords, &surveys[side].keys.shared) as u32 >> 1) as usize % stages;
+                if stages == 1 || own_stage() == stage {
+                    choice.route(side, coords)
+                } else {
+                    Ranks::NONE
+                }
+            };
+            let term = self.stage(sides, &choice, &route, out, bytes_of(&sum), &mut tally)?;
             self.cluster.together(|| self.add(&mut sum, term))?;
         }
         let mut split = Vec::new();
@@ -198,6 +177,30 @@ impl<'a> Runner<'a> {
             tally,
             Some((choice.exchange, stages, choice.bytes)),
         )
+    }
+
+    /// Sends the entries of the operands that do not stay along `route`, and multiplies what arrives.
+    fn stage<T: MessageScalar>(
+        &self,
+        sides: [Side<'_, T>; 2],
+        choice: &Choice<'_>,
+        route: &dyn Fn(usize, &[usize]) -> Ranks,
+        out: &[usize],
+        mut beside: usize,
+        tally: &mut Tally,
+    ) -> Result<SparseTensor<T>> {
+        let mut panels = [None, None];
+        for side in (0..2).filter(|&side| !choice.stays(side)) {
+            let (local, room) = (&sides[side].tensor.local, self.room(beside));
+            let panel =
+                shuffle(self.cluster, local, &|coords| route(side, coords), room, &mut tally.sent)?;
+            (beside, tally.entries) = (beside + bytes_of(&panel), tally.entries + panel.nnz());
+            panels[side] = Some(panel);
+        }
+        let factors = [0, 1].map(|side| {
+            (panels[side].as_ref().unwrap_or(&sides[side].tensor.local).view(), sides[side].labels)
+        });
+        self.cluster.together(|| self.multiply(&factors, out, beside))
     }
 
     /// Enough stages that a rank holds no more of the operands than of what it holds anyway.

@@ -56,8 +56,9 @@ fn run<T: MessageScalar>(
         _ => Ok(spread(cluster, plain)),
     });
     let tensors: Vec<_> = tensors.collect();
-    let operands =
-        tensors.iter().map(|tensor| tensor.as_ref().map_or_else(Operand::from, Operand::from));
+    let operands = tensors
+        .iter()
+        .map(|tensor| tensor.as_ref().map_or_else(|plain| Operand::from(&**plain), Operand::from));
     einsum.run(&operands.collect::<Vec<_>>()).unwrap()
 }
 
@@ -163,7 +164,7 @@ pub fn floats_agree_within_rounding(cluster: &Cluster) {
 
 pub fn factors_keep_their_order_in_tiny_rounds(cluster: &Cluster) {
     // Shorter than most entries.
-    let cluster = &cluster.clone().round_bytes(12 * cluster.size());
+    let cluster = &cluster.clone().with_round_bytes(12 * cluster.size());
     let cases: [Case; 2] = [
         ("ij,jk->ki", "*=12", &[Skewed(40), Even(40)]),
         ("ij,jk,kl->il", "*=6", &[Even(12), Dense, Even(12)]),

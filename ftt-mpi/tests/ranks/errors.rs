@@ -49,7 +49,7 @@ pub fn one_ranks_bad_entry_or_panic_reaches_all(cluster: &Cluster) {
     let with = |special: &str| {
         let entries = (0..60).map(|n| ([n, n], word(if n == 41 { special } else { "w" })));
         DistributedTensor::from_entries(
-            &cluster.clone().round_bytes(200),
+            &cluster.clone().with_round_bytes(200),
             [60, 60],
             entries.filter(|_| cluster.rank() == 0),
         )
@@ -134,7 +134,7 @@ pub fn calls_that_do_not_fit_are_refused(cluster: &Cluster) {
         ErrorKind::Shape,
         "3 by 3",
     );
-    let elsewhere = ones(&Cluster::new(&SimpleCommunicator::world()), 2, 3);
+    let elsewhere = ones(&Cluster::new(&SimpleCommunicator::world()).unwrap(), 2, 3);
     assert_fails(
         cluster,
         try_einsum!("ij,kj->ik", a, elsewhere),

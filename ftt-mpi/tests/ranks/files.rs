@@ -80,16 +80,16 @@ pub fn a_bad_file_names_its_line_on_all_ranks(cluster: &Cluster) {
 pub fn parts_come_back_at_another_size(cluster: &Cluster) {
     let path = folder().join("passed on");
     if cluster.size() != SIZES[0] {
-        let found = DistributedTensor::<f64>::read_parts(cluster, &path).unwrap();
+        let found = DistributedTensor::<f64>::read_folder(cluster, &path).unwrap();
         assert_eq!(found.replicate().unwrap(), sample().to_sparse());
     }
     let nothing = DistributedTensor::<f64>::from_entries(cluster, [], [([], 0.0)]).unwrap();
-    nothing.write_parts(&path).unwrap();
+    nothing.write_folder(&path).unwrap();
     assert_eq!(
-        DistributedTensor::<f64>::read_parts(cluster, &path).unwrap().replicate().unwrap(),
+        DistributedTensor::<f64>::read_folder(cluster, &path).unwrap().replicate().unwrap(),
         SparseTensor::zeros([])
     );
-    spread(cluster, &sample()).write_parts(&path).unwrap();
+    spread(cluster, &sample()).write_folder(&path).unwrap();
     assert_eq!(fs::read_dir(&path).unwrap().count(), cluster.size() + 1);
 }
 
@@ -110,7 +110,7 @@ fn version_1(cluster: &Cluster) -> PathBuf {
 }
 
 pub fn a_version_1_folder_opens(cluster: &Cluster) {
-    let found = DistributedTensor::<f64>::read_parts(cluster, version_1(cluster))
+    let found = DistributedTensor::<f64>::read_folder(cluster, version_1(cluster))
         .unwrap()
         .replicate()
         .unwrap();
@@ -119,13 +119,13 @@ pub fn a_version_1_folder_opens(cluster: &Cluster) {
 
 pub fn damaged_folders_are_refused(cluster: &Cluster) {
     let path = version_1(cluster);
-    let read = || DistributedTensor::<f64>::read_parts(cluster, &path);
+    let read = || DistributedTensor::<f64>::read_folder(cluster, &path);
     let tensor = read().unwrap();
 
     // A folder stands where the last rank's new part would go.
     let blocked = format!("version 1/part-5-{}.tns", cluster.size() - 1);
     prepared(cluster, &blocked, |path| fs::create_dir(path).unwrap());
-    assert_fails(cluster, spread(cluster, &sample()).write_parts(&path), ErrorKind::Io, "part-5-");
+    assert_fails(cluster, spread(cluster, &sample()).write_folder(&path), ErrorKind::Io, "part-5-");
     assert_eq!(read().unwrap().replicate().unwrap(), tensor.replicate().unwrap());
     prepared(cluster, &blocked, |path| fs::remove_dir(path).unwrap());
 
@@ -140,5 +140,5 @@ pub fn damaged_folders_are_refused(cluster: &Cluster) {
     assert_fails(cluster, read(), ErrorKind::Io, "part-4-1.tns");
     written(cluster, "version 1/index.txt", "someone else's");
     assert_fails(cluster, read(), ErrorKind::Format, "does not begin with");
-    assert_fails(cluster, tensor.write_parts(&path), ErrorKind::Format, "does not begin with");
+    assert_fails(cluster, tensor.write_folder(&path), ErrorKind::Format, "does not begin with");
 }

@@ -86,7 +86,7 @@ fn main() -> ExitCode {
         return launch();
     }
     let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Funneled).unwrap();
-    let cluster = Cluster::new(&universe.world());
+    let cluster = Cluster::new(&universe.world()).unwrap();
     for (name, test) in TESTS {
         // Unwinding further would finalize MPI, and wait there for the other ranks.
         catch_unwind(AssertUnwindSafe(|| test(&cluster))).unwrap_or_else(|_| process::exit(1));

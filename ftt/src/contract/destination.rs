@@ -21,7 +21,7 @@ use sealed::{Place, Sealed};
 /// one of those, an ndarray array, or a `T` for a result with no axes.
 ///
 /// A destination keeps its shape and its storage, and a block-sparse one its layout: a value that its
-/// charges forbid is an error. This trait is sealed.
+/// charges forbid is an error, and so is an `AnyTensor` that is symmetric. This trait is sealed.
 #[diagnostic::on_unimplemented(
     message = "a result with `{T}` values cannot be put in `{Self}`",
     label = "not a destination for this result",
@@ -53,6 +53,7 @@ pub mod sealed {
         fn each_cell(&mut self, visit: &mut dyn FnMut(&mut T));
     }
 
+    #[doc(hidden)]
     pub trait Sealed<T> {
         fn place(&mut self) -> Place<'_, T>;
     }

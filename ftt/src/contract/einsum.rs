@@ -24,6 +24,7 @@ use crate::{AnyTensor, Error, ErrorKind, Result, Scalar, TensorView};
 /// # Ok::<(), ftt::Error>(())
 /// ```
 #[derive(Clone)]
+#[must_use]
 pub struct Einsum {
     pub(super) expression: Expression,
     pub(super) settings: Settings,
@@ -35,8 +36,18 @@ impl Einsum {
     ///
     /// # Errors
     ///
-    /// If it is malformed, or its output has a label that no input has.
+    /// If it is malformed or longer than 2^20 bytes, or its output has a label that no input has.
+    /// [`from_labels`](Self::from_labels) has no such limit.
     pub fn new(notation: &str) -> Result<Self> {
+        // Parsing takes some tens of bytes for each one, in allocations that cannot fail gracefully.
+        const MOST_BYTES: usize = 1 << 20;
+        if notation.len() > MOST_BYTES {
+            return Err(error!(
+                TooLarge,
+                "the string has {} bytes, but {MOST_BYTES} are the most; use `Einsum::from_labels`",
+                notation.len()
+            ));
+        }
         let parsed =
             ftt_plan::parse(notation).map_err(|error| Error::new(ErrorKind::Notation, error))?;
         Ok(Self::of(parsed.expression))
@@ -73,7 +84,6 @@ impl Einsum {
     }
 
     /// Sets the order of multiplication, as `order =` does in the macros.
-    #[must_use]
     pub fn order(mut self, order: Order) -> Self {
         self.settings.order = order;
         self
@@ -83,7 +93,6 @@ impl Einsum {
     ///
     /// By default, and with [`storage::Any`](crate::storage::Any), it follows from the
     /// operands' storages. A block-sparse result of other operands has a single block.
-    #[must_use]
     pub fn output<S: Storage>(mut self, _storage: S) -> Self {
         self.storage = S::KIND;
         self
@@ -96,7 +105,6 @@ impl Einsum {
     /// size that it needs. Not counted are the operands, a few megabytes of scratch for each
     /// thread, and what scalars such as `BigInt` hold on the heap. A contraction with a block-sparse or
     /// symmetric operand is refused without being sliced.
-    #[must_use]
     pub fn memory_limit(mut self, bytes: usize) -> Self {
         self.settings.memory_limit = Some(bytes);
         self
@@ -119,7 +127,6 @@ impl Einsum {
     /// assert_eq!(error.kind(), ErrorKind::Cancelled);
     /// # Ok::<(), ftt::Error>(())
     /// ```
-    #[must_use]
     pub fn progress(
         mut self,
         report: impl Fn(f64) -> ControlFlow<()> + Send + Sync + 'static,

@@ -73,6 +73,9 @@ impl<'a, T: Scalar> Call<'a, T> {
                 return self.to_blocks(bound, &output).map(Into::into);
             }
             Kind::Blocks => {
+                self.settings
+                    .watch()
+                    .holding(2.0 * cells(&output.shape) * size_of::<T>() as f64)?;
                 let one_block = BlockLayout::from_cuts(
                     output.shape.iter().map(|&extent| whole(extent)).collect(),
                     None,

@@ -17,7 +17,9 @@ use super::matrices::{compressed, extents};
 use crate::__private::facts::{HasAtLeast, HasRank};
 use crate::__private::foreign::ForeignOperand;
 use crate::index::PerAxis;
-use crate::{DenseTensor, Error, Result, Scalar, SparseTensor, Tensor, TensorView, storage};
+use crate::{
+    DenseTensor, Error, Result, Scalar, SparseTensor, Tensor, TensorView, memory, storage,
+};
 
 fn dense_view<T: Scalar>(matrix: MatRef<'_, T>, rank: usize) -> TensorView<'_, T> {
     let (shape, strides) =
@@ -28,8 +30,11 @@ fn dense_view<T: Scalar>(matrix: MatRef<'_, T>, rank: usize) -> TensorView<'_, T
 
 fn columns_view<'a, I: Index, T: Scalar>(matrix: SparseColMatRef<'a, I, T>) -> TensorView<'a, T> {
     let shape = [matrix.nrows(), matrix.ncols()];
-    let [offsets, indices] = [matrix.col_ptr(), matrix.row_idx()]
-        .map(|list| list.iter().map(|n| n.zx()).collect::<Vec<_>>());
+    let widened = |list: &[I]| memory::collect(list.iter().map(|n| n.zx()));
+    let (offsets, indices) = match (widened(matrix.col_ptr()), widened(matrix.row_idx())) {
+        (Ok(offsets), Ok(indices)) => (offsets, indices),
+        (Err(error), _) | (_, Err(error)) => return TensorView::failed(&shape, error),
+    };
     // A matrix may keep room between its columns.
     if matrix.col_nnz().is_none() && offsets[0] == 0 && offsets[shape[1]] == indices.len() {
         return TensorView::from_csc(shape, &offsets, &indices, matrix.val());

@@ -13,7 +13,8 @@ use crate::Result;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Format {
-    /// `.mtx` or `.mm`, and TACO's `.ttx` for more than two axes. It keeps a tensor's storage.
+    /// `.mtx` or `.mm`, and TACO's `.ttx` for more than two axes. A dense tensor with axes reads back
+    /// as dense, and any other as sparse.
     MatrixMarket,
     /// FROSTT's `.tns`: a table of entries, which reads as a sparse tensor.
     Tns,

@@ -18,12 +18,13 @@ mod format;
 mod matrix_market;
 mod npy;
 mod npz;
-mod part;
+pub(crate) mod part;
 mod reader;
 mod scalar;
 mod text;
 mod tns;
 
+use std::io::ErrorKind::{InvalidData, InvalidInput, UnexpectedEof};
 use std::io::{BufWriter, Read, Write};
 use std::path::Path;
 
@@ -31,7 +32,7 @@ use flate2::Compression;
 use flate2::write::GzEncoder;
 
 pub use format::Format;
-pub use part::Part;
+
 pub use reader::{Header, Info, Reader};
 pub use scalar::{FileScalar, ScalarKind};
 
@@ -70,7 +71,8 @@ pub fn read_from<T: FileScalar>(input: impl Read) -> Result<AnyTensor<T>> {
 ///
 /// # Errors
 ///
-/// If the name gives no format, the tensor does not fit the format, or the file cannot be written.
+/// If the name gives no format, the tensor does not fit the format or its view could not be built, or the
+/// file cannot be written.
 pub fn write<X: Tensor<Scalar: FileScalar> + ?Sized>(
     path: impl AsRef<Path>,
     tensor: &X,
@@ -110,7 +112,7 @@ pub fn write<X: Tensor<Scalar: FileScalar> + ?Sized>(
 ///
 /// # Errors
 ///
-/// If the tensor does not fit the format, or the stream cannot be written.
+/// If the tensor does not fit the format or its view could not be built, or the stream cannot be written.
 pub fn write_to<X: Tensor<Scalar: FileScalar> + ?Sized>(
     mut output: impl Write,
     format: Format,
@@ -166,10 +168,15 @@ impl<'a> Input<'a> {
     /// Appends `count` bytes, or fewer at the end of the stream. Returns their number.
     fn append(&mut self, count: usize, bytes: &mut Vec<u8>) -> Result<usize> {
         crate::memory::reserve(bytes, count)?;
-        (&mut self.stream)
-            .take(count as u64)
-            .read_to_end(bytes)
-            .map_err(|error| Error::io(&self.name, error))
+        (&mut self.stream).take(count as u64).read_to_end(bytes).map_err(|error| {
+            match error.kind() {
+                // These come from unpacking, not from the operating system.
+                InvalidData | InvalidInput | UnexpectedEof if error.raw_os_error().is_none() => {
+                    self.error(error)
+                }
+                _ => Error::io(&self.name, error),
+            }
+        })
     }
 
     /// The first bytes, which stay in the stream.

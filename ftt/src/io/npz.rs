@@ -168,6 +168,7 @@ impl Archive {
     ) -> Result<()> {
         let minor: Vec<_> = (0..shape.len()).filter(|axis| !major.contains(axis)).collect();
         if major.len() + minor.len() != shape.len() {
+            let major = &major[..major.len().min(shape.len() + 1)];
             return Err(self.error(format_args!(
                 "the axes {major:?} are not distinct axes of the shape {shape:?}"
             )));
@@ -244,12 +245,19 @@ fn write_sparse<T: FileScalar>(
     add("shape", &|output| npy::write(output, &[shape.len()], &shape))?;
     add("fill_value", &|output| npy::write(output, &[], &[T::zero()]))?;
     add("data", &|output| npy::write(output, &[sparse.len()], &sparse.values))?;
+    let put_axis = |output: &mut Output<'_>, axis: usize| {
+        let coords = Projection::packed(sparse.layout(), &[axis]).collect(|coord| coord)?;
+        output.put(bytemuck::cast_slice::<u64, u8>(&coords))
+    };
+    // SciPy reads `coords` only from 1.17 on.
+    for (axis, key) in ["row", "col"].into_iter().enumerate().filter(|_| shape.len() == 2) {
+        add(key, &|output| {
+            npy::write_header(output, Dtype::native('i', 8), &[sparse.len()])?;
+            put_axis(output, axis)
+        })?;
+    }
     add("coords", &|output| {
         npy::write_header(output, Dtype::native('i', 8), &[shape.len(), sparse.len()])?;
-        (0..shape.len()).try_for_each(|axis| {
-            output.put(bytemuck::cast_slice::<u64, u8>(
-                &Projection::packed(sparse.layout(), &[axis]).collect(|coord| coord)?,
-            ))
-        })
+        (0..shape.len()).try_for_each(|axis| put_axis(output, axis))
     })
 }

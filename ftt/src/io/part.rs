@@ -11,24 +11,10 @@ use super::{FileScalar, Format, Reader, matrix_market, reader, tns};
 use crate::error::error;
 use crate::{Error, ErrorKind, Result, SparseTensor, parallel};
 
-/// One share of a file's entries, from [`Reader::read_part`].
+/// One share of a file's entries. Only ftt-mpi uses it.
 ///
 /// The shape, the base and the count of entries may show only in the whole file. So each part gives
 /// a [`summary`](Self::summary), and needs those of all parts to [`finish`](Self::finish).
-///
-/// ```
-/// use ftt::io::Reader;
-///
-/// let path = std::env::temp_dir().join("ftt-parts.tns");
-/// std::fs::write(&path, "1 1 0.5\n2 1 0.5\n2 2 0.5\n1 3 0.5\n2 4 0.5\n").unwrap();
-///
-/// let [first, second] = [0, 1].map(|index| Reader::new().read_part::<f64>(&path, index, 2));
-/// let (first, second) = (first?, second?);
-/// let summaries = [first.summary(), second.summary()];
-/// let whole = first.finish(&summaries)? + second.finish(&summaries)?;
-/// assert_eq!(whole, ftt::io::read(&path)?.into_sparse()?);
-/// # Ok::<(), ftt::Error>(())
-/// ```
 pub struct Part<T> {
     table: Table<T>,
     columns: Columns,
@@ -41,7 +27,7 @@ pub struct Part<T> {
     numbered_from: u64,
 }
 
-impl Reader {
+impl<T: FileScalar> Part<T> {
     /// Reads share `index` of `count` of a `.tns` file, or of a Matrix Market file of coordinates.
     /// The shares sum to the file's tensor. An overflow in the sum of duplicate entries is refused only
     /// within a share.
@@ -53,25 +39,27 @@ impl Reader {
     ///
     /// If `index` is not below `count`, the file is a pipe or has another format, or the header or this share is
     /// malformed.
-    pub fn read_part<T: FileScalar>(
-        &self,
+    pub fn read(
+        options: &Reader,
         path: impl AsRef<Path>,
         index: usize,
         count: usize,
-    ) -> Result<Part<T>> {
+    ) -> Result<Self> {
         if index >= count {
             return Err(error!(Index, "there is no part {index} of {count}; they count from 0"));
         }
         // Counting the lines of the earlier shares is left until an error needs a line's number.
-        Part::read(self, path.as_ref(), [index, count], false).or_else(|error| match error.kind() {
-            ErrorKind::Format if index > 0 => Part::read(self, path.as_ref(), [index, count], true),
-            _ => Err(error),
+        Self::attempt(options, path.as_ref(), [index, count], false).or_else(|error| {
+            match error.kind() {
+                ErrorKind::Format if index > 0 => {
+                    Self::attempt(options, path.as_ref(), [index, count], true)
+                }
+                _ => Err(error),
+            }
         })
     }
-}
 
-impl<T: FileScalar> Part<T> {
-    fn read(
+    fn attempt(
         options: &Reader,
         path: &Path,
         [index, count]: [usize; 2],

@@ -1,4 +1,6 @@
-//! What the macros expand to. Not a public interface: any release may change it.
+//! What the macros expand to, and what ftt-mpi needs.
+//!
+//! Not a public interface: any release may change it.
 
 #![allow(missing_docs)]
 
@@ -19,6 +21,8 @@ pub use num_traits::{One, Zero};
 use crate::contract::sum;
 pub use crate::contract::{Call, Place, Planner, Sealed, Settings, Summand};
 use crate::error::error;
+pub use crate::error::or_panic;
+pub use crate::io::part::Part;
 use crate::kernel::Prior;
 pub use crate::precompiled::entry_points;
 pub use crate::scalar::Conjugate;
@@ -298,13 +302,4 @@ pub fn apply<F>(operation: impl FnOnce(F, F) -> F, left: F, right: F) -> F {
 #[inline(always)]
 pub fn test<F>(predicate: impl FnOnce(&F) -> bool, value: &F) -> bool {
     predicate(value)
-}
-
-#[inline]
-#[track_caller]
-pub fn or_panic<R>(result: Result<R>) -> R {
-    match result {
-        Ok(result) => result,
-        Err(error) => panic!("{error}"),
-    }
 }

@@ -82,7 +82,8 @@ macro_rules! operations {
             }
         }
 
-        /// Sums and products. The other operand may be any tensor.
+        /// Sums and products. The other operand may be any tensor. Beside the errors that each lists, they fail
+        /// if its view could not be built, or if charges do not fit.
         impl<T: Scalar> $tensor<T> {
             /// The sum over `axes`, which leave the shape.
             ///
@@ -93,7 +94,7 @@ macro_rules! operations {
                 products::sum_axes(self.view(), axes.as_ref()).map(<Self as Tensor>::Storage::unwrap)
             }
 
-            /// The sum over all cells of the conjugate of this tensor times `other`.
+            /// The sum over all cells of the conjugate of this tensor times `other`: NumPy's `vdot`.
             ///
             /// # Errors
             ///

@@ -4,10 +4,10 @@ use std::ops::{Add, AddAssign, Div, DivAssign, Mul, MulAssign, Neg, Sub, SubAssi
 
 use num_complex::Complex;
 
-use super::Joined;
 use super::products::same_axes;
-use crate::__private::or_panic;
+use super::{Joined, values};
 use crate::contract::{by_labels, sum};
+use crate::error::or_panic;
 use crate::kernel::Prior;
 use crate::storage::sealed::Sealed;
 use crate::storage::{Kind, Output};
@@ -41,12 +41,18 @@ fn mapped<X: Tensor + Into<AnyTensor<X::Scalar>>>(
     X::Storage::unwrap(or_panic(tensor.into().map_in_place(&map)))
 }
 
+#[track_caller]
+fn scaled<X: Tensor>(tensor: &X, scale: impl Fn(X::Scalar) -> X::Scalar + Sync) -> Own<X> {
+    X::Storage::unwrap(or_panic(values::scale(&tensor.view(), scale)))
+}
+
 /// The owned tensor with the storage of `X`.
 type Own<X> = <<X as Tensor>::Storage as crate::Storage>::Tensor<<X as Tensor>::Scalar>;
 
 macro_rules! sums {
     ($name:ident $method:ident $assign:ident $assign_method:ident, for $tensor:ident where [$($bound:tt)*] $term:expr) => {
-        /// Element by element, with any tensor of the same shape. It panics if the shapes differ.
+        /// Element by element, with any tensor of the same shape. It panics where
+        /// [`try_tensor!`](crate::try_tensor) would give an error.
         impl<T: Scalar $($bound)*, B: Tensor<Scalar = T>> $name<B> for &$tensor<T> {
             type Output = Output<$tensor<T>, B>;
 
@@ -66,7 +72,8 @@ macro_rules! sums {
             }
         }
 
-        /// The tensor keeps its storage. It panics if the shapes differ.
+        /// The tensor keeps its storage, as a [`Destination`] does. It panics where
+        /// [`try_tensor!`](crate::try_tensor) would give an error.
         impl<T: Scalar $($bound)*, B: Tensor<Scalar = T>> $assign<B> for $tensor<T> {
             #[track_caller]
             fn $assign_method(&mut self, other: B) {
@@ -79,6 +86,7 @@ macro_rules! sums {
 macro_rules! scalings {
     ($name:ident $method:ident $assign:ident $assign_method:ident, for $tensor:ident) => {
         /// Each entry with the scalar on its right. The unstored zeros of a sparse tensor stay zero.
+        /// It panics if the result cannot be allocated.
         impl<T: Scalar + $name<Output = T>> $name<T> for $tensor<T> {
             type Output = Self;
 
@@ -93,7 +101,7 @@ macro_rules! scalings {
 
             #[track_caller]
             fn $method(self, scalar: T) -> $tensor<T> {
-                or_panic(self.map(|value| $name::$method(value.clone(), scalar.clone())))
+                scaled(self, |value| $name::$method(value, scalar.clone()))
             }
         }
 
@@ -156,7 +164,7 @@ macro_rules! operators {
 
             #[track_caller]
             fn neg(self) -> $tensor<T> {
-                or_panic(self.map(|value| -value.clone()))
+                scaled(self, T::neg)
             }
         }
     )*};

@@ -48,8 +48,19 @@ pub fn map<T: Scalar, U: Scalar>(
     .map(Into::into)
 }
 
+/// [`map`] for a map that commutes with negation, and so keeps a symmetry.
+pub fn scale<T: Scalar>(
+    tensor: &TensorView<'_, T>,
+    scale: impl Fn(T) -> T + Sync,
+) -> Result<AnyTensor<T>> {
+    match tensor.structure() {
+        Some(Structure::Symmetric(tensor)) => tensor.mapped(&scale).map(Into::into),
+        _ => map(tensor, |value| Ok(scale(value.clone()))),
+    }
+}
+
 pub fn conjugate<T: Conjugate>(tensor: &TensorView<'_, T>) -> Result<AnyTensor<T>> {
-    let mut result = map(tensor, |value| Ok(value.clone().conjugate()))?;
+    let mut result = scale(tensor, T::conjugate)?;
     if let AnyTensor::BlockSparse(blocks) = &mut result {
         blocks.reverse_directions();
     }

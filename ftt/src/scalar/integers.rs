@@ -135,6 +135,19 @@ impl<T> Checked<T> {
     }
 }
 
+impl<T> From<T> for Checked<T> {
+    #[inline]
+    fn from(value: T) -> Self {
+        Self::new(value)
+    }
+}
+
+impl<T: Default> Default for Checked<T> {
+    fn default() -> Self {
+        Self::new(T::default())
+    }
+}
+
 impl<T: CheckedAdd> Add for Checked<T> {
     type Output = Self;
 

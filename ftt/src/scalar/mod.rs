@@ -18,6 +18,7 @@ mod semirings;
 
 use std::any::{Any, TypeId};
 use std::mem;
+use std::num::Wrapping;
 use std::ops::Mul;
 
 use num_complex::Complex;
@@ -51,17 +52,21 @@ pub trait Conjugate: Scalar {
 }
 
 macro_rules! real {
-    ($($real:ty),*) => {$(
+    ($([$($parameters:tt)*] $real:ty),*) => {$(
         #[diagnostic::do_not_recommend]
-        impl Conjugate for $real {
+        impl<$($parameters)*> Conjugate for $real where Self: Scalar {
             #[inline]
             fn conjugate(self) -> Self {
                 self
             }
         }
     )*};
+    ($($real:ty),*) => {
+        real!($([] $real),*);
+    };
 }
-real!(f32, f64, i8, i16, i32, i64, i128, isize, u8, u16, u32, u64, u128, usize);
+real!(f32, f64, i8, i16, i32, i64, i128, isize, u8, u16, u32, u64, u128, usize, Boolean);
+real!([T] MinPlus<T>, [T] MaxPlus<T>, [T] MaxTimes<T>, [T] Checked<T>, [T] Wrapping<T>, [const M: u64] Modular<M>);
 
 #[diagnostic::do_not_recommend]
 impl<T: Scalar + num_traits::Num + std::ops::Neg<Output = T>> Conjugate for Complex<T> {

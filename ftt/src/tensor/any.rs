@@ -10,18 +10,22 @@ use crate::{Result, Scalar};
 
 /// A tensor of any storage: what reading a file or running an [`Einsum`](crate::Einsum) gives.
 ///
+/// Scaling, negation and `conjugate` keep its storage. Methods that a storage lacks give a sparse tensor: `map`,
+/// `cast` and `prune` of a symmetric one, and reshaping, cutting or joining of that or of blocks.
+///
 /// Two are equal if they have the same storage and are equal as that.
 #[derive(Clone)]
 #[non_exhaustive]
+#[must_use]
 pub enum AnyTensor<T> {
     /// A dense tensor.
     Dense(DenseTensor<T>),
     /// A sparse tensor.
     Sparse(SparseTensor<T>),
     /// A block-sparse tensor.
-    BlockSparse(Box<BlockSparseTensor<T>>),
+    BlockSparse(BlockSparseTensor<T>),
     /// A tensor with a permutation symmetry. It cannot be a destination.
-    Symmetric(Box<SymmetricTensor<T>>),
+    Symmetric(SymmetricTensor<T>),
 }
 
 impl<T> AnyTensor<T> {
@@ -30,8 +34,8 @@ impl<T> AnyTensor<T> {
         match self {
             Self::Dense(dense) => dense.shape(),
             Self::Sparse(sparse) => sparse.shape(),
-            Self::BlockSparse(blocks) => BlockSparseTensor::shape(blocks),
-            Self::Symmetric(symmetric) => SymmetricTensor::shape(symmetric),
+            Self::BlockSparse(blocks) => blocks.shape(),
+            Self::Symmetric(symmetric) => symmetric.shape(),
         }
     }
 }
@@ -104,13 +108,13 @@ impl<T> From<SparseTensor<T>> for AnyTensor<T> {
 
 impl<T> From<BlockSparseTensor<T>> for AnyTensor<T> {
     fn from(blocks: BlockSparseTensor<T>) -> Self {
-        Self::BlockSparse(Box::new(blocks))
+        Self::BlockSparse(blocks)
     }
 }
 
 impl<T> From<SymmetricTensor<T>> for AnyTensor<T> {
     fn from(symmetric: SymmetricTensor<T>) -> Self {
-        Self::Symmetric(Box::new(symmetric))
+        Self::Symmetric(symmetric)
     }
 }
 

@@ -20,9 +20,14 @@ use crate::{Result, Scalar};
 /// let a = DenseTensor::from_vec([2, 3], vec![1, 2, 3, 4, 5, 6])?;
 /// assert_eq!(a.get([1, 0]), Some(4));
 /// assert_eq!(a.to_string(), "[[1, 2, 3],\n [4, 5, 6]]");
+///
+/// let odd = a.slice(1, 1..)?.map(|value| value % 2)?;
+/// assert_eq!(odd.as_slice(), [0, 1, 1, 0]);
+/// assert_eq!(odd.tensordot(&a, [1], [0])?.as_slice(), [4, 5, 6, 1, 2, 3]);
 /// # Ok::<(), ftt::Error>(())
 /// ```
 #[derive(Clone, PartialEq, Eq, Hash)]
+#[must_use]
 pub struct DenseTensor<T> {
     shape: PerAxis,
     cells: Vec<T>,

@@ -29,6 +29,13 @@ impl AsRef<[usize]> for Coords {
     }
 }
 
+impl std::borrow::Borrow<[usize]> for Coords {
+    #[inline]
+    fn borrow(&self) -> &[usize] {
+        self
+    }
+}
+
 impl From<&[usize]> for Coords {
     #[inline]
     fn from(coords: &[usize]) -> Self {

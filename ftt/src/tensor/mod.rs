@@ -15,8 +15,6 @@ mod symmetric;
 mod view;
 
 use std::ops::Deref;
-use std::rc::Rc;
-use std::sync::Arc;
 
 pub use any::AnyTensor;
 pub use blocks::BlockSparseTensor;
@@ -36,6 +34,9 @@ use crate::{Result, Scalar};
 ///
 /// An implementation gives a shape and a [`TensorView`]; everything else is provided. The provided
 /// methods call [`view`](Self::view) each time, so override those that your storage answers faster.
+///
+/// References to a tensor are tensors. On a `&mut`, this trait's methods therefore come before the
+/// tensor's own of the same name; `(*a).shape()` reaches those.
 ///
 /// ```
 /// use ftt::{DenseTensor, Tensor, TensorView, einsum, storage};
@@ -189,7 +190,17 @@ macro_rules! forward_through_pointer {
             fn entries(&self) -> impl Iterator<Item = (Coords, X::Scalar)> {
                 X::entries(self)
             }
+
+            fn to_dense(&self) -> Result<DenseTensor<X::Scalar>> {
+                X::to_dense(self)
+            }
+
+            fn to_sparse(&self) -> Result<SparseTensor<X::Scalar>> {
+                X::to_sparse(self)
+            }
         }
     )*};
 }
-forward_through_pointer!(&X, &mut X, Box<X>, Rc<X>, Arc<X>);
+// Not `Box`, `Rc` or `Arc`: there the trait would hide the own methods of what they hold. The macros
+// dereference those.
+forward_through_pointer!(&X, &mut X);

@@ -1,6 +1,6 @@
 //! Reshaping and permuting, on both storages.
 
-use super::{DenseTensor, SparseTensor, Tensor};
+use super::{AnyTensor, DenseTensor, SparseTensor, Tensor};
 use crate::error::error;
 use crate::index::projection::Projection;
 use crate::index::{PerAxis, row_major_strides, volume};
@@ -73,6 +73,34 @@ impl<T: Scalar> SparseTensor<T> {
         let axes = axes.as_ref();
         check_permutation(self.rank(), axes)?;
         Self::from_kernel(permute(self.as_kernel(), axes)?)
+    }
+}
+
+impl<T: Scalar> AnyTensor<T> {
+    /// As [`DenseTensor::reshape`] and [`SparseTensor::reshape`].
+    ///
+    /// # Errors
+    ///
+    /// If the shapes differ in their number of cells, or the result cannot be allocated.
+    pub fn reshape(&self, shape: impl AsRef<[usize]>) -> Result<Self> {
+        match self {
+            Self::Dense(dense) => dense.reshape(shape).map(Self::Dense),
+            Self::Sparse(sparse) => sparse.reshape(shape).map(Self::Sparse),
+            other => other.to_sparse()?.reshape(shape).map(Self::Sparse),
+        }
+    }
+
+    /// As [`DenseTensor::permute`] and [`SparseTensor::permute`].
+    ///
+    /// # Errors
+    ///
+    /// If `axes` does not name each axis once, or the result cannot be allocated.
+    pub fn permute(&self, axes: impl AsRef<[usize]>) -> Result<Self> {
+        match self {
+            Self::Dense(dense) => dense.permute(axes).map(Self::Dense),
+            Self::Sparse(sparse) => sparse.permute(axes).map(Self::Sparse),
+            other => other.to_sparse()?.permute(axes).map(Self::Sparse),
+        }
     }
 }
 

@@ -20,8 +20,7 @@ use crate::{Result, Scalar};
 /// A tensor that stores only its non-zero entries.
 ///
 /// It is always *well-ordered*: in lexicographic order, without duplicates, and without stored
-/// zeros. Its cost follows its entries, never its shape; any extent that fits a `usize` works. A
-/// matrix of `f64` takes 12 bytes an entry, and 8 a row.
+/// zeros. Its cost follows its entries, never its shape; any extent that fits a `usize` works.
 ///
 /// ```
 /// use ftt::{SparseTensor, Tensor};
@@ -33,6 +32,7 @@ use crate::{Result, Scalar};
 /// # Ok::<(), ftt::Error>(())
 /// ```
 #[derive(Clone)]
+#[must_use]
 pub struct SparseTensor<T> {
     shape: PerAxis,
     split: usize,
@@ -116,7 +116,7 @@ impl<T: Scalar> SparseTensor<T> {
     ///
     /// If there is not one column for each axis, their lengths differ from that of `values`, or an
     /// entry lies outside the shape.
-    pub fn from_columns(
+    pub fn from_coo(
         shape: impl AsRef<[usize]>,
         columns: &[impl AsRef<[usize]>],
         values: &[T],
@@ -153,6 +153,14 @@ impl<T: Scalar> SparseTensor<T> {
 
     /// The matrix whose row `r` has the entries `offsets[r]..offsets[r + 1]` of `indices` and
     /// `values`. A row's entries may be in any order; duplicates are summed and zeros dropped.
+    ///
+    /// ```
+    /// use ftt::{SparseTensor, Tensor};
+    ///
+    /// let a = SparseTensor::from_csr([2, 3], &[0, 1, 3], &[1, 0, 2], &[5.0, 6.0, 7.0])?;
+    /// assert_eq!((a.get([0, 1]), a.get([1, 2])), (Some(5.0), Some(7.0)));
+    /// # Ok::<(), ftt::Error>(())
+    /// ```
     ///
     /// # Errors
     ///

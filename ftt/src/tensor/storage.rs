@@ -27,7 +27,8 @@ pub trait Storage: sealed::Sealed + Copy + Default + 'static {
         + Into<AnyTensor<T>>
         + Clone
         + Send
-        + Sync;
+        + Sync
+        + 'static;
 
     /// The storage of a result whose operands have this one and `Other`.
     type Join<Other: Storage>: Storage;
@@ -89,6 +90,7 @@ pub(crate) mod sealed {
         Blocks,
     }
 
+    #[doc(hidden)]
     pub trait Sealed {
         const KIND: Kind;
         type JoinedWithAny: Storage;
@@ -120,6 +122,6 @@ pub(crate) mod sealed {
         Dense: Dense, joined Dense Dense, AnyTensor::Dense(tensor) => tensor;
         Any: Any, joined Any Any, tensor => tensor;
         Sparse: Sparse, joined Any Sparse, AnyTensor::Sparse(tensor) => tensor;
-        BlockSparse: Blocks, joined Any Sparse, AnyTensor::BlockSparse(tensor) => *tensor;
+        BlockSparse: Blocks, joined Any Sparse, AnyTensor::BlockSparse(tensor) => tensor;
     }
 }

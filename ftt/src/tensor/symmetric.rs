@@ -6,6 +6,7 @@
 
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
+use std::fmt;
 use std::ops::{Deref, Neg};
 
 use num_complex::ComplexFloat;
@@ -21,7 +22,7 @@ use crate::{Coords, Result, Scalar};
 
 /// The permutations of axes that leave a [`SymmetricTensor`] as it is, or negate it. All their
 /// products belong to it too, up to 40,320.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Symmetry<T> {
     pub(crate) generators: Vec<Element>,
     /// Negation is kept as a value, so that nothing else need ask it of the scalar.
@@ -49,6 +50,16 @@ impl<T> Symmetry<T> {
     {
         self.generators.push(Element { axes: axes.as_ref().into(), is_negative: true });
         Self { minus_one: Some(-T::one()), ..self }
+    }
+}
+
+impl<T> fmt::Debug for Symmetry<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = f.debug_struct("Symmetry");
+        for Element { axes, is_negative } in &self.generators {
+            fields.field(if *is_negative { "antisymmetric" } else { "symmetric" }, axes);
+        }
+        fields.finish()
     }
 }
 
@@ -87,6 +98,7 @@ impl<T: Scalar> Symmetry<T> {
 ///
 /// Two are equal if they have the same shape, group and values.
 #[derive(Clone)]
+#[must_use]
 pub struct SymmetricTensor<T> {
     shape: PerAxis,
     symmetry: Symmetry<T>,

@@ -35,6 +35,7 @@ use crate::{Error, Result, Scalar};
 /// assert!(try_einsum!("ij->i", too_far).is_err());
 /// ```
 #[derive(Clone)]
+#[must_use]
 pub struct TensorView<'a, T>(Source<'a, T>);
 
 #[derive(Clone)]

@@ -11,4 +11,8 @@ struct Misspelled(f64);
 #[scalar(zero = 0.0, zero = 1.0)]
 struct Twice(f64);
 
+#[derive(Clone, Scalar)]
+#[scalar(add = f64::min)]
+struct NoZero(f64);
+
 fn main() {}

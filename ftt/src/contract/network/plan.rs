@@ -33,6 +33,7 @@ use crate::{AnyTensor, Einsum, Result, Scalar, TensorView, tuning};
 /// # Ok::<(), ftt::Error>(())
 /// ```
 #[derive(Clone)]
+#[must_use]
 pub struct Plan {
     einsum: Einsum,
     route: Arc<Route>,

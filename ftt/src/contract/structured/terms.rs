@@ -13,7 +13,7 @@ use crate::kernel::parts::sum_in_parts;
 use crate::kernel::{Operand, Prior, Sparse, Target, sparse};
 use crate::scalar::accumulate;
 use crate::watch::Watch;
-use crate::{Result, Scalar, SymmetricTensor, parallel, tuning};
+use crate::{Result, Scalar, SymmetricTensor, memory, parallel, tuning};
 
 /// An operand as a sum of nodes, each with whether it is negated.
 pub struct Images<'a, T> {
@@ -63,12 +63,12 @@ impl<'o, T: Scalar> Terms<'o, '_, T> {
             .map(|(images, number)| &images.nodes[number])
     }
 
-    fn with_sign(&self, is_negative: bool) -> Vec<usize> {
-        (0..self.count())
-            .filter(|&term| {
-                self.factors(term).fold(false, |sign, factor| sign ^ factor.1) == is_negative
-            })
-            .collect()
+    fn with_sign(&self, is_negative: bool) -> Result<Vec<usize>> {
+        let mut terms = memory::with_capacity(self.count())?;
+        terms.extend((0..self.count()).filter(|&term| {
+            self.factors(term).fold(false, |sign, factor| sign ^ factor.1) == is_negative
+        }));
+        Ok(terms)
     }
 
     fn run(&self, term: usize, sink: Sink<'_, T>) -> Sunk<'_, T> {
@@ -106,7 +106,7 @@ impl<'o, T: Scalar> Terms<'o, '_, T> {
     }
 
     fn put_in_cells(&self, mut target: Target<'_, T>) -> Result<()> {
-        let negative = self.with_sign(true);
+        let negative = self.with_sign(true)?;
         if !negative.is_empty() {
             let watch = target.watch.holding(size_of_val(target.data) as f64)?;
             let mut sum = dense_zeros(target.shape)?;
@@ -119,13 +119,15 @@ impl<'o, T: Scalar> Terms<'o, '_, T> {
             terms.for_each(|(cell, value)| accumulate(cell, self.minus_one().clone() * value));
             target.prior = Prior::Addend;
         }
-        self.add_to(&self.with_sign(false), target)
+        self.add_to(&self.with_sign(false)?, target)
     }
 }
 
 /// Runs a step on one or two operands.
 pub fn run<'a, T: Scalar>(operands: &[Images<'_, T>], sink: Sink<'_, T>) -> Sunk<'a, T> {
     let terms = Terms(operands);
+    let (Sink::Dense(Target { watch, .. }) | Sink::Sparse { watch, .. }) = sink;
+    watch.holding(2.0 * terms.count() as f64 * size_of::<usize>() as f64)?;
     let owned = |sparse: Option<Sparse<'_, T>>| {
         sparse.map(|sparse| sparse::without_zeros(sparse)?.into_owned()).transpose()
     };
@@ -145,7 +147,7 @@ pub fn run<'a, T: Scalar>(operands: &[Images<'_, T>], sink: Sink<'_, T>) -> Sunk
     }
     let (mut sum, meter) = (sparse::Sum::default(), watch.meter(terms.count()));
     for is_negative in [false, true] {
-        for term in terms.with_sign(is_negative) {
+        for term in terms.with_sign(is_negative)? {
             let watch = Watch {
                 report: None,
                 ..watch.holding(2.0 * sum.len() as f64 * entry_bytes::<T>())?

@@ -10,6 +10,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use crate::scalar::Modular;
 use crate::{
     AnyTensor, BlockSparseTensor, DenseTensor, Scalar, SparseTensor, SymmetricTensor, Tensor,
+    memory,
 };
 
 #[derive(Serialize, Deserialize)]
@@ -58,7 +59,8 @@ impl<'de, T: Scalar + Deserialize<'de>> Deserialize<'de> for DenseTensor<T> {
 /// As `{ shape, coords, values }`, with a list of coordinates for each axis.
 impl<T: Scalar + Serialize> Serialize for SparseTensor<T> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let mut coords = vec![Vec::new(); self.rank()];
+        let lists = (0..self.rank()).map(|_| memory::with_capacity(self.nnz()));
+        let mut coords = memory::try_collect(lists).map_err(serde::ser::Error::custom)?;
         for (at, _) in self.entries() {
             coords.iter_mut().zip(&*at).for_each(|(list, &coord)| list.push(coord));
         }
@@ -70,7 +72,7 @@ impl<T: Scalar + Serialize> Serialize for SparseTensor<T> {
 impl<'de, T: Scalar + Deserialize<'de>> Deserialize<'de> for SparseTensor<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let SparseForm { shape, coords, values } = SparseForm::deserialize(deserializer)?;
-        Self::from_columns(shape, &coords, &values).map_err(D::Error::custom)
+        Self::from_coo(shape, &coords, &values).map_err(D::Error::custom)
     }
 }
 

@@ -11,7 +11,7 @@ use crate::index::packing::Packing;
 use crate::index::pattern::natural_split;
 use crate::index::well_order::Order;
 use crate::io::FileScalar;
-use crate::{Result, Scalar, memory, parallel};
+use crate::{Result, Scalar, memory, parallel, tuning};
 
 pub struct Table<T> {
     pub survey: Survey,
@@ -66,7 +66,8 @@ impl<T: FileScalar> Table<T> {
             if unparsed.is_empty() && parsed.is_empty() {
                 break;
             }
-            if table.survey.entries > 0 {
+            // A small file must not start the global pool, which its reader may yet want to set up.
+            if table.survey.entries > tuning::BLOCK {
                 batch = (2 * batch).min(8 * rayon::current_num_threads());
             }
         }

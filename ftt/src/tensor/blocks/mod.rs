@@ -43,6 +43,7 @@ use crate::{Result, Scalar, memory};
 ///
 /// Two are equal if they have the same layout, the same stored blocks and the same values.
 #[derive(Clone, PartialEq, Eq)]
+#[must_use]
 pub struct BlockSparseTensor<T> {
     layout: BlockLayout,
     /// Packed.
