@@ -1,6 +1,7 @@
 //! Everything that a user can see of ftt, in one test binary.
 
 mod blocks;
+mod capped;
 mod charges;
 mod data;
 mod derives;
@@ -23,3 +24,4 @@ mod scalars;
 mod support;
 mod symmetric;
 mod tensors;
+mod threads;

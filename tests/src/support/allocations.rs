@@ -2,6 +2,7 @@
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
+use std::ptr::null_mut;
 use std::sync::atomic::{AtomicIsize, Ordering::Relaxed};
 
 #[derive(Default)]
@@ -9,6 +10,7 @@ struct Meter {
     calls: AtomicIsize,
     held: AtomicIsize,
     peak: AtomicIsize,
+    cap: Option<isize>,
 }
 
 thread_local! {
@@ -22,20 +24,35 @@ fn record(change: isize) {
     }
 }
 
+/// Small blocks always come, as they do from the slack of a real heap.
+fn is_refused(size: usize, change: isize) -> bool {
+    const SMALL: usize = 1 << 20;
+    let is_over = |meter: &Meter| {
+        meter.cap.is_some_and(|cap| meter.held.load(Relaxed).saturating_add(change) > cap)
+    };
+    size >= SMALL && change > 0 && METER.get().is_some_and(is_over)
+}
+
 struct Metered;
 
 #[global_allocator]
 static ALLOCATOR: Metered = Metered;
 
-// SAFETY: every call goes to the system allocator as it is.
+// SAFETY: every call is refused, or goes to the system allocator as it is.
 unsafe impl GlobalAlloc for Metered {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        if is_refused(layout.size(), layout.size() as isize) {
+            return null_mut();
+        }
         record(layout.size() as isize);
         // SAFETY: the caller's promise.
         unsafe { System.alloc(layout) }
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        if is_refused(layout.size(), layout.size() as isize) {
+            return null_mut();
+        }
         record(layout.size() as isize);
         // SAFETY: the caller's promise.
         unsafe { System.alloc_zeroed(layout) }
@@ -48,7 +65,11 @@ unsafe impl GlobalAlloc for Metered {
     }
 
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
-        record(size as isize - layout.size() as isize);
+        let change = size as isize - layout.size() as isize;
+        if is_refused(size, change) {
+            return null_mut();
+        }
+        record(change);
         // SAFETY: the caller's promise.
         unsafe { System.realloc(block, layout, size) }
     }
@@ -64,7 +85,17 @@ pub struct Usage {
 
 /// Runs `body` in a pool of its own, and reports what it allocated.
 pub fn measured<R: Send>(threads: usize, body: impl FnOnce() -> R + Send) -> (R, Usage) {
-    let meter: &'static Meter = Box::leak(Box::default());
+    capped(threads, None, body)
+}
+
+/// [`measured`], where large allocations fail that would take `body` past `cap` bytes.
+pub fn capped<R: Send>(
+    threads: usize,
+    cap: Option<usize>,
+    body: impl FnOnce() -> R + Send,
+) -> (R, Usage) {
+    let meter: &'static Meter =
+        Box::leak(Box::new(Meter { cap: cap.map(|cap| cap as isize), ..Meter::default() }));
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
     // Every thread looks for work once, which sets up its own state.
     pool.broadcast(|_| rayon::yield_now());
