@@ -119,7 +119,7 @@ pub fn expand(input: DeriveInput) -> Result<TokenStream> {
             type Scalar = #inner::Scalar;
             type Storage = #inner::Storage;
 
-            fn shape(&self) -> impl ::core::ops::Deref<Target = [#usize]> {
+            fn shape(&self) -> impl #library::Shape {
                 #inner::shape(&self.#member)
             }
 

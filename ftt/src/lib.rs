@@ -69,8 +69,8 @@ pub use error::{Error, ErrorKind, Result};
 pub use scalar::Scalar;
 pub use tensor::storage::{self, Storage};
 pub use tensor::{
-    AnyTensor, BlockSparseTensor, Coords, DenseTensor, FromTensor, SparseBuilder, SparseTensor,
-    SymmetricTensor, Symmetry, Tensor, TensorView,
+    AnyTensor, BlockSparseTensor, Coords, DenseTensor, FromTensor, Shape, SparseBuilder,
+    SparseTensor, SymmetricTensor, Symmetry, Tensor, TensorView,
 };
 /// The crates whose types and traits a [`Scalar`](trait@Scalar) is stated in.
 pub use {num_complex, num_traits};

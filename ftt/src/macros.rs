@@ -116,6 +116,13 @@ macro_rules! tensor {
 
 /// As [`tensor!`], but gives a [`Result`](crate::Result); with `let`, that is what the name is bound to.
 ///
+/// ```
+/// let a = ftt::DenseTensor::from_vec([1, 2], vec![1, 2])?;
+/// ftt::try_tensor!(let transposed[i, j] = a[j, i]);
+/// assert_eq!(transposed?.shape(), [2, 1]);
+/// # Ok::<(), ftt::Error>(())
+/// ```
+///
 /// # Errors
 ///
 /// As for [`try_einsum!`], and if the terms differ in shape. All terms are checked before a

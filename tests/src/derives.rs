@@ -1,10 +1,10 @@
 //! `derive(Tensor)`, `derive(Scalar)`, and `Tensor` by hand.
 
 use std::marker::PhantomData;
-use std::ops::Deref;
 
 use ftt::{
-    DenseTensor, FromTensor, Scalar, SparseTensor, Tensor, TensorView, einsum, storage, tensor,
+    DenseTensor, FromTensor, Scalar, Shape, SparseTensor, Tensor, TensorView, einsum, storage,
+    tensor,
 };
 use num_traits::Zero;
 
@@ -103,7 +103,7 @@ fn a_storage_of_ones_own() {
         type Scalar = f64;
         type Storage = storage::Dense;
 
-        fn shape(&self) -> impl Deref<Target = [usize]> {
+        fn shape(&self) -> impl Shape {
             vec![self.0.len().div_ceil(2); 2]
         }
 

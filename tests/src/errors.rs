@@ -1,9 +1,8 @@
 //! Bad input gives an error that names the cause, and changes nothing.
 
-use std::ops::Deref;
-
 use ftt::{
-    DenseTensor, Einsum, ErrorKind, SparseTensor, Tensor, TensorView, einsum, storage, try_einsum,
+    DenseTensor, Einsum, ErrorKind, Shape, SparseTensor, Tensor, TensorView, einsum, storage,
+    try_einsum,
 };
 
 use crate::support::{dense, message, sparse};
@@ -171,7 +170,7 @@ fn a_tensor_that_lies_about_its_shape_is_refused() {
         type Scalar = f64;
         type Storage = storage::Dense;
 
-        fn shape(&self) -> impl Deref<Target = [usize]> {
+        fn shape(&self) -> impl Shape {
             vec![1000]
         }
 

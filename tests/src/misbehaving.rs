@@ -5,7 +5,7 @@ use std::ops::{Add, Mul};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use ftt::{AnyTensor, DenseTensor, Einsum, Scalar, SparseTensor, Tensor, einsum, storage};
+use ftt::{AnyTensor, DenseTensor, Einsum, Scalar, Shape, SparseTensor, Tensor, einsum, storage};
 use ftt_oracle::Fill::*;
 use ftt_oracle::{self as oracle, Case, Plain, Sample, operands, stored};
 use num_traits::Zero;
@@ -200,7 +200,7 @@ fn a_tensor_that_changes_its_shape_between_calls_gives_errors_or_valid_tensors()
         type Scalar = f64;
         type Storage = storage::Dense;
 
-        fn shape(&self) -> impl std::ops::Deref<Target = [usize]> {
+        fn shape(&self) -> impl Shape {
             self.next().shape()
         }
 

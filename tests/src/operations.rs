@@ -202,3 +202,23 @@ fn a_tensor_of_any_storage_scales_and_reshapes() {
         assert_eq!(flat.into_dense().unwrap().as_slice(), [0.0, -3.0, 3.0, 0.0]);
     }
 }
+
+#[test]
+fn a_real_factor_scales_a_complex_tensor() {
+    let of = |re: f64, im| {
+        ftt::DenseTensor::from_vec([1], vec![num_complex::Complex::new(re, im)]).unwrap()
+    };
+    let mut psi = of(3.0, 4.0);
+    assert_eq!([&psi / psi.norm(), 2.0 * &psi], [of(0.6, 0.8), of(6.0, 8.0)]);
+    psi *= -1.0;
+    assert_eq!(psi, of(-3.0, -4.0));
+}
+
+#[test]
+fn a_generic_shape_prints_and_makes_a_tensor() {
+    fn zeros_like<A: Tensor>(a: &A) -> (String, ftt::SparseTensor<A::Scalar>) {
+        (format!("{:?}", a.shape()), ftt::SparseTensor::zeros(a.shape()))
+    }
+    let zeros = ftt::SparseTensor::<f64>::zeros([2, 3]);
+    assert_eq!(zeros_like(&zeros.to_dense().unwrap()), ("[2, 3]".to_owned(), zeros));
+}

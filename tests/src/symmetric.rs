@@ -34,7 +34,7 @@ fn one_entry_stands_for_its_orbit() {
     let (x, y) = (dense([3], &[1.0, 2.0, 3.0]), dense([3], &[4.0, 5.0, 7.0]));
     assert_eq!(einsum!("ijk,j,k->i", epsilon, x, y), dense([3], &[-1.0, 5.0, -3.0]));
     let doubled: SparseTensor<f64> = einsum!("ijk,ijl->kl", epsilon, epsilon);
-    assert_eq!(doubled, SparseTensor::identity(3).unwrap() * 2.0);
+    assert_eq!(doubled, SparseTensor::<f64>::identity(3).unwrap() * 2.0);
     tensor!(let mut turned[i, j] = -epsilon[i, j, k] * x[k]);
     einsum!("ijk,k->ij", epsilon, x, add_to = &mut turned);
     assert_eq!(turned, DenseTensor::zeros([3, 3]).unwrap());
@@ -78,6 +78,7 @@ fn input_that_breaks_the_symmetry_is_refused() {
         empty(&[2, 3], skew()),
         "the permutation [1, 0] exchanges different extents of the shape [2, 3]"
     );
+    assert!(empty(&[2, 2], Symmetry::new().symmetric([0, 1])).contains("moves no axis"));
     assert_eq!(empty(&[2], skew()), "[1, 0] is not a permutation of the axes of the shape [2]");
     assert!(empty(&[2, 2], skew().symmetric([1, 0])).contains("both symmetric and antisymmetric"));
     let all = Symmetry::new()

@@ -175,7 +175,7 @@ fn parse_sum(
         if is_punct(operator, '/') {
             return Err(Error::new(
                 operator.span(),
-                "terms cannot be divided\nhelp: multiply by the inverse, as in `(1.0 / n) * a[i]`",
+                "terms cannot be divided\nhelp: multiply by the inverse, as in `(1.0 / n) * a[i]`; that of a tensor is `d.map(|x| 1.0 / x)?`",
             ));
         }
         if !is_punct(operator, '*') {

@@ -3,7 +3,7 @@
 use super::Call;
 use super::bind::{Bound, Output};
 use crate::error::error;
-use crate::index::PerAxis;
+use crate::index::{PerAxis, volume};
 use crate::kernel::convert::dense_zeros;
 use crate::kernel::dense::{Loops, multiply_loops};
 use crate::kernel::{Prior, sparse};
@@ -164,6 +164,8 @@ impl<'a, T: Scalar> Call<'a, T> {
                 return Ok(());
             }
         };
+        // Kernels rely on it: different tuples are different cells.
+        assert!(volume(shape) == Some(cells.len()));
         let (mut loops, mut result_shape) = (Loops::default(), PerAxis::new());
         if let Some(inputs) = self.direct_loops(&mut loops, &mut result_shape)
             && result_shape.iter().eq(shape)
@@ -177,11 +179,14 @@ impl<'a, T: Scalar> Call<'a, T> {
     pub(super) fn bound_for(&self, shape: &[usize]) -> Result<(Bound<'a, T>, Output)> {
         let (bound, output) = Bound::new(self.expression, self.operands)?;
         if output.shape[..] != *shape {
-            let (term, wanted) =
-                (self.expression.spell(&self.expression.output), &output.shape[..]);
+            // The copy of a finished result has no labels to name.
+            let term = Some(&self.expression.output).filter(|_| !self.expression.labels.is_empty());
+            let term = term
+                .map_or_else(String::new, |term| format!(" (`{}`)", self.expression.spell(term)));
+            let wanted = &output.shape[..];
             return Err(error!(
                 Shape,
-                "the result (`{term}`) has shape {wanted:?}, but the destination has shape {shape:?}"
+                "the result{term} has shape {wanted:?}, but the destination has shape {shape:?}"
             ));
         }
         Ok((bound, output))

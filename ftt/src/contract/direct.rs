@@ -53,6 +53,10 @@ impl<T: Scalar> Call<'_, T> {
 
         let (kept, mut stride) = (&self.expression.output.labels[..], 1usize);
         for &label in kept.iter().rev() {
+            // Safe code can forge an expression, and no two turns may then share a cell.
+            if axes[label].strides[OUT] != 0 || labels[label].class == Class::Internal {
+                return None;
+            }
             axes[label].strides[OUT] = stride as isize;
             stride = stride.checked_mul(axes[label].extent)?;
         }

@@ -291,7 +291,11 @@ fn join_rows(
     row_space: Option<usize>,
     entries: usize,
 ) -> Result<(Rows, Vec<usize>)> {
-    let filled: usize = runs.iter().map(Vec::len).sum();
+    // A row counts once, however the threads have divided it.
+    let bounds = runs.iter().filter_map(|rows| Some((rows.first()?.key, rows.last()?.key)));
+    let continued =
+        bounds.clone().zip(bounds.skip(1)).filter(|(run, next)| run.1 == next.0).count();
+    let filled = runs.iter().map(Vec::len).sum::<usize>() - continued;
     if let Some(space) = row_space.filter(|&space| keeps_all_rows(space, filled, entries)) {
         return Ok((Rows::All, offsets_of_all_rows(&runs, space)?));
     }
@@ -358,7 +362,7 @@ pub fn carry_over_empty_rows(offsets: &mut [usize]) {
 mod tests {
     use super::*;
 
-    /// Task `t` gives `t % 7` entries to row `t / 2`, so rows continue across runs or stay empty.
+    /// Task `t` gives `t % 7` entries to row `t / 2 * 2`, so rows continue across runs or stay empty.
     fn assembled(expected_entries: usize, row_space: Option<usize>) -> (Pattern, Vec<u64>) {
         let job = Job { threads: 3, ..Job::unwatched(500, expected_entries, row_space) };
         let worker = || -> Worker<'_, u64> {
@@ -367,18 +371,24 @@ mod tests {
                 for n in 0..task % 7 {
                     (columns[n], values[n]) = ((7 * task + n) as u32, task as u64);
                 }
-                run.commit_row(task as u64 / 2 * 3, task % 7)
+                run.commit_row(task as u64 / 2 * 2, task % 7)
             })
         };
         assemble(&job, &worker).unwrap()
     }
 
     #[test]
+    fn a_divided_row_counts_once() {
+        // 250 rows, in 428 pieces.
+        assert!(assembled(0, Some(750)).0.rows != Rows::All);
+    }
+
+    #[test]
     fn runs_join_in_order_whatever_the_guess() {
         let wanted: Vec<_> =
-            (0..500).flat_map(|t| (0..t % 7).map(move |n| (t / 2 * 3, 7 * t + n, t))).collect();
+            (0..500).flat_map(|t| (0..t % 7).map(move |n| (t / 2 * 2, 7 * t + n, t))).collect();
         for guess in [0, 1, 700, wanted.len(), 100_000] {
-            for row_space in [None, Some(750)] {
+            for row_space in [None, Some(750), Some(500)] {
                 let (pattern, values) = assembled(guess, row_space);
                 let found: Vec<_> = (0..pattern.len())
                     .map(|entry| {

@@ -43,6 +43,15 @@ pub fn span(shape: &[usize], generators: &[Element]) -> Result<Vec<Element>> {
             ));
         }
     }
+    // `[0, 1]` is easily meant as the axes to exchange.
+    let is_trivial = |element: &Element| element.axes == identity && !element.is_negative;
+    if shape.len() > 1 && !generators.is_empty() && generators.iter().all(is_trivial) {
+        return Err(error!(
+            Value,
+            "the permutation {:?} moves no axis; to exchange the first two, begin with [1, 0]",
+            &identity[..]
+        ));
+    }
     let mut signs = HashMap::from([(identity.clone(), false)]);
     let (mut elements, mut next) = (vec![Element { axes: identity, is_negative: false }], 0);
     while let Some(known) = elements.get(next).cloned() {

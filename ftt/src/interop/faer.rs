@@ -4,7 +4,6 @@
 //! who imports the trait. The macros wrap them in a `Foreign` instead.
 
 use std::convert::identity;
-use std::ops::Deref;
 
 use faer::sparse::{
     SparseColMat, SparseColMatRef, SparseRowMat, SparseRowMatRef, SymbolicSparseColMat,
@@ -18,7 +17,7 @@ use crate::__private::facts::{HasAtLeast, HasRank};
 use crate::__private::foreign::ForeignOperand;
 use crate::index::PerAxis;
 use crate::{
-    DenseTensor, Error, Result, Scalar, SparseTensor, Tensor, TensorView, memory, storage,
+    DenseTensor, Error, Result, Scalar, Shape, SparseTensor, Tensor, TensorView, memory, storage,
 };
 
 fn dense_view<T: Scalar>(matrix: MatRef<'_, T>, rank: usize) -> TensorView<'_, T> {
@@ -55,7 +54,7 @@ macro_rules! dense_operands {
             type Scalar = T;
             type Storage = storage::Dense;
 
-            fn shape(&self) -> impl Deref<Target = [usize]> {
+            fn shape(&self) -> impl Shape {
                 PerAxis::from_slice(&[self.nrows(), self.ncols()][..$rank])
             }
 

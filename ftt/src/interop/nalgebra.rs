@@ -1,12 +1,10 @@
 //! nalgebra's matrices and vectors as operands.
 
-use std::ops::Deref;
-
 use nalgebra::{DMatrix, DVector, Dim, Matrix, Storage};
 
 use super::matrices::extents;
 use crate::index::PerAxis;
-use crate::{DenseTensor, Error, Result, Scalar, Tensor, TensorView, memory, storage};
+use crate::{DenseTensor, Error, Result, Scalar, Shape, Tensor, TensorView, memory, storage};
 
 /// A type with one column is a vector, of rank 1. Any other has rank 2.
 impl<T: Scalar + nalgebra::Scalar, R: Dim, C: Dim, S: Storage<T, R, C>> Tensor
@@ -15,7 +13,7 @@ impl<T: Scalar + nalgebra::Scalar, R: Dim, C: Dim, S: Storage<T, R, C>> Tensor
     type Scalar = T;
     type Storage = storage::Dense;
 
-    fn shape(&self) -> impl Deref<Target = [usize]> {
+    fn shape(&self) -> impl Shape {
         PerAxis::from_slice(
             &[self.nrows(), self.ncols()][..if C::try_to_usize() == Some(1) { 1 } else { 2 }],
         )

@@ -9,7 +9,7 @@ use super::matrices::{compressed, extents};
 use crate::__private::facts::{HasAtLeast, HasRank};
 use crate::error::error;
 use crate::index::PerAxis;
-use crate::{Error, Result, Scalar, SparseTensor, Tensor, TensorView, storage};
+use crate::{Error, Result, Scalar, Shape, SparseTensor, Tensor, TensorView, storage};
 
 impl<T, I, O, Offsets, Indices, Values> Tensor for CsMatBase<T, I, Offsets, Indices, Values, O>
 where
@@ -23,7 +23,7 @@ where
     type Scalar = T;
     type Storage = storage::Sparse;
 
-    fn shape(&self) -> impl Deref<Target = [usize]> {
+    fn shape(&self) -> impl Shape {
         PerAxis::from_slice(&[self.rows(), self.cols()])
     }
 
@@ -60,7 +60,7 @@ where
     type Scalar = T;
     type Storage = storage::Sparse;
 
-    fn shape(&self) -> impl Deref<Target = [usize]> {
+    fn shape(&self) -> impl Shape {
         PerAxis::from_slice(&[self.dim()])
     }
 

@@ -1,12 +1,10 @@
 //! Other crates' sparse matrices that are operands without implementing `Tensor`.
 
-use std::ops::Deref;
-
 use bytemuck::TransparentWrapper;
 
 use super::facts::{HasAtLeast, HasRank};
 use crate::index::PerAxis;
-use crate::{Scalar, Tensor, TensorView, storage};
+use crate::{Scalar, Shape, Tensor, TensorView, storage};
 
 pub trait ForeignOperand {
     type Scalar: Scalar;
@@ -37,7 +35,7 @@ impl<X: ForeignOperand> Tensor for Foreign<X> {
     type Scalar = X::Scalar;
     type Storage = storage::Sparse;
 
-    fn shape(&self) -> impl Deref<Target = [usize]> {
+    fn shape(&self) -> impl Shape {
         PerAxis::from_slice(&self.0.extents())
     }
 

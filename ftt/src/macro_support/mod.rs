@@ -79,6 +79,7 @@ pub mod probes {
         message = "`{Self}` is not a tensor",
         label = "every operand must be a tensor",
         note = "make one with `DenseTensor::from_vec` or `SparseTensor::from_entries`, or implement `ftt::Tensor`",
+        note = "a `Result` needs its `?` first",
         note = "the types of ndarray, nalgebra, faer and sprs need ftt's feature of that name"
     )]
     pub trait Operand {}
@@ -115,7 +116,7 @@ fn inconsistent<'a, T: Scalar>(claimed: &[usize], viewed: &[usize]) -> TensorVie
 #[diagnostic::on_unimplemented(
     message = "the operands have different scalar types: `{First}` and `{This}`",
     label = "this operand holds `{This}`, but the first holds `{First}`",
-    note = "convert one of them, so that all operands hold the same type"
+    note = "convert one of them with `cast` or `map`, so that all operands hold the same type"
 )]
 pub trait SameScalar<First, This> {
     fn same(view: TensorView<'_, This>) -> TensorView<'_, First>;

@@ -84,54 +84,63 @@ macro_rules! sums {
 }
 
 macro_rules! scalings {
-    ($name:ident $method:ident $assign:ident $assign_method:ident, for $tensor:ident) => {
-        /// Each entry with the scalar on its right. The unstored zeros of a sparse tensor stay zero.
+    ($name:ident $method:ident $assign:ident $assign_method:ident, for $tensor:ident of $value:ty) => {
+        /// Each entry with the factor on its right. The unstored zeros of a sparse tensor stay zero.
         /// It panics if the result cannot be allocated.
-        impl<T: Scalar + $name<Output = T>> $name<T> for $tensor<T> {
+        impl<T: Scalar> $name<T> for $tensor<$value>
+        where
+            $value: Scalar + $name<T, Output = $value>,
+        {
             type Output = Self;
 
             #[track_caller]
-            fn $method(self, scalar: T) -> Self {
-                mapped(self, |value| $name::$method(value, scalar.clone()))
+            fn $method(self, factor: T) -> Self {
+                mapped(self, |value| $name::<T>::$method(value, factor.clone()))
             }
         }
 
-        impl<T: Scalar + $name<Output = T>> $name<T> for &$tensor<T> {
-            type Output = $tensor<T>;
+        impl<T: Scalar> $name<T> for &$tensor<$value>
+        where
+            $value: Scalar + $name<T, Output = $value>,
+        {
+            type Output = $tensor<$value>;
 
             #[track_caller]
-            fn $method(self, scalar: T) -> $tensor<T> {
-                scaled(self, |value| $name::$method(value, scalar.clone()))
+            fn $method(self, factor: T) -> $tensor<$value> {
+                scaled(self, |value| $name::<T>::$method(value, factor.clone()))
             }
         }
 
-        impl<T: Scalar + $name<Output = T>> $assign<T> for $tensor<T> {
+        impl<T: Scalar> $assign<T> for $tensor<$value>
+        where
+            $value: Scalar + $name<T, Output = $value>,
+        {
             #[track_caller]
-            fn $assign_method(&mut self, scalar: T) {
-                *self = $name::$method(&*self, scalar);
+            fn $assign_method(&mut self, factor: T) {
+                *self = scaled(self, |value| $name::<T>::$method(value, factor.clone()));
             }
         }
     };
 }
 
-macro_rules! scalars_on_the_left {
-    ($tensor:ident: $($scalar:ty),*) => {$(
-        impl Mul<$tensor<$scalar>> for $scalar {
-            type Output = $tensor<$scalar>;
+macro_rules! factors_on_the_left {
+    ($tensor:ident: $($factor:ty => $value:ty),*) => {$(
+        impl Mul<$tensor<$value>> for $factor {
+            type Output = $tensor<$value>;
 
             #[inline]
             #[track_caller]
-            fn mul(self, tensor: $tensor<$scalar>) -> $tensor<$scalar> {
+            fn mul(self, tensor: $tensor<$value>) -> $tensor<$value> {
                 tensor * self
             }
         }
 
-        impl Mul<&$tensor<$scalar>> for $scalar {
-            type Output = $tensor<$scalar>;
+        impl Mul<&$tensor<$value>> for $factor {
+            type Output = $tensor<$value>;
 
             #[inline]
             #[track_caller]
-            fn mul(self, tensor: &$tensor<$scalar>) -> $tensor<$scalar> {
+            fn mul(self, tensor: &$tensor<$value>) -> $tensor<$value> {
                 tensor * self
             }
         }
@@ -146,9 +155,13 @@ macro_rules! operators {
     ($($tensor:ident),*) => {$(
         sums!(Add add AddAssign add_assign, for $tensor where [] std::convert::identity);
         sums!(Sub sub SubAssign sub_assign, for $tensor where [+ Neg<Output = T>] negated);
-        scalings!(Mul mul MulAssign mul_assign, for $tensor);
-        scalings!(Div div DivAssign div_assign, for $tensor);
-        scalars_on_the_left!($tensor: f32, f64, Complex<f32>, Complex<f64>, i32, i64);
+        scalings!(Mul mul MulAssign mul_assign, for $tensor of T);
+        scalings!(Div div DivAssign div_assign, for $tensor of T);
+        scalings!(Mul mul MulAssign mul_assign, for $tensor of Complex<T>);
+        scalings!(Div div DivAssign div_assign, for $tensor of Complex<T>);
+        factors_on_the_left!($tensor: f32 => f32, f64 => f64, i32 => i32, i64 => i64);
+        factors_on_the_left!($tensor: f32 => Complex<f32>, Complex<f32> => Complex<f32>);
+        factors_on_the_left!($tensor: f64 => Complex<f64>, Complex<f64> => Complex<f64>);
 
         impl<T: Scalar + Neg<Output = T>> Neg for $tensor<T> {
             type Output = Self;

@@ -37,7 +37,8 @@ struct Board {
     seats: usize,
     /// Those that have been asked for and have not left.
     helpers: usize,
-    panic: Option<Box<dyn Any + Send>>,
+    /// The caller drops these, since that may panic too.
+    panics: Vec<Box<dyn Any + Send>>,
 }
 
 /// Runs `job` on this thread, and on up to `helpers` others if they come before it is done.
@@ -53,7 +54,7 @@ pub fn run(helpers: usize, job: Job<'_>) {
         }
         job();
     }));
-    if let Some(panic) = crew.withdraw().or(outcome.err()) {
+    if let Some(panic) = crew.withdraw().pop().or(outcome.err()) {
         resume_unwind(panic);
     }
     let _ = CREW.try_with(|slot| slot.set(Some(crew)));
@@ -77,8 +78,8 @@ impl Crew {
         missing
     }
 
-    /// Returns once no helper has the job, with the panic of any that had it.
-    fn withdraw(&self) -> Option<Box<dyn Any + Send>> {
+    /// Returns once no helper has the job, with the panics of those that had it.
+    fn withdraw(&self) -> Vec<Box<dyn Any + Send>> {
         lock(&self.board).job = None;
         let is_idle = || self.working.load(Relaxed) == 0;
         linger(is_idle);
@@ -86,7 +87,7 @@ impl Crew {
         while !is_idle() {
             board = self.finished.wait(board).unwrap_or_else(|poisoned| poisoned.into_inner());
         }
-        board.panic.take()
+        std::mem::take(&mut board.panics)
     }
 
     fn help(&self) {
@@ -99,7 +100,7 @@ impl Crew {
                 drop(board);
                 let outcome = catch_unwind(AssertUnwindSafe(job));
                 board = lock(&self.board);
-                board.panic = board.panic.take().or(outcome.err());
+                board.panics.extend(outcome.err());
                 self.working.fetch_sub(1, Relaxed);
             }
             // Leaving now and then gives the pool's other work its turn.

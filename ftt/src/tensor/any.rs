@@ -1,12 +1,10 @@
 //! A tensor whose storage is known only at run time.
 
-use std::ops::Deref;
-
 use super::{
     BlockSparseTensor, DenseTensor, SparseTensor, SymmetricTensor, Tensor, TensorView, storage,
 };
 use crate::kernel::{Operand, convert};
-use crate::{Result, Scalar};
+use crate::{Result, Scalar, Shape};
 
 /// A tensor of any storage: what reading a file or running an [`Einsum`](crate::Einsum) gives.
 ///
@@ -122,7 +120,7 @@ impl<T: Scalar> Tensor for AnyTensor<T> {
     type Scalar = T;
     type Storage = storage::Any;
 
-    fn shape(&self) -> impl Deref<Target = [usize]> {
+    fn shape(&self) -> impl Shape {
         self.shape()
     }
 

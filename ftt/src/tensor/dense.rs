@@ -1,6 +1,6 @@
 //! The owned dense tensor.
 
-use std::ops::{Deref, Index, IndexMut};
+use std::ops::{Index, IndexMut};
 
 use num_traits::One;
 
@@ -10,7 +10,7 @@ use crate::index::collector::contains;
 use crate::index::{PerAxis, advance, volume};
 use crate::kernel::convert::dense_zeros;
 use crate::kernel::{Dense, Values};
-use crate::{Result, Scalar};
+use crate::{Result, Scalar, Shape};
 
 /// A tensor that stores every cell, in row-major order.
 ///
@@ -184,7 +184,7 @@ impl<T: Scalar> Tensor for DenseTensor<T> {
     type Storage = storage::Dense;
 
     #[inline]
-    fn shape(&self) -> impl Deref<Target = [usize]> {
+    fn shape(&self) -> impl Shape {
         self.shape()
     }
 

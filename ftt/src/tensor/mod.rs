@@ -14,6 +14,7 @@ mod structure;
 mod symmetric;
 mod view;
 
+use std::fmt::Debug;
 use std::ops::Deref;
 
 pub use any::AnyTensor;
@@ -30,6 +31,13 @@ use self::storage::Storage;
 use crate::kernel::convert;
 use crate::{Result, Scalar};
 
+/// The extents of a tensor's axes, borrowed or computed: a slice, a `Vec`, or anything else with these bounds.
+///
+/// `&*shape` is the slice, so two are compared by `*a.shape() == *b.shape()`.
+pub trait Shape: Deref<Target = [usize]> + AsRef<[usize]> + Debug {}
+
+impl<S: Deref<Target = [usize]> + AsRef<[usize]> + Debug> Shape for S {}
+
 /// Anything that can be an operand: dense, sparse, or a storage of your own.
 ///
 /// An implementation gives a shape and a [`TensorView`]; everything else is provided. The provided
@@ -39,8 +47,7 @@ use crate::{Result, Scalar};
 /// tensor's own of the same name; `(*a).shape()` reaches those.
 ///
 /// ```
-/// use ftt::{DenseTensor, Tensor, TensorView, einsum, storage};
-/// use std::ops::Deref;
+/// use ftt::{DenseTensor, Shape, Tensor, TensorView, einsum, storage};
 ///
 /// struct Diagonal(Vec<f64>);
 ///
@@ -48,7 +55,7 @@ use crate::{Result, Scalar};
 ///     type Scalar = f64;
 ///     type Storage = storage::Sparse;
 ///
-///     fn shape(&self) -> impl Deref<Target = [usize]> {
+///     fn shape(&self) -> impl Shape {
 ///         vec![self.0.len(); 2]
 ///     }
 ///
@@ -75,7 +82,7 @@ pub trait Tensor {
     type Storage: Storage;
 
     /// The extent of each axis.
-    fn shape(&self) -> impl Deref<Target = [usize]>;
+    fn shape(&self) -> impl Shape;
 
     /// The tensor in the form that kernels take.
     fn view(&self) -> TensorView<'_, Self::Scalar>;
@@ -171,7 +178,7 @@ macro_rules! forward_through_pointer {
             type Scalar = X::Scalar;
             type Storage = X::Storage;
 
-            fn shape(&self) -> impl Deref<Target = [usize]> {
+            fn shape(&self) -> impl Shape {
                 X::shape(self)
             }
 

@@ -2,7 +2,6 @@
 
 use std::borrow::Cow;
 use std::fmt::Display;
-use std::ops::Deref;
 
 use num_complex::ComplexFloat;
 use num_traits::One;
@@ -15,7 +14,7 @@ use crate::index::pattern::{Layout, Pattern, natural_split};
 use crate::index::{PerAxis, advance, volume};
 use crate::kernel::sparse::permute;
 use crate::kernel::{Operand, Sparse, Values, convert};
-use crate::{Result, Scalar};
+use crate::{Result, Scalar, Shape};
 
 /// A tensor that stores only its non-zero entries.
 ///
@@ -269,7 +268,7 @@ impl<T: Scalar> Tensor for SparseTensor<T> {
     type Storage = storage::Sparse;
 
     #[inline]
-    fn shape(&self) -> impl Deref<Target = [usize]> {
+    fn shape(&self) -> impl Shape {
         self.shape()
     }
 

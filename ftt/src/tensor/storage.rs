@@ -15,6 +15,9 @@
 //!     einsum!("ij,jk->ik", a, b)
 //! }
 //! ```
+//!
+//! In generic code such a result has only the methods of [`Tensor`]. `output = dense` or `output = sparse`
+//! gives a concrete type, and `.into()` an [`AnyTensor`].
 
 use super::{AnyTensor, BlockSparseTensor, DenseTensor, SparseTensor, Tensor};
 use crate::Scalar;

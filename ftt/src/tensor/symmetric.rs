@@ -7,7 +7,7 @@
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 use std::fmt;
-use std::ops::{Deref, Neg};
+use std::ops::Neg;
 
 use num_complex::ComplexFloat;
 use num_traits::One;
@@ -18,7 +18,7 @@ use crate::index::collector::Collector;
 use crate::index::group::{self, Element};
 use crate::index::{PerAxis, picked};
 use crate::kernel::{Sparse, convert};
-use crate::{Coords, Result, Scalar};
+use crate::{Coords, Result, Scalar, Shape};
 
 /// The permutations of axes that leave a [`SymmetricTensor`] as it is, or negate it. All their
 /// products belong to it too, up to 40,320.
@@ -35,7 +35,8 @@ impl<T> Symmetry<T> {
         Self { generators: Vec::new(), minus_one: None }
     }
 
-    /// Adds that the tensor equals its [`permute`](SparseTensor::permute) by `axes`.
+    /// Adds that the tensor equals its [`permute`](SparseTensor::permute) by `axes`, which name every axis:
+    /// `[1, 0, 2]` exchanges the first two of three.
     #[must_use]
     pub fn symmetric(mut self, axes: impl AsRef<[usize]>) -> Self {
         self.generators.push(Element { axes: axes.as_ref().into(), is_negative: false });
@@ -157,7 +158,8 @@ impl<T: Scalar + PartialEq> SymmetricTensor<T> {
         Self::new(symmetry, &SparseTensor::from_entries(shape, entries)?, Given::AnyMembers, &T::eq)
     }
 
-    /// The same values as `tensor`, which must have the symmetry exactly.
+    /// The same values as `tensor`, which must have the symmetry exactly. Computed floats need
+    /// [`from_rounded`](Self::from_rounded).
     ///
     /// # Errors
     ///
@@ -322,7 +324,7 @@ impl<T: Scalar> Tensor for SymmetricTensor<T> {
     type Scalar = T;
     type Storage = storage::Sparse;
 
-    fn shape(&self) -> impl Deref<Target = [usize]> {
+    fn shape(&self) -> impl Shape {
         self.shape()
     }
 

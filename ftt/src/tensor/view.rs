@@ -1,7 +1,6 @@
 //! The borrow of any storage that kernels take.
 
 use std::fmt::Display;
-use std::ops::Deref;
 use std::sync::Arc;
 
 use super::compressed::{Compressed, Major};
@@ -16,7 +15,7 @@ use crate::index::{PerAxis, volume};
 use crate::kernel::sparse::{permute, without_zeros};
 use crate::kernel::{Cells, Dense, Held, Operand, Sparse, Values, convert};
 use crate::scalar::{Conjugate, is};
-use crate::{Error, Result, Scalar};
+use crate::{Error, Result, Scalar, Shape};
 
 /// A cheap, opaque borrow of a tensor of any storage.
 ///
@@ -409,7 +408,7 @@ impl<T: Scalar> Tensor for TensorView<'_, T> {
     type Storage = storage::Any;
 
     #[inline]
-    fn shape(&self) -> impl Deref<Target = [usize]> {
+    fn shape(&self) -> impl Shape {
         self.shape()
     }
 

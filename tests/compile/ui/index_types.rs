@@ -1,10 +1,13 @@
 use ftt::scalar::Boolean;
 use ftt::{DenseTensor, tensor};
 
-fn use_them(real: DenseTensor<f64>, truth: DenseTensor<Boolean>) {
+#[derive(Clone, ftt::Scalar)]
+struct Own(f64);
+
+fn use_them(real: DenseTensor<f64>, truth: DenseTensor<Boolean>, own: DenseTensor<Own>) {
     tensor!(2 * real[i, i]);
     tensor!(truth[i, i] - truth[j, j]);
-    tensor!(conj(truth[i, i]));
+    tensor!(conj(own[i, i]));
 }
 
 fn main() {}

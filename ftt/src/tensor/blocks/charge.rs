@@ -1,6 +1,7 @@
 //! Abelian charges, and the axes that carry them.
 
 use std::fmt;
+use std::ops::{Add, Neg, Sub};
 use std::sync::Arc;
 
 use smallvec::{SmallVec, smallvec};
@@ -12,6 +13,8 @@ use smallvec::{SmallVec, smallvec};
 ///
 /// let three_electrons_odd_parity = Charge::u1(3).and(Charge::cyclic(1, 2));
 /// assert_eq!(three_electrons_odd_parity.to_string(), "(3, 1 mod 2)");
+/// assert_eq!(Charge::u1(2) - Charge::u1(3), -Charge::u1(1));
+/// assert_eq!(Charge::cyclic(2, 3) + Charge::cyclic(2, 3), Charge::cyclic(1, 3));
 /// ```
 #[derive(Clone, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Charge(pub(crate) SmallVec<[Factor; 3]>);
@@ -78,6 +81,38 @@ impl Charge {
 
     pub(crate) fn negated(&self) -> Self {
         self.neutral().with(self, Direction::In)
+    }
+}
+
+/// It panics if the charges are of different groups.
+impl Add for Charge {
+    type Output = Self;
+
+    #[track_caller]
+    fn add(self, other: Self) -> Self {
+        assert!(
+            self.has_group_of(&other),
+            "the charges {self} and {other} are of different groups"
+        );
+        self.with(&other, Direction::Out)
+    }
+}
+
+/// It panics if the charges are of different groups.
+impl Sub for Charge {
+    type Output = Self;
+
+    #[track_caller]
+    fn sub(self, other: Self) -> Self {
+        self.add(other.negated())
+    }
+}
+
+impl Neg for Charge {
+    type Output = Self;
+
+    fn neg(self) -> Self {
+        self.negated()
     }
 }
 

@@ -5,7 +5,6 @@ mod fit;
 mod layout;
 
 use std::borrow::Cow;
-use std::ops::Deref;
 
 #[cfg(feature = "serde")]
 pub(crate) use charge::Factor;
@@ -20,7 +19,7 @@ use crate::index::grid::Grid;
 use crate::index::{PerAxis, advance, volume};
 use crate::kernel::blocks::Blocks;
 use crate::kernel::{Cells, Held};
-use crate::{Result, Scalar, memory};
+use crate::{Result, Scalar, Shape, memory};
 
 /// A tensor whose axes are cut into blocks, of which only some are stored, each densely.
 ///
@@ -231,7 +230,7 @@ impl<T: Scalar> Tensor for BlockSparseTensor<T> {
     type Scalar = T;
     type Storage = storage::BlockSparse;
 
-    fn shape(&self) -> impl Deref<Target = [usize]> {
+    fn shape(&self) -> impl Shape {
         self.shape()
     }
 
