@@ -30,7 +30,10 @@ impl<T> Copy for Factor<'_, T> {}
 impl<'a, T> Factor<'a, T> {
     #[inline(always)]
     fn stretch(&self, entry: usize, first: usize, len: usize) -> &'a [T] {
-        if let Some(&later) = self.upcoming.get(entry) {
+        // The entries of a row often share their stretch.
+        if let Some(&[before, later, ..]) = self.upcoming.get(entry..)
+            && before != later
+        {
             simd::prefetch_stretch(
                 self.data.as_raw(),
                 (later as usize).wrapping_add(self.offset) + first,

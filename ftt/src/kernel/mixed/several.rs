@@ -236,10 +236,9 @@ impl<'a, T: Scalar> Pass<'a, T> {
         let factors = self.dense.iter().zip(places.chunks_mut(padded(block.len()))).map(
             |((dense, projection), places)| {
                 let (data, places) = (dense.tensor.cells(), projection.fill(block.clone(), places));
-                let is_scattered = data.len() * size_of::<T>() > tuning::CACHED_BYTES
-                    && !projection.ignores_columns();
+                let is_scattered = data.len() * size_of::<T>() > tuning::CACHED_BYTES;
                 let upcoming = places
-                    .get(tuning::PREFETCH_DISTANCE / 2..)
+                    .get(tuning::PREFETCH_DISTANCE..)
                     .filter(|_| is_scattered)
                     .unwrap_or_default();
                 Factor { data, places, offset: 0, upcoming }
