@@ -1,4 +1,5 @@
-//! Einsum notation, label analysis and the order of contraction, shared by ftt's macros and its run-time `Einsum`.
+//! Einsum notation, label analysis and the order of contraction, shared by ftt's macros and its
+//! run-time `Einsum`.
 //!
 //! This crate knows no scalars and no storage. It is an implementation detail of `ftt`, which pins
 //! it to one exact version; nothing here is a stable interface.

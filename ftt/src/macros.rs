@@ -95,10 +95,10 @@ macro_rules! try_einsum {
 /// | `c[i, j] = ...`, `+=`, `-=` | Changes a [`Destination`](crate::Destination), which may also be an operand. |
 /// | `let e = ...`, `e += ...`, or no left side | Gives or changes a scalar. |
 ///
-/// In each term, a label that is not on the left is summed, and must appear at least twice. Every
-/// term has all the labels of the left side. A factor without labels is a scalar, which may be real
-/// beside complex tensors; put one that has brackets of its own in braces, as in `{weights[n]}`. Parentheses are multiplied out, and
-/// `conj(...)` conjugates what it holds.
+/// In each term, a label that is not on the left is summed, and must appear at least twice. Every term
+/// has all the labels of the left side. A factor without labels is a scalar, which may be real beside
+/// complex tensors; put one that has brackets of its own in braces, as in `{weights[n]}`. Parentheses
+/// are multiplied out, and `conj(...)` conjugates what it holds.
 ///
 /// Each tensor and factor is evaluated once, from left to right. The options `output =` and
 /// `order =` follow after a comma, as in [`einsum!`]; the order holds within each term, and

@@ -48,7 +48,8 @@ thread_local! {
     static KEPT: RefCell<Vec<(Box<dyn Any>, usize)>> = const { RefCell::new(Vec::new()) };
 }
 
-/// Scratch on loan from this thread's store, from its first use on. It holds whatever its last user left in it.
+/// Scratch on loan from this thread's store, from its first use on. It holds whatever its last user
+/// left in it.
 pub struct Recycled<S: Scratch>(OnceCell<Box<S>>);
 
 impl<S: Scratch> Default for Recycled<S> {

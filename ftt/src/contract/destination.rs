@@ -17,8 +17,9 @@ use crate::{
 use sealed::{Place, Sealed};
 
 /// Something that a result with scalars `T` can be added or written to: a [`DenseTensor`], a
-/// [`SparseTensor`], a [`BlockSparseTensor`], an [`AnyTensor`], a struct that [derives `Tensor`](macro@crate::Tensor) around
-/// one of those, an ndarray array, or a `T` for a result with no axes.
+/// [`SparseTensor`], a [`BlockSparseTensor`], an [`AnyTensor`], a struct that [derives
+/// `Tensor`](macro@crate::Tensor) around one of those, an ndarray array, or a `T` for a result with no
+/// axes.
 ///
 /// A destination keeps its shape and its storage, and a block-sparse one its layout: a value that its
 /// charges forbid is an error, and so is an `AnyTensor` that is symmetric. This trait is sealed.

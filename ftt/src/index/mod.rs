@@ -18,6 +18,7 @@ mod partition;
 pub mod pattern;
 pub mod piece;
 pub mod projection;
+pub mod row_ends;
 pub mod shoelace;
 pub mod sort;
 pub mod tries;

@@ -1,7 +1,8 @@
 //! Well-ordering a piece that fits the cache.
 
-use super::assemble::{RowEnd, Run};
+use super::assemble::Run;
 use super::packing::low_mask;
+use super::row_ends::RowEnd;
 use super::shoelace::gallop;
 use super::sort::{Sorter, bounds};
 use super::well_order::Order;

@@ -37,8 +37,8 @@ impl<T: FileScalar> Part<T> {
     ///
     /// # Errors
     ///
-    /// If `index` is not below `count`, the file is a pipe or has another format, or the header or this share is
-    /// malformed.
+    /// If `index` is not below `count`, the file is a pipe or has another format, or the header or this
+    /// share is malformed.
     pub fn read(
         options: &Reader,
         path: impl AsRef<Path>,
@@ -116,9 +116,9 @@ impl<T: FileScalar> Part<T> {
     ///
     /// # Errors
     ///
-    /// If the summaries are too few or too many, or of a file of another length; if the file has another number of entries
-    /// or another shape than is stated, or can be read in two ways; or if an index of this share does
-    /// not fit the file's base.
+    /// If the summaries are too few or too many, or of a file of another length; if the file has
+    /// another number of entries or another shape than is stated, or can be read in two ways; or if an
+    /// index of this share does not fit the file's base.
     pub fn finish(
         mut self,
         summaries: impl IntoIterator<Item = impl AsRef<[usize]>>,

@@ -33,8 +33,9 @@ impl ScalarKind {
 
 /// A scalar that files can hold.
 ///
-/// Text is the meeting point: a number in a binary file reaches a type of your own as the
-/// shortest decimal text that gives the same number, and is written as a 64-bit integer, float or complex number if that holds it exactly.
+/// Text is the meeting point: a number in a binary file reaches a type of your own as the shortest
+/// decimal text that gives the same number, and is written as a 64-bit integer, float or complex number
+/// if that holds it exactly.
 pub trait FileScalar: Scalar {
     /// What a file's header should say of it.
     const KIND: ScalarKind;

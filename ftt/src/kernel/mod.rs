@@ -1,7 +1,7 @@
 //! The arithmetic: one step on one or two operands, in any mix of storages.
 //!
-//! `sparse`, `mixed`, `dense` and `blocks` decide how a step runs and divide it into tasks. The loops that the
-//! tasks spend their time in are in `inner`, compiled once for each instruction set.
+//! `sparse`, `mixed`, `dense` and `blocks` decide how a step runs and divide it into tasks. The loops
+//! that the tasks spend their time in are in `inner`, compiled once for each instruction set.
 
 pub mod blocks;
 mod cells;

@@ -82,8 +82,8 @@ macro_rules! operations {
             }
         }
 
-        /// Sums and products. The other operand may be any tensor. Beside the errors that each lists, they fail
-        /// if its view could not be built, or if charges do not fit.
+        /// Sums and products. The other operand may be any tensor. Beside the errors that each lists,
+        /// they fail if its view could not be built, or if charges do not fit.
         impl<T: Scalar> $tensor<T> {
             /// The sum over `axes`, which leave the shape.
             ///

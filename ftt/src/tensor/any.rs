@@ -8,8 +8,9 @@ use crate::{Result, Scalar, Shape};
 
 /// A tensor of any storage: what reading a file or running an [`Einsum`](crate::Einsum) gives.
 ///
-/// Scaling, negation and `conjugate` keep its storage. Methods that a storage lacks give a sparse tensor: `map`,
-/// `cast` and `prune` of a symmetric one, and reshaping, cutting or joining of that or of blocks.
+/// Scaling, negation and `conjugate` keep its storage. Methods that a storage lacks give a sparse
+/// tensor: `map`, `cast` and `prune` of a symmetric one, and reshaping, cutting or joining of that or
+/// of blocks.
 ///
 /// Two are equal if they have the same storage and are equal as that.
 #[derive(Clone)]
@@ -50,7 +51,8 @@ impl<T: Scalar> AnyTensor<T> {
         }
     }
 
-    /// Replaces each entry's value, by a map that commutes with negation. A sparse tensor loses those that become zero.
+    /// Replaces each entry's value, by a map that commutes with negation. A sparse tensor loses those
+    /// that become zero.
     pub(crate) fn map_in_place(self, map: &(dyn Fn(T) -> T + Sync)) -> Result<Self> {
         match self {
             Self::Dense(mut dense) => {

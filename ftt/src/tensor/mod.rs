@@ -31,7 +31,8 @@ use self::storage::Storage;
 use crate::kernel::convert;
 use crate::{Result, Scalar};
 
-/// The extents of a tensor's axes, borrowed or computed: a slice, a `Vec`, or anything else with these bounds.
+/// The extents of a tensor's axes, borrowed or computed: a slice, a `Vec`, or anything else with these
+/// bounds.
 ///
 /// `&*shape` is the slice, so two are compared by `*a.shape() == *b.shape()`.
 pub trait Shape: Deref<Target = [usize]> + AsRef<[usize]> + Debug {}

@@ -1,5 +1,5 @@
-//! A scalar that knows which of its values are alive, and can panic at any operation. The counts are global,
-//! so only one test may use it.
+//! A scalar that knows which of its values are alive, and can panic at any operation. The counts are
+//! global, so only one test may use it.
 
 use std::ops::{Add, Mul};
 use std::sync::LazyLock;

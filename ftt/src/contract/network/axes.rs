@@ -47,7 +47,8 @@ pub fn suit_consumer<'a>(
     let is_shared = |label: usize| route.estimate(sibling).has(label);
     let (beside, sibling_is_dense) =
         known(sibling).unwrap_or((&[], route.estimate(sibling).is_dense()));
-    // A product takes (result | summed labels) from one factor, and (shared | result labels) from the other.
+    // A product takes (result | summed labels) from one factor, and (shared | result labels) from the
+    // other.
     let gives_rows =
         match (route.estimate(tensor).is_dense(), sibling_is_dense, out.first(), beside.first()) {
             (true, false, ..) => false,

@@ -1,5 +1,6 @@
 //! Steps on dense operands, with any strides.
 
+mod boxes;
 mod gemm;
 mod nest;
 mod tiled;

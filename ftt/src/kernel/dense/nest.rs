@@ -1,12 +1,11 @@
 //! Dense work that is bound by memory: ordering its loops, and dividing them among threads.
 
 use crate::index::nest::{Axes, Axis, LEFT, OUT, Offsets, RIGHT, Tiling, fuse, sort_for, steps};
-use crate::kernel::Cells;
-use crate::kernel::Prior;
 use crate::kernel::inner::kernels;
 use crate::kernel::inner::loops::Nest;
 use crate::kernel::operand::clear_if_stale;
 use crate::kernel::parts::sum_in_parts;
+use crate::kernel::{Cells, Prior};
 use crate::parallel::{self, Shared};
 use crate::{Result, Scalar, tuning};
 

@@ -2,34 +2,20 @@
 //!
 //! Permuting whole tensors into matrices would read and write each once more, from main memory, and
 //! for many contractions that costs more than the arithmetic. So the loops are cut into boxes that
-//! fit the cache. Where a tensor's part of a box is a strided matrix it is used in place; otherwise
-//! just that part is copied. Only an operand that many boxes would copy is permuted beforehand.
+//! fit the cache. Only an operand that many boxes would copy is permuted beforehand.
 
+use super::boxes::{BATCH, COLUMNS, DEPTH, Groups, Multiplier, ROWS, SIDES, nearest_step};
 use super::{Loops, gemm, nest};
-use crate::index::nest::{
-    Axes, Axis, LEFT, OUT, Offsets, RIGHT, Tiling, fuse, single_stride, sort_for, steps,
-};
-use crate::kernel::Cells;
-use crate::kernel::Prior;
+use crate::index::nest::{Axes, LEFT, OUT, Offsets, RIGHT, Tiling, fuse, sort_for, steps};
 use crate::kernel::inner::kernels;
-use crate::kernel::inner::matrices::Matrices;
+use crate::kernel::{Cells, Prior};
+
 use crate::kernel::parts::sum_in_parts;
 use crate::parallel::{self, Shared};
-use crate::recycle::{Recycled, scratch};
+
 use crate::scalar::{Factors, is_float};
 use crate::watch::Watch;
 use crate::{Result, Scalar, memory, tuning};
-
-const BATCH: usize = 0;
-const ROWS: usize = 1;
-const COLUMNS: usize = 2;
-const DEPTH: usize = 3;
-
-/// The loops of a box: batch, rows, columns and depth.
-type Groups<'a> = [&'a [Axis]; 4];
-
-/// The two groups, beside the batch, that each tensor has.
-const SIDES: [[usize; 2]; 3] = [[ROWS, DEPTH], [DEPTH, COLUMNS], [ROWS, COLUMNS]];
 
 impl Loops {
     #[inline]
@@ -46,24 +32,6 @@ impl Loops {
         std::mem::swap(&mut self.rows, &mut self.columns);
         self.groups_mut().into_iter().flatten().for_each(|axis| axis.strides.swap(LEFT, RIGHT));
     }
-}
-
-/// A thread's copies of the parts of a box that are not matrices as they lie.
-struct Copies<T> {
-    first_copy: Vec<T>,
-    second_copy: Vec<T>,
-    out_copy: Vec<T>,
-}
-scratch!(Copies<T> { first_copy, second_copy, out_copy });
-
-/// What every box of one contraction shares.
-#[derive(Clone, Copy)]
-struct Multiplier<'a, T> {
-    inputs: [Cells<'a, T>; 2],
-    factors: Factors,
-    by_gemm: bool,
-    /// Threads within one matrix product.
-    threads: usize,
 }
 
 #[inline]
@@ -112,14 +80,6 @@ pub fn multiply<T: Scalar>(
         };
     }
     in_tiles(loops, origin, multiplier, out, prior, watch)
-}
-
-fn nearest_step(axes: &[Axis], tensor: usize) -> usize {
-    axes.iter()
-        .filter(|axis| axis.extent > 1)
-        .map(|axis| axis.step(tensor))
-        .min()
-        .unwrap_or(usize::MAX)
 }
 
 /// The most steps that a box may take in each group.
@@ -246,160 +206,4 @@ fn in_tiles<T: Scalar>(
     };
     // GEMM forks many times, which is cheap only from within the pool.
     if is_uneven { rayon::scope(|_| run()) } else { run() }
-}
-
-impl<T: Scalar> Multiplier<'_, T> {
-    /// The whole contraction, if it is a plain batch of matrices that the own kernel can take.
-    #[inline]
-    fn as_matrices(&self, groups: &Groups<'_>, origin: Offsets) -> Option<Matrices<'_, T>> {
-        let (batch @ ([] | [_]), &[rows], &[columns], &[depth]) =
-            (groups[BATCH], groups[ROWS], groups[COLUMNS], groups[DEPTH])
-        else {
-            return None;
-        };
-        let ([first, second], batch) = (self.inputs, batch.first().copied().unwrap_or(Axis::UNIT));
-        (columns.strides == [0, 1, 1]).then_some(Matrices {
-            batch,
-            rows,
-            columns,
-            depth,
-            origin,
-            first,
-            second,
-            factors: self.factors,
-        })
-    }
-
-    /// The stride of each group in `tensor`, if the kernel can use its part of the box as it lies.
-    #[inline]
-    fn in_place(&self, groups: &Groups<'_>, tensor: usize) -> Option<[isize; 4]> {
-        let [a, b] = SIDES[tensor];
-        let mut strides = [0; 4];
-        for group in [BATCH, a, b] {
-            strides[group] = single_stride(groups[group], tensor)?;
-        }
-        let usable = if self.by_gemm {
-            strides[a] == 1 || strides[b] == 1
-        } else {
-            tensor == LEFT || strides[COLUMNS] == 1
-        };
-        usable.then_some(strides)
-    }
-
-    /// The order of groups in a copy: where it is free, the one that keeps the copy contiguous.
-    fn packed_order(&self, groups: &Groups<'_>, tensor: usize) -> [usize; 3] {
-        let [a, b] = SIDES[tensor];
-        let free = tensor == LEFT || (tensor == RIGHT && self.by_gemm);
-        if free && nearest_step(groups[a], tensor) < nearest_step(groups[b], tensor) {
-            [BATCH, b, a]
-        } else {
-            [BATCH, a, b]
-        }
-    }
-
-    /// The loops from `tensor`, as left input, to a compact copy; and each group's stride in that.
-    fn packing(&self, groups: &Groups<'_>, tensor: usize) -> (Axes, [isize; 4]) {
-        let (mut axes, mut strides, mut stride) = (Axes::new(), [0; 4], 1);
-        for group in self.packed_order(groups, tensor).into_iter().rev() {
-            strides[group] = stride;
-            for axis in groups[group].iter().rev() {
-                axes.push(Axis { extent: axis.extent, strides: [axis.strides[tensor], 0, stride] });
-                stride *= axis.extent as isize;
-            }
-        }
-        axes.reverse();
-        (axes, strides)
-    }
-
-    /// An input's part of a box as matrices: its data, their origin, and each group's stride.
-    #[inline]
-    fn input<'s>(
-        &'s self,
-        groups: &Groups<'_>,
-        tensor: usize,
-        origin: usize,
-        copy: &'s mut Vec<T>,
-    ) -> Result<(Cells<'s, T>, usize, [isize; 4])> {
-        if let Some(strides) = self.in_place(groups, tensor) {
-            return Ok((self.inputs[tensor], origin, strides));
-        }
-        let (mut axes, strides) = self.packing(groups, tensor);
-        memory::pad_to(copy, steps(&axes))?;
-        fuse(&mut axes);
-        // SAFETY: the copy is this thread's own.
-        unsafe {
-            kernels().copy(&axes, [origin, 0, 0], self.inputs[tensor], &Shared::new(copy), false)
-        };
-        Ok((Cells::new(copy), 0, strides))
-    }
-
-    /// Computes the result tile of `groups` from `boxes`, each of which is some depth and its corner.
-    ///
-    /// # Safety
-    ///
-    /// Nothing else may use the tile's cells of `out`, and they must be distinct.
-    #[inline]
-    unsafe fn multiply(
-        &self,
-        groups: Groups<'_>,
-        boxes: impl Iterator<Item = (impl AsRef<[Axis]>, Offsets)>,
-        out: &Shared<'_, T>,
-        add: bool,
-        copies: &mut Recycled<Copies<T>>,
-    ) -> Result<()> {
-        let Copies { first_copy, second_copy, out_copy } = &mut **copies;
-        let in_place = self.in_place(&groups, OUT);
-        if in_place.is_none() {
-            memory::pad_to(
-                out_copy,
-                steps(groups[BATCH]) * steps(groups[ROWS]) * steps(groups[COLUMNS]),
-            )?;
-        }
-        let out_strides = in_place.unwrap_or_else(|| self.packing(&groups, OUT).1);
-        let mut out_origin = 0;
-        for (index, (depth, corner)) in boxes.enumerate() {
-            let groups = [groups[BATCH], groups[ROWS], groups[COLUMNS], depth.as_ref()];
-            let (first, first_origin, first_strides) =
-                self.input(&groups, LEFT, corner[LEFT], first_copy)?;
-            let (second, second_origin, second_strides) =
-                self.input(&groups, RIGHT, corner[RIGHT], second_copy)?;
-            let [batch, rows, columns, depth] = [BATCH, ROWS, COLUMNS, DEPTH].map(|group| Axis {
-                extent: steps(groups[group]),
-                strides: [first_strides[group], second_strides[group], out_strides[group]],
-            });
-            out_origin = corner[OUT];
-            let origin =
-                [first_origin, second_origin, if in_place.is_some() { out_origin } else { 0 }];
-            let matrices = Matrices {
-                batch,
-                rows,
-                columns,
-                depth,
-                origin,
-                first,
-                second,
-                factors: self.factors,
-            };
-            let own = Shared::new(out_copy);
-            let (out, add) =
-                if in_place.is_some() { (out, add || index > 0) } else { (&own, index > 0) };
-            // SAFETY: the tile's cells, by the caller's promise, or this thread's own copy of them.
-            unsafe {
-                if self.by_gemm {
-                    gemm::multiply(&matrices, out, add, self.threads)?;
-                } else {
-                    kernels().matrices(&matrices, out, add);
-                }
-            }
-        }
-        if in_place.is_none() {
-            let (mut axes, _) = self.packing(&groups, OUT);
-            axes.iter_mut().for_each(|axis| axis.strides.swap(LEFT, OUT));
-            sort_for(&mut axes, OUT);
-            fuse(&mut axes);
-            // SAFETY: the tile's cells, by the caller's promise.
-            unsafe { kernels().copy(&axes, [0, 0, out_origin], Cells::new(out_copy), out, add) };
-        }
-        Ok(())
-    }
 }

@@ -1,8 +1,9 @@
 //! A sparse operand that shares its first label with the result, but does not lie by result rows: a
 //! product along an inner mode.
 //!
-//! Sorting the entries would cost as much as their products. If the result's slab for one coordinate fits
-//! the cache, they are added to a tile as they lie, with the dense labels last. That then goes to its place.
+//! Sorting the entries would cost as much as their products. If the result's slab for one coordinate
+//! fits the cache, they are added to a tile as they lie, with the dense labels last. That then goes to
+//! its place.
 
 use super::{Mixed, contiguous_in};
 use crate::index::nest::{Axes, Axis};

@@ -2,10 +2,10 @@
 
 use std::borrow::Cow;
 
-use crate::index::assemble::carry_over_empty_rows;
 use crate::index::directory::Directory;
 use crate::index::keys::check_countable;
 use crate::index::pattern::{Layout, Rows};
+use crate::index::row_ends::carry_over_empty_rows;
 use crate::index::shoelace::shoelace;
 use crate::kernel::inner::accumulators::Intersection;
 use crate::{Result, memory, parallel, tuning};

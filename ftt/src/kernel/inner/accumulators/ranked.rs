@@ -7,8 +7,9 @@
 use std::{array, mem};
 
 use super::Terms;
-use crate::index::assemble::{RowEnd, Run};
+use crate::index::assemble::Run;
 use crate::index::lanes::{LANES, rank_in_rows};
+use crate::index::row_ends::RowEnd;
 use crate::recycle::scratch;
 use crate::scalar::{accumulate, is_built_in, is_float, take};
 use crate::{Result, Scalar, memory, tuning};
