@@ -100,6 +100,13 @@ fn check_as<T: Sample>(case @ (spec, extents, fills): Case) {
     }
 }
 
+/// For a scalar that has the same kernels on every processor, and so needs no second run under a ceiling.
+fn check_portable<T: Sample>(case: Case) {
+    if std::env::var_os("FTT_SIMD").is_none() {
+        check_as::<T>(case);
+    }
+}
+
 /// Every case runs as `f64`, and in turn as each other kind of scalar.
 pub fn check(cases: &[Case], others: &[fn(Case)]) {
     for (number, &case) in cases.iter().enumerate() {
@@ -109,14 +116,14 @@ pub fn check(cases: &[Case], others: &[fn(Case)]) {
 }
 
 /// The check for a scalar whose product does not commute.
-pub static NOT_COMMUTING: fn(Case) = check_as::<Block>;
+pub static NOT_COMMUTING: fn(Case) = check_portable::<Block>;
 
 /// The checks for the other kinds of scalar.
 pub static COMMUTING: [fn(Case); 6] = [
     check_as::<f32>,
     check_as::<i64>,
     check_as::<Complex<f64>>,
-    check_as::<BigInt>,
+    check_portable::<BigInt>,
     check_as::<i32>,
     check_as::<Complex<f32>>,
 ];

@@ -70,7 +70,10 @@ fn symmetric<T: Sample>(
     for _ in 0..6 {
         let mut axes: Vec<_> = (0..shape.len()).collect();
         axes.shuffle(rng);
-        if generators.len() < 2 && (0..shape.len()).all(|n| shape[axes[n]] == shape[n]) {
+        if generators.len() < 2
+            && !axes.is_sorted()
+            && (0..shape.len()).all(|n| shape[axes[n]] == shape[n])
+        {
             let inversions = (0..axes.len())
                 .flat_map(|n| (0..n).map(move |m| (m, n)))
                 .filter(|&(m, n)| axes[m] > axes[n]);
