@@ -7,9 +7,9 @@ use crate::kernel::mixed::Mixed;
 use crate::kernel::operand::{entry_bytes, those};
 use crate::kernel::sparse::Pair;
 use crate::kernel::{Dense, Labeled, Operand, Sparse, Target, Values, dense, mixed, sparse};
-use crate::scalar::{Factors, is_built_in, zero_annihilates};
+use crate::scalar::{Factors, is_built_in};
 use crate::watch::Watch;
-use crate::{Result, Scalar, tuning};
+use crate::{Result, Scalar, parallel, tuning};
 
 /// The left and right factors. Each of their labels is shared or in the result.
 pub type Step<'a, T> = [Node<'a, T>; 2];
@@ -90,13 +90,15 @@ pub fn to_sparse_result<'a, T: Scalar>(
     }
 }
 
-/// Whether zeros in the other factor give the same products stored as unstored.
+/// Whether zeros in the other factor give the same products stored as unstored, which NaN and infinity break.
 fn is_finite<T: Scalar>(node: &Node<'_, T>) -> Result<bool> {
-    Ok(match &node.tensor {
-        Operand::Sparse(sparse) => zero_annihilates(&sparse.values),
-        Operand::Dense(dense) => {
-            zero_annihilates(row_major(dense.borrowed())?.as_row_major().expect("just made so"))
-        }
+    let survives = |x: &T| !((T::zero() * x.clone()).is_zero() & (x.clone() * T::zero()).is_zero());
+    Ok(!match &node.tensor {
+        Operand::Sparse(sparse) => parallel::any(&sparse.values, survives)?,
+        Operand::Dense(dense) => parallel::any(
+            row_major(dense.borrowed())?.as_row_major().expect("just made so"),
+            survives,
+        )?,
     })
 }
 

@@ -41,6 +41,7 @@ impl Sorter {
 
     /// As [`order`](Self::order), for keys in a few sorted runs that each overlap little of those before.
     pub fn merge(&mut self, keys: &[u64], ignored_bits: u32) -> Result<&[u64]> {
+        memory::pad_to(&mut self.items, 3 * keys.len())?;
         let (items, spare, counters) = self.start(keys.len())?;
         let key = |position: u64| keys[position as usize] >> ignored_bits;
         let (mut start, mut moves_left) = (0, 4 * keys.len());
@@ -51,11 +52,16 @@ impl Sorter {
                 sort(items, spare, counters, &|position| key(position as u64));
                 break;
             };
-            let earlier = &mut spare[..start - first];
+            // With their keys at hand, each turn of the merge waits for one load rather than two.
+            let (earlier, earlier_keys) = spare[..2 * (start - first)].split_at_mut(start - first);
             earlier.copy_from_slice(&items[first..start]);
+            earlier_keys
+                .iter_mut()
+                .zip(&*earlier)
+                .for_each(|(slot, &item)| *slot = key(item) << ignored_bits);
             let mut taken = 0;
             while taken < earlier.len() && next < end {
-                let is_later = key(next as u64) < key(earlier[taken]);
+                let is_later = keys[next] < earlier_keys[taken];
                 items[first + taken + next - start] =
                     select_unpredictable(is_later, next as u64, earlier[taken]);
                 (next, taken) = (next + usize::from(is_later), taken + usize::from(!is_later));

@@ -5,6 +5,7 @@ mod shared;
 
 use std::cell::Cell;
 use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use shared::Shared;
@@ -137,6 +138,20 @@ pub fn map_beside<Task: Send, R: Send>(
     }
     drop(queue);
     Ok(results.into_iter().flatten().collect())
+}
+
+/// Whether any of `items` passes `test`, which is as cheap as reading one.
+pub fn any<T: Sync>(items: &[T], test: impl Fn(&T) -> bool + Sync) -> Result<bool> {
+    let found = AtomicBool::new(false);
+    let chunks = items.chunks(tuning::NEST_TASK).take_while(|_| !found.load(Ordering::Relaxed));
+    for_each(threads_for(items.len() / 2), chunks, |chunk| {
+        // No early exit within a chunk, so that the loop vectorizes.
+        if chunk.iter().fold(false, |any, item| any | test(item)) {
+            found.store(true, Ordering::Relaxed);
+        }
+        Ok(())
+    })?;
+    Ok(found.into_inner())
 }
 
 /// `range` in consecutive pieces of at most `size`.

@@ -148,11 +148,3 @@ pub(crate) fn name_of<T>() -> String {
 pub(crate) fn downcast<T: 'static, U: 'static>(value: T) -> Option<U> {
     (&mut Some(value) as &mut dyn Any).downcast_mut::<Option<U>>()?.take()
 }
-
-/// Whether a stored zero times any of `values` is zero, which NaN and infinity break. Only then may
-/// a kernel treat stored and unstored zeros alike.
-pub(crate) fn zero_annihilates<T: Scalar>(values: &[T]) -> bool {
-    let annihilated = |x: &T| (T::zero() * x.clone()).is_zero() & (x.clone() * T::zero()).is_zero();
-    // No early exit within a chunk, so that the loop vectorizes.
-    values.chunks(256).all(|chunk| chunk.iter().fold(true, |all, x| all & annihilated(x)))
-}

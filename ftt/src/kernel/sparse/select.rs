@@ -90,8 +90,7 @@ pub fn subset<T: Scalar>(
 
 /// Drops the entries whose values have turned out to be zero.
 pub fn without_zeros<T: Scalar>(source: Sparse<'_, T>) -> Result<Sparse<'_, T>> {
-    let any_zero = |chunk: &[T]| chunk.iter().fold(false, |any, value| any | value.is_zero());
-    if !source.values.chunks(tuning::BLOCK).any(any_zero) {
+    if !parallel::any(&source.values, T::is_zero)? {
         return Ok(source);
     }
     let Sparse { shape, split, pattern, values } = source.into_owned()?;
