@@ -53,7 +53,7 @@ def main() -> None:
     parser.add_argument("--data", type=Path, help="a folder with matrices/, tensors/ and suites/")
     parser.add_argument("--peers", default="", help="only the peers whose names match")
     parser.add_argument("--seconds", type=float, default=0.3, help="how long to repeat each call")
-    parser.add_argument("--patience", type=float, default=12, help="seconds until a peer is given up")
+    parser.add_argument("--patience", type=float, default=20, help="seconds until a peer is given up")
     parser.add_argument("--plots", type=Path, help="a folder for the plots of the paper's experiments")
     arguments = parser.parse_args()
     chosen = [workload for workload in all_workloads(arguments.data) if re.search(arguments.pattern, workload.name)]

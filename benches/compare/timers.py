@@ -15,7 +15,7 @@ from pathlib import Path
 
 import operands
 import peers
-from workloads import DENSE, Workload
+from workloads import Workload
 
 MEMORY_LIMIT = 14 << 30
 LONG = 1.0
@@ -29,8 +29,7 @@ class Timing:
     peak: int = 0
 
 
-def time_call(call: peers.Call, budget: float, steady: bool) -> Timing:
-    """`steady` says that the first call compiles nothing, so that a long one need not be repeated."""
+def time_call(call: peers.Call, budget: float) -> Timing:
     start = time.perf_counter()
     result = call()
     best, calls = time.perf_counter() - start, 0
@@ -40,7 +39,7 @@ def time_call(call: peers.Call, budget: float, steady: bool) -> Timing:
         total = None
     del result
     began = time.perf_counter()
-    while not (steady and best > LONG) and (calls < (1 if best > LONG else 2) or time.perf_counter() - began < budget):
+    while calls < (1 if best > LONG else 2) or time.perf_counter() - began < budget:
         start = time.perf_counter()
         result = call()
         best = min(best, time.perf_counter() - start)
@@ -55,7 +54,7 @@ def serve(peer: str, pipe: Connection) -> None:
         path, job, scalar, budget = pipe.recv()
         try:
             typed = [operands.typed(operand, scalar) for operand in operands.load(path)]
-            pipe.send(time_call(peers.PEERS[peer](job, scalar, typed), budget, peer in DENSE))
+            pipe.send(time_call(peers.PEERS[peer](job, scalar, typed), budget))
         except Exception as error:  # noqa: BLE001
             pipe.send(type(error).__name__)
 

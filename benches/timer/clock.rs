@@ -4,7 +4,8 @@ use std::fmt;
 use std::hint::black_box;
 use std::time::{Duration, Instant};
 
-/// A first call that takes this long is not repeated.
+/// A call that takes this long is repeated only once. That is still needed: a virtual machine is slow to hand
+/// out memory for the first time.
 const LONG: Duration = Duration::from_secs(1);
 
 pub struct Figures {
@@ -42,7 +43,7 @@ pub fn measure<R, E>(
     drop(first);
 
     let (mut calls, began) = (0, Instant::now());
-    while best < LONG && (calls < 2 || began.elapsed() < budget) {
+    while calls < if best < LONG { 2 } else { 1 } || began.elapsed() < budget {
         let start = Instant::now();
         let result = black_box(call()?);
         best = best.min(start.elapsed());
