@@ -68,7 +68,7 @@ pub fn advance(coords: &mut [usize], shape: &[usize]) -> bool {
     false
 }
 
-/// `len` times `item`. Small calls make dozens of these, and `from_elem` takes three times as long.
+/// `len` times `item`. Small calls make dozens of these, and `from_elem` showed in their profile.
 #[inline(always)]
 pub fn filled<T: Copy>(item: T, len: usize) -> PerAxis<T> {
     if len <= INLINE_AXES {

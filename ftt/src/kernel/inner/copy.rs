@@ -88,7 +88,7 @@ unsafe fn transpose<T: Scalar>(
     out: &Shared<'_, T>,
     add: bool,
 ) {
-    // A store that straddles two cache lines costs double, so blocks start where the output's lines do.
+    // A store that straddles two cache lines is slower, so blocks start where the output's lines do.
     let lead = out.as_raw().cast::<T>().wrapping_add(corner[OUT]).align_offset(64);
     let is_regular = across.step(OUT).is_multiple_of(GROUP) && along.extent >= 8 * GROUP;
     let lead = if is_regular && lead < GROUP { lead } else { 0 };
