@@ -68,6 +68,14 @@ pub fn copied<T: Clone>(items: &[T]) -> Result<Vec<T>> {
     Ok(vector)
 }
 
+/// Makes a scratch vector a copy of `items`.
+pub fn assign<T: Clone>(vector: &mut Vec<T>, items: &[T]) -> Result<()> {
+    vector.clear();
+    reserve(vector, items.len())?;
+    vector.extend_from_slice(items);
+    Ok(())
+}
+
 /// Pads a scratch vector with zeros until it has at least `len` elements.
 #[inline]
 pub fn pad_to<T: Scalar>(vector: &mut Vec<T>, len: usize) -> Result<()> {
@@ -78,6 +86,17 @@ pub fn pad_to<T: Scalar>(vector: &mut Vec<T>, len: usize) -> Result<()> {
         Ok(())
     }
     if vector.len() < len { grow(vector, len) } else { Ok(()) }
+}
+
+/// `len` elements of a scratch vector, with any values. They begin where a cache line does, if their size
+/// allows it, since a vector that straddles two lines is read twice as slowly.
+#[inline]
+pub fn aligned<T: Scalar>(vector: &mut Vec<T>, len: usize) -> Result<&mut [T]> {
+    const CACHE_LINE: usize = 64;
+    let slack = CACHE_LINE / size_of::<T>().max(1);
+    pad_to(vector, len.saturating_add(slack))?;
+    let lead = vector.as_ptr().align_offset(CACHE_LINE).min(slack);
+    Ok(&mut vector[lead..][..len])
 }
 
 /// Sets every slot, on several threads if there are many.

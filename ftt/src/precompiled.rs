@@ -6,23 +6,26 @@
 
 use crate::contract::{Call, Planner, sum};
 use crate::index::collector::Collector;
-use crate::io;
+use crate::{Scalar, io};
 
-macro_rules! entry_points {
-    ($($scalar:ty),*) => {
-        /// The addresses of the instances, which keeps them in the library.
-        pub fn entry_points() -> Vec<*const ()> {
-            vec![$(
-                Call::<$scalar>::evaluate as _,
-                Call::<$scalar>::evaluate_at as _,
-                Planner::<$scalar>::new as _,
-                sum::evaluate::<$scalar> as _,
-                sum::evaluate_at::<$scalar> as _,
-                Collector::<$scalar>::finish as _,
-                io::Reader::read_input::<$scalar> as _,
-                io::write_view::<$scalar> as _,
-            )*]
-        }
-    };
+/// The addresses of the instances, which keeps them in the library.
+pub fn entry_points() -> Vec<*const ()> {
+    let mut addresses = engine::<f64>();
+    addresses.extend([io::Reader::read_input::<f64> as *const (), io::write_view::<f64> as _]);
+    // Each scalar lengthens the library's build, and only optimizing makes a user's build slow.
+    #[cfg(not(debug_assertions))]
+    addresses
+        .extend([engine::<f32>(), engine::<num_complex::Complex<f64>>(), engine::<i64>()].concat());
+    addresses
 }
-entry_points!(f64);
+
+fn engine<T: Scalar>() -> Vec<*const ()> {
+    vec![
+        Call::<T>::evaluate as _,
+        Call::<T>::evaluate_at as _,
+        Planner::<T>::new as _,
+        sum::evaluate::<T> as _,
+        sum::evaluate_at::<T> as _,
+        Collector::<T>::finish as _,
+    ]
+}

@@ -23,6 +23,8 @@ pub const KEPT_BYTES: usize = 4 << 20;
 pub const CACHED_BYTES: usize = 1 << 19;
 /// How many turns ahead a loop asks for scattered data, to hide the latency of main memory.
 pub const PREFETCH_DISTANCE: usize = 16;
+/// Distant stretches that a loop takes by turns, so that their loads and stores overlap.
+pub const STREAMS: usize = 4;
 /// Entries whose keys are computed at a time; they stay in the first-level cache.
 pub const BLOCK: usize = 1 << 10;
 
@@ -83,6 +85,10 @@ pub const HASHED_PRODUCTS: f64 = 8.0;
 /// From this density on, vector arithmetic on a dense copy wins, and the copy takes at most twice
 /// the memory.
 pub const DENSE_ENOUGH: f64 = 1.0 / 3.0;
+/// The same beside a sparse factor, for one with long stretches along the result's last axis.
+pub const DENSE_ENOUGH_IF_WIDE: f64 = 1.0 / 6.0;
+/// That takes this many cells in a stretch, and as many terms in a sum.
+pub const WIDE: f64 = 32.0;
 /// A dense copy pays only if each of its entries takes part in this many products.
 pub const DENSE_REUSE: f64 = 16.0;
 
@@ -92,6 +98,10 @@ pub const DENSE_REUSE: f64 = 16.0;
 pub const WIDTH_WORTH_SORTING: usize = 8;
 /// Dense columns in one task, so that the part of the dense operand it reads stays cached.
 pub const PANEL: usize = 256;
+/// Copying panels of the dense operand pays if each stretch is used, and each row has entries, this often.
+pub const PANEL_REUSE: usize = 16;
+/// In a narrower panel, the entries cost more to read than their products do.
+pub const NARROWEST_PANEL: usize = 16;
 /// The most partial results that a sum is divided into.
 pub const MOST_PARTS: usize = 16;
 
@@ -103,8 +113,21 @@ pub const NEST_TASK: usize = 1 << 14;
 pub const SHORTEST_STREAM: usize = 256;
 /// Up to this many products in one matrix, GEMM's set-up costs more than it saves.
 pub const SMALL_MATRIX: usize = 24 * 24 * 24;
-/// From these rows and columns on, a product repays packing both of its factors.
-pub const PACKED_SIDE: usize = 192;
+/// From these products, columns and rows on, packing both factors pays. The second number of rows is for a
+/// right factor that must be packed cell by cell.
+pub const PACKED_PRODUCTS: usize = 1 << 19;
+pub const PACKED_COLUMNS: usize = 96;
+pub const PACKED_ROWS: [usize; 2] = [16, 192];
+/// A result whose last axis is shorter than this would be written cell by cell.
+pub const PACKED_RUN: usize = 4;
+/// The side of a result tile for each step of depth: packing then moves far less than the result does.
+pub const PACKED_SIDE_PER_DEPTH: usize = 64;
+/// The most rows and columns in that tile, which bounds the panels and tables by [`KEPT_BYTES`] for `f64`.
+pub const PACKED_TILE: [usize; 2] = [1536, 1 << 13];
+/// The depth that is packed at a time: a panel of rows then takes half the first-level cache.
+pub const LAYER: usize = 256;
+/// Vectors in a strip of packed columns, which takes under half the second-level cache.
+pub const STRIP_VECTORS: usize = 24 * LAYER;
 /// Elements in a tile of an operand or result that is read or written about once.
 pub const STREAMED_TILE: usize = 1 << 15;
 /// The longest side of a tile in a product that is bound by arithmetic.
@@ -114,6 +137,8 @@ pub const TILE_SIDE: usize = 1024;
 
 /// Small blocks are fused into matrices up to this side, which stay in the second-level cache.
 pub const FUSED_SIDE: usize = 256;
+/// Roughly the memory that listing, placing and handing out one result block takes.
+pub const BOOKKEEPING_BYTES: f64 = 270.0;
 /// Rough nanoseconds: to start one dense product, to start one copy, to read or write a cell in a
 /// product, and to copy one. They decide whether fusing pays.
 pub const PRODUCT_START: f64 = 300.0;

@@ -3,7 +3,7 @@
 use ftt::io::{self, Format};
 use ftt::{AnyTensor, DenseTensor, Einsum, ErrorKind, SparseTensor, Tensor, try_einsum};
 
-use crate::support::allocations::{capped, measured};
+use ftt_oracle::allocations::{capped, measured};
 
 fn scattered<const N: usize>(shape: [usize; N], count: usize) -> SparseTensor<f64> {
     let entries = (0..count).map(|n| {

@@ -208,9 +208,8 @@ fn each_fault_names_its_cause() {
         ),
     ];
     for (text, cause) in faults {
-        let (found, usage) = crate::support::allocations::measured(1, || {
-            message(io::read_from::<i8>(text.as_bytes()))
-        });
+        let (found, usage) =
+            ftt_oracle::allocations::measured(1, || message(io::read_from::<i8>(text.as_bytes())));
         assert!(found.contains(cause) && usage.peak < 8 << 20, "{found} {usage:?}");
     }
     assert!(

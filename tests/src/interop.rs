@@ -7,8 +7,8 @@ use ndarray::{Array, Array2, Array3, ArrayD, Axis, array, s};
 use rand::distr::OpenClosed01;
 use rand::prelude::*;
 
-use crate::support::allocations::measured;
 use crate::support::{dense, listed, message, sparse};
+use ftt_oracle::allocations::measured;
 
 const VALUES: [f64; 6] = [1.0, 0.0, 2.0, 0.0, 3.0, 4.0];
 

@@ -2,7 +2,7 @@
 
 use ftt_oracle::Fill::*;
 use ftt_oracle::{
-    self as oracle, COMMUTING, Case, NOT_COMMUTING, POOLS, Plain, Sample, all_cells, check,
+    self as oracle, COMMUTING, Case, FLOATS, NOT_COMMUTING, POOLS, Plain, Sample, all_cells, check,
     operands, stored,
 };
 use rand::prelude::*;
@@ -136,6 +136,8 @@ fn sparse_with_dense() {
         ("ij,j->i", "i=2000000 j=50", &[Even(90_000), Dense]),
         ("j,ji->i", "*=9000", &[Dense, Even(150_000)]),
         ("ij,jk->ik", "k=75 *=900", &[Even(4000), Dense]),
+        // By panels of the dense operand.
+        ("ij,jk->ik", "i=70 j=2060 k=35", &[Even(50_000), Dense]),
         ("ij,jk->ik", "k=3 *=9000", &[Even(50_000), Dense]),
         ("ji,jk->ik", "k=3 *=9000", &[Even(50_000), Dense]),
         ("ij,jk->ik", "i=300 *=200", &[Dense, Even(900)]),
@@ -154,6 +156,9 @@ fn sparse_with_dense() {
 fn storages_that_suit_the_values() {
     check_pairs(&[
         ("ij,jk->ik", "*=70", &[Even(5000), Even(5000)]),
+        // Only the wide factor is made dense; or it stays so.
+        ("ij,jk->ik", "j=200 *=90", &[Even(5400), Even(5400)]),
+        ("ij,jk->ik", "j=200 *=90", &[Even(5400), Hollow(5400)]),
         ("ij,jk->ik", "i=300 *=60", &[Even(2000), Even(5000)]),
         ("ij,jk->ik", "i=2^40 *=60", &[Few(2000, 100), Even(5000)]),
         ("i,j->ij", "*=300000", &[Hollow(200), Hollow(300)]),
@@ -214,6 +219,20 @@ fn dense_with_dense() {
         ("ij,ij->", "*=550", &[Dense, Dense]),
         ("i,j->ji", "*=400", &[Dense, Dense]),
     ]);
+}
+
+#[test]
+fn packed_products_of_each_float() {
+    let cases: [Case; 3] = [
+        // Two layers, and ragged tiles; both factors packed the other way; cell by cell, into short runs.
+        ("ij,jk->ik", "i=19 j=290 k=101", &[Dense, Dense]),
+        ("ji,kj->ik", "i=67 j=70 k=113", &[Dense, Dense]),
+        ("bja,cjd->adbc", "c=13 d=9 j=23 *=14", &[Dense, Dense]),
+    ];
+    FLOATS.into_iter().for_each(|check| cases.into_iter().for_each(check));
+    let batched: Case = ("ibj,jbk->bik", "b=2 j=20 *=165", &[Dense, Dense]);
+    let summed_in_parts: Case = ("ij,jk->ik", "i=16 j=800 k=96", &[Dense, Dense]);
+    [batched, summed_in_parts].into_iter().for_each(FLOATS[0]);
 }
 
 /// Too many products for the oracle: both sides are applied to a vector instead, by plain loops.
@@ -287,6 +306,7 @@ fn destinations_of_each_kernel() {
         "ij,jk->ki" [0, 1] "*=70" [Even(900), Dense];
         "ij,jk->ik" [0, 1] "*=5" [Dense, Dense];
         "ij,jk->ik" [0, 1] "*=50" [Dense, Dense];
+        "aj,jbc->bac" [0, 1] "a=61 c=12 j=81 b=9" [Dense, Dense];
         "ajb,jc->acb" [0, 1] "*=19" [Dense, Dense];
         "ij,kj->ik" [0, 1] "j=40000 *=3" [Dense, Dense];
         "ij,j->i" [0, 1] "*=50" [Dense, Dense];

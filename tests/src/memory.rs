@@ -3,7 +3,7 @@
 use ftt::{DenseTensor, SparseTensor, Tensor, einsum};
 use rand::prelude::*;
 
-use crate::support::allocations::measured;
+use ftt_oracle::allocations::measured;
 
 fn random<const N: usize>(shape: [usize; N], count: usize) -> (SparseTensor<f64>, usize) {
     let rng = &mut StdRng::seed_from_u64(count as u64);

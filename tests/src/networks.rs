@@ -11,7 +11,7 @@ use ftt_oracle::Fill::{self, *};
 use ftt_oracle::{self as oracle, Block, COMMUTING, Case, POOLS, Sample, check, operands, stored};
 use rand::prelude::*;
 
-use crate::support::allocations::measured;
+use ftt_oracle::allocations::measured;
 
 use crate::support::message;
 

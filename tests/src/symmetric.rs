@@ -7,8 +7,8 @@ use ftt::{
 use ftt_oracle::{POOLS, Plain, all_cells};
 
 use crate::data::data;
-use crate::support::allocations::measured;
 use crate::support::{dense, message};
+use ftt_oracle::allocations::measured;
 
 fn eightfold() -> Symmetry<f64> {
     Symmetry::new().symmetric([1, 0, 2, 3]).symmetric([2, 3, 0, 1])

@@ -1,7 +1,9 @@
 //! Every rank gets the same error, and the cluster works on.
 
 use ftt::{DenseTensor, Order, TensorView};
-use ftt_mpi::mpi::topology::SimpleCommunicator;
+use ftt_mpi::mpi::ffi;
+use ftt_mpi::mpi::topology::{Color, InterCommunicator, SimpleCommunicator};
+use ftt_mpi::mpi::traits::{AsRaw, Communicator};
 use ftt_mpi::{
     Cluster, DistributedTensor, Einsum, ErrorKind, Exchange, Result, einsum, try_einsum,
 };
@@ -141,4 +143,20 @@ pub fn calls_that_do_not_fit_are_refused(cluster: &Cluster) {
         ErrorKind::Mismatch,
         "different clusters",
     );
+}
+
+pub fn an_inter_communicator_is_refused(cluster: &Cluster) {
+    if cluster.size() < 2 {
+        return;
+    }
+    let world = SimpleCommunicator::world();
+    let parity = world.rank() % 2;
+    let half = world.split_by_color(Color::with_value(parity)).unwrap();
+    // SAFETY: all ranks make this call, and it gives each a new inter-communicator.
+    let between = unsafe {
+        let mut raw = ffi::RSMPI_COMM_NULL;
+        ffi::MPI_Intercomm_create(half.as_raw(), 0, world.as_raw(), 1 - parity, 7, &raw mut raw);
+        InterCommunicator::try_from_raw(raw).unwrap()
+    };
+    assert_fails(cluster, Cluster::new(&between), ErrorKind::Value, "intra-communicator");
 }

@@ -36,6 +36,7 @@ const TESTS: &[Test] = tests![
     errors::one_ranks_bad_entry_or_panic_reaches_all,
     errors::ranks_that_disagree_are_told,
     errors::calls_that_do_not_fit_are_refused,
+    errors::an_inter_communicator_is_refused,
     files::a_file_reads_as_it_does_whole,
     files::a_bad_file_names_its_line_on_all_ranks,
     files::parts_come_back_at_another_size,

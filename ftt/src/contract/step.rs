@@ -2,9 +2,9 @@
 
 use super::Node;
 use crate::index::{cells, picked};
-use crate::kernel::convert::{dense_zeros, from_full_cells, row_major, to_cells, to_sparse};
+use crate::kernel::convert::{by_cells, row_major, to_cells, to_sparse};
 use crate::kernel::mixed::Mixed;
-use crate::kernel::operand::{entry_bytes, those};
+use crate::kernel::operand::those;
 use crate::kernel::sparse::Pair;
 use crate::kernel::{Dense, Labeled, Operand, Sparse, Target, Values, dense, mixed, sparse};
 use crate::scalar::{Factors, is_built_in};
@@ -72,7 +72,7 @@ pub fn to_sparse_result<'a, T: Scalar>(
             && labels.iter().all(|&label| node.has(label))
     });
     if !has_few_cells && !scales_entries {
-        thin_mostly_zero(&mut step)?;
+        thin_mostly_zero(&mut step, labels)?;
     }
     fill_nearly_full(&mut step, labels)?;
     match by_storage(step) {
@@ -81,12 +81,7 @@ pub fn to_sparse_result<'a, T: Scalar>(
             mixed::multiply(mixed, labels, watch)
         }
         // The cells take no more memory than the operands, or than the entries will.
-        storages => {
-            watch.holding(cells(shape) * entry_bytes::<T>())?;
-            let mut data = dense_zeros(shape)?;
-            run_into_dense(storages, Target { watch, ..Target::zeros(&mut data, shape, labels) })?;
-            from_full_cells(shape, data)
-        }
+        storages => by_cells(shape, labels, watch, |target| run_into_dense(storages, target)),
     }
 }
 
@@ -102,28 +97,40 @@ fn is_finite<T: Scalar>(node: &Node<'_, T>) -> Result<bool> {
     })
 }
 
-/// Makes a sparse factor dense if it is nearly so, and the work repays the copy.
+/// Whether the factor on `side` is better used dense if it has that many `entries`: it is full enough, and the
+/// work repays a copy.
+fn suits_dense<T: Scalar>(step: &Step<'_, T>, side: usize, entries: usize, out: &[usize]) -> bool {
+    let (node, other) = (&step[side], &step[1 - side]);
+    let (all, entries) = (cells(node.tensor.shape()), entries as f64);
+    if !is_built_in::<T>()
+        || entries < (tuning::BLOCK as f64).max(tuning::DENSE_ENOUGH_IF_WIDE * all)
+    {
+        return false;
+    }
+    let cells_of = |node: &Node<'_, T>, test: &dyn Fn(usize) -> bool| {
+        cells(&picked(node.tensor.shape(), &node.axes_of(&those(&node.labels, test))))
+    };
+    let partners = other.tensor.len() as f64;
+    let uses_per_entry = partners / cells_of(other, &|label| node.has(label));
+    let terms_per_cell = partners / cells_of(other, &|label| out.contains(&label));
+    let width = cells_of(node, &|label| !other.has(label));
+    let is_wide = matches!(other.tensor, Operand::Sparse(_))
+        && out.last().is_some_and(|&label| !other.has(label))
+        && width.min(terms_per_cell) >= tuning::WIDE
+        && entries + partners >= tuning::DENSE_ENOUGH * all;
+    uses_per_entry >= tuning::DENSE_REUSE
+        && width.min(terms_per_cell) >= 4.0
+        && (is_wide || entries >= tuning::DENSE_ENOUGH * all)
+}
+
+/// Makes the sparse factors dense that suit it.
 fn fill_nearly_full<T: Scalar>(step: &mut Step<'_, T>, out: &[usize]) -> Result<()> {
-    for side in [0, 1] {
-        let (node, other) = (&step[side], &step[1 - side]);
-        let Operand::Sparse(sparse) = &node.tensor else { continue };
-        if !is_built_in::<T>()
-            || sparse.len() < tuning::BLOCK
-            || sparse.density() < tuning::DENSE_ENOUGH
-        {
-            continue;
-        }
-        let cells_of = |node: &Node<'_, T>, test: &dyn Fn(usize) -> bool| {
-            cells(&picked(node.tensor.shape(), &node.axes_of(&those(&node.labels, test))))
-        };
-        let partners = other.tensor.len() as f64;
-        let uses_per_entry = partners / cells_of(other, &|label| node.has(label));
-        let terms_per_cell = partners / cells_of(other, &|label| out.contains(&label));
-        let width = cells_of(node, &|label| !other.has(label));
-        if uses_per_entry >= tuning::DENSE_REUSE
-            && terms_per_cell >= 4.0
-            && width >= 4.0
-            && is_finite(other)?
+    // Vectors run along the result's last axis, so the factor that has it goes first.
+    let first = usize::from(out.last().is_some_and(|&label| step[1].has(label)));
+    for side in [first, 1 - first] {
+        if let Operand::Sparse(sparse) = &step[side].tensor
+            && suits_dense(step, side, sparse.len(), out)
+            && is_finite(&step[1 - side])?
         {
             let cells = Values::Owned(to_cells(sparse.borrowed())?);
             step[side].tensor = Operand::Dense(Dense::row_major(&sparse.shape, cells));
@@ -133,7 +140,7 @@ fn fill_nearly_full<T: Scalar>(step: &mut Step<'_, T>, out: &[usize]) -> Result<
 }
 
 /// Makes a dense factor sparse if it is mostly zeros, so that a sparse result costs only its entries.
-fn thin_mostly_zero<T: Scalar>(step: &mut Step<'_, T>) -> Result<()> {
+fn thin_mostly_zero<T: Scalar>(step: &mut Step<'_, T>, out: &[usize]) -> Result<()> {
     for side in [0, 1] {
         let (node, other) = (&step[side], &step[1 - side]);
         let Operand::Dense(dense) = &node.tensor else { continue };
@@ -153,7 +160,10 @@ fn thin_mostly_zero<T: Scalar>(step: &mut Step<'_, T>) -> Result<()> {
             .iter()
             .filter(|value| !value.is_zero())
             .count();
-        if (filled as f64) < tuning::DENSE_ENOUGH * dense.len() as f64 && is_finite(other)? {
+        if (filled as f64) < tuning::DENSE_ENOUGH * dense.len() as f64
+            && !suits_dense(step, side, filled, out)
+            && is_finite(other)?
+        {
             step[side].tensor = Operand::Sparse(to_sparse(dense, |value| !value.is_zero())?);
         }
     }

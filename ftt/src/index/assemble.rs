@@ -277,6 +277,8 @@ fn finish<T>(
 
 #[cfg(test)]
 mod tests {
+    use std::sync::{OnceLock, mpsc};
+
     use super::*;
     use crate::index::pattern::Rows;
 
@@ -293,6 +295,37 @@ mod tests {
             })
         };
         assemble(&job, &worker).unwrap()
+    }
+
+    #[test]
+    fn runs_do_not_pile_up_behind_a_stalled_task() {
+        const TASKS: usize = 4 * tuning::WAITING_ENTRIES / tuning::BLOCK;
+        /// Tells when its thread has stopped claiming tasks.
+        struct Quitter(mpsc::Sender<usize>, usize);
+        impl Drop for Quitter {
+            fn drop(&mut self) {
+                let _ = self.0.send(self.1);
+            }
+        }
+        let (quit, has_quit) = mpsc::channel();
+        let (has_quit, piled) = (Mutex::new(has_quit), OnceLock::new());
+        let worker = || -> Worker<'_, u64> {
+            let (mut quitter, has_quit, piled) = (Quitter(quit.clone(), 0), &has_quit, &piled);
+            Box::new(move |task, run| {
+                let whole = &mut quitter;
+                whole.1 += 1;
+                if task == 0 {
+                    piled.set(lock(has_quit).recv().unwrap()).unwrap();
+                }
+                run.room(1)?.1[0] = task as u64;
+                run.commit_row(task as u64, 1)
+            })
+        };
+        let job = Job { threads: 2, ..Job::unwatched(TASKS, TASKS, None) };
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap();
+        let (_, values) = pool.install(|| assemble(&job, &worker)).unwrap();
+        assert!(values.into_iter().eq(0..TASKS as u64));
+        assert!(piled.get().is_some_and(|&piled| piled <= TASKS / 4));
     }
 
     #[test]

@@ -6,7 +6,7 @@ use super::PerAxis;
 use super::keys::Keys;
 use super::packing::Packing;
 use super::pattern::{Pattern, natural_split};
-use super::well_order::{Order, well_order, well_order_wide};
+use super::well_order::{Order, well_order_owned, well_order_wide};
 use crate::error::error;
 use crate::{Error, Result, Scalar, memory};
 
@@ -141,7 +141,7 @@ impl<T: Scalar> Collector<T> {
                 } else if keys.is_sorted_by_key(|key| key >> order.column_bits) {
                     order.ascending_from = order.column_bits;
                 }
-                well_order(keys, self.values, order)
+                well_order_owned(keys, self.values, order)
             }
         }
     }

@@ -1,6 +1,7 @@
 //! Loop nests over strided data: two inputs and an output, walked together and cut into tiles.
 
 use super::{PerAxis, filled};
+use crate::{Result, memory};
 
 pub const LEFT: usize = 0;
 pub const RIGHT: usize = 1;
@@ -124,6 +125,21 @@ impl Iterator for Walk<'_> {
     }
 }
 
+/// Fills `table` with the offsets at every turn of a nest.
+pub fn tabulate<'a>(
+    axes: &[Axis],
+    origin: Offsets,
+    table: &'a mut Vec<Offsets>,
+) -> Result<&'a [Offsets]> {
+    let (inner, outer) = axes.split_last().unwrap_or((&Axis::UNIT, &[]));
+    table.clear();
+    memory::reserve(table, steps(axes))?;
+    for corner in walk(outer, origin) {
+        table.extend((0..inner.extent).map(|turn| inner.advanced(corner, turn)));
+    }
+    Ok(table)
+}
+
 /// A nest cut into boxes.
 #[derive(Clone)]
 pub struct Tiling {
@@ -146,6 +162,11 @@ impl Tiling {
             *side = side.div_ceil(2).next_multiple_of(if *side >= 24 { 8 } else { 1 });
         }
         Self { axes: axes.into(), sides }
+    }
+
+    /// Boxes whose contiguous stretches in `tensors` are as long as they can be.
+    pub fn compact_in(axes: &[Axis], budget: usize, tensors: &[usize]) -> Self {
+        Self::new(axes, budget, |axis, side| Some(side * axis.shortest_step(tensors).unwrap_or(1)))
     }
 
     pub fn count(&self) -> usize {

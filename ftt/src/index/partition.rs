@@ -4,8 +4,10 @@
 //! chunk of entries is grouped by piece where it lies, within the cache, and a piece later fetches
 //! its share of every chunk.
 
+use std::ops::Range;
+
 use super::projection::KeySource;
-use crate::recycle::Recycled;
+use crate::recycle::{Recycled, scratch};
 use crate::{Result, Scalar, memory, parallel, simd, tuning};
 
 /// A division of the key range into pieces of about equal numbers of entries, from a sample.
@@ -57,6 +59,41 @@ impl Splitters {
     }
 }
 
+struct Chunk<'a, T> {
+    keys: &'a mut [u64],
+    values: &'a mut [T],
+    ends: &'a mut [u32],
+}
+
+impl<T: Scalar> Chunk<'_, T> {
+    /// Takes these entries, grouped by piece.
+    fn fill(
+        self,
+        splitters: &Splitters,
+        keys: &[u64],
+        values: &[T],
+        places: &mut Vec<u32>,
+    ) -> Result<()> {
+        splitters.place(keys, self.ends, places)?;
+        places.iter().zip(keys).for_each(|(&place, &key)| self.keys[place as usize] = key);
+        places
+            .iter()
+            .zip(values)
+            .for_each(|(&place, value)| self.values[place as usize].clone_from(value));
+        Ok(())
+    }
+}
+
+struct ChunkScratch<T> {
+    keys: Vec<u64>,
+    values: Vec<T>,
+    places: Vec<u32>,
+}
+scratch!(ChunkScratch<T> { keys, values, places });
+
+type FillChunk<'a, T> =
+    dyn Fn(Range<usize>, Chunk<'_, T>, &mut ChunkScratch<T>) -> Result<()> + Sync + 'a;
+
 pub struct Partition<T> {
     pub pieces: usize,
     chunk: usize,
@@ -71,26 +108,55 @@ impl<T: Scalar> Partition<T> {
     pub fn new(source: &dyn KeySource, old_values: &[T], settled_below: u32) -> Result<Self> {
         let len = old_values.len();
         let splitters = Splitters::sampled(source, len, settled_below);
-        let pieces = splitters.pieces;
+        Self::by_chunks(
+            &splitters,
+            memory::zeros(len)?,
+            memory::zeros(len)?,
+            &|entries, chunk, scratch| {
+                let old_keys = source.keys(entries.clone(), &mut scratch.keys)?;
+                chunk.fill(&splitters, old_keys, &old_values[entries], &mut scratch.places)
+            },
+        )
+    }
+
+    /// [`new`](Self::new) within the entries' own buffers, which saves faulting in as many pages again.
+    pub fn in_place(keys: Vec<u64>, values: Vec<T>, settled_below: u32) -> Result<Self> {
+        let splitters = Splitters::sampled(&keys, values.len(), settled_below);
+        Self::by_chunks(
+            &splitters,
+            keys,
+            values,
+            &|_, chunk, ChunkScratch { keys, values, places }| {
+                memory::assign(keys, chunk.keys)?;
+                memory::assign(values, chunk.values)?;
+                chunk.fill(&splitters, keys, values, places)
+            },
+        )
+    }
+
+    fn by_chunks(
+        splitters: &Splitters,
+        mut keys: Vec<u64>,
+        mut values: Vec<T>,
+        fill: &FillChunk<'_, T>,
+    ) -> Result<Self> {
+        let (len, pieces) = (values.len(), splitters.pieces);
         let chunk = (pieces * tuning::SHORTEST_SHARE).max(tuning::PIECE);
         let mut ends = memory::zeros(len.div_ceil(chunk) * pieces)?;
-        let (mut keys, mut values) = (memory::zeros(len)?, memory::zeros::<T>(len)?);
         let chunks =
             keys.chunks_mut(chunk).zip(values.chunks_mut(chunk)).zip(ends.chunks_mut(pieces));
         parallel::for_each_with(
             parallel::threads_for(4 * len),
             parallel::blocks(0..len, chunk).zip(chunks),
-            |(scratch, places): &mut (Recycled<Vec<u64>>, Recycled<Vec<u32>>),
-             (entries, ((keys, values), ends))| {
-                let old_keys = source.keys(entries.clone(), scratch)?;
-                splitters.place(old_keys, ends, places)?;
-                places.iter().zip(old_keys).for_each(|(&place, &key)| keys[place as usize] = key);
-                let moves = places.iter().zip(&old_values[entries]);
-                moves.for_each(|(&place, value)| values[place as usize].clone_from(value));
-                Ok(())
+            |scratch: &mut Recycled<ChunkScratch<T>>, (entries, ((keys, values), ends))| {
+                fill(entries, Chunk { keys, values, ends }, scratch)
             },
         )?;
         Ok(Self { pieces, chunk, ends, keys, values })
+    }
+
+    pub fn len(&self) -> usize {
+        self.values.len()
     }
 
     /// Replaces `keys` and `values` by the entries of one piece, in their first order.

@@ -67,25 +67,49 @@ pub fn well_order<T: Scalar>(
     values: impl AsRef<[T]>,
     order: Order,
 ) -> Result<(Pattern, Vec<T>)> {
-    let len = values.as_ref().len();
-    if let Some(done) = by_counting_rows(&keys, values.as_ref(), order)? {
+    if let Some(done) = without_partition(&keys, values.as_ref(), order)? {
         return Ok(done);
-    }
-    if let Some(cuts) = cuts_in_place(&keys, len, order) {
-        let (keys, values) = (&keys as &dyn KeySource, values.as_ref());
-        return sort_pieces(len, cuts.len() - 1, order, &|piece, scratch, run| {
-            let entries = cuts[piece]..cuts[piece + 1];
-            scratch.sorter.sort_into(
-                keys.keys(entries.clone(), &mut scratch.keys)?,
-                &values[entries],
-                order,
-                run,
-            )
-        });
     }
     let partition = Partition::new(&keys, values.as_ref(), order.settled_below)?;
     drop((keys, values));
-    sort_pieces(len, partition.pieces, order, &|piece, scratch, run| {
+    sort_partition(&partition, order)
+}
+
+/// [`well_order`] for entries whose buffers may be reused.
+pub fn well_order_owned<T: Scalar>(
+    keys: Vec<u64>,
+    values: Vec<T>,
+    order: Order,
+) -> Result<(Pattern, Vec<T>)> {
+    match without_partition(&keys, &values, order)? {
+        Some(done) => Ok(done),
+        None => sort_partition(&Partition::in_place(keys, values, order.settled_below)?, order),
+    }
+}
+
+fn without_partition<T: Scalar>(
+    keys: &dyn KeySource,
+    values: &[T],
+    order: Order,
+) -> Result<Option<(Pattern, Vec<T>)>> {
+    if let Some(done) = by_counting_rows(keys, values, order)? {
+        return Ok(Some(done));
+    }
+    let Some(cuts) = cuts_in_place(keys, values.len(), order) else { return Ok(None) };
+    let sorted = sort_pieces(values.len(), cuts.len() - 1, order, &|piece, scratch, run| {
+        let entries = cuts[piece]..cuts[piece + 1];
+        scratch.sorter.sort_into(
+            keys.keys(entries.clone(), &mut scratch.keys)?,
+            &values[entries],
+            order,
+            run,
+        )
+    });
+    sorted.map(Some)
+}
+
+fn sort_partition<T: Scalar>(partition: &Partition<T>, order: Order) -> Result<(Pattern, Vec<T>)> {
+    sort_pieces(partition.len(), partition.pieces, order, &|piece, scratch, run| {
         partition.fetch(piece, &mut scratch.keys, &mut scratch.values)?;
         scratch.sorter.sort_into(&scratch.keys, &scratch.values, order, run)
     })

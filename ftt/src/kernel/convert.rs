@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::blocks::{Blocks, put_in_cells};
-use super::operand::{Dense, Held, Labeled, Operand, Prior, Sparse, Target, Values};
+use super::operand::{Dense, Held, Labeled, Operand, Prior, Sparse, Target, Values, entry_bytes};
 use super::sparse::without_zeros;
 use super::{dense, mixed};
 use crate::error::error;
@@ -14,6 +14,7 @@ use crate::index::pattern::{COLUMN_BITS, Pattern, Rows, natural_split};
 use crate::index::well_order::{Order, well_order, well_order_wide};
 use crate::index::{PerAxis, advance, picked, row_major_strides, volume};
 use crate::scalar::take;
+use crate::watch::Watch;
 use crate::{Result, Scalar, memory, parallel, tuning};
 
 /// The cells of a dense tensor, all zero.
@@ -161,6 +162,19 @@ fn wide_keys_at(shape: &[usize], split: usize, places: &[u64]) -> Result<[Keys; 
         packings[1].tuple_to_integer(&coords[split..], keys[1].push_zero()?);
     }
     Ok(keys)
+}
+
+/// A sparse result that `fill` computes in dense cells.
+pub fn by_cells<T: Scalar>(
+    shape: &[usize],
+    labels: &[usize],
+    watch: Watch<'_>,
+    fill: impl FnOnce(Target<'_, T>) -> Result<()>,
+) -> Result<Sparse<'static, T>> {
+    let watch = watch.holding(crate::index::cells(shape) * entry_bytes::<T>())?;
+    let mut data = dense_zeros(shape)?;
+    fill(Target { watch, ..Target::zeros(&mut data, shape, labels) })?;
+    from_full_cells(shape, data)
 }
 
 /// A row-major buffer as a sparse tensor. The buffer is reused, which suits one with few zeros.

@@ -127,3 +127,7 @@ pub static COMMUTING: [fn(Case); 6] = [
     check_as::<i32>,
     check_as::<Complex<f32>>,
 ];
+
+/// The checks for the scalars that have a packed product.
+pub static FLOATS: [fn(Case); 4] =
+    [check_as::<f64>, check_as::<f32>, check_as::<Complex<f64>>, check_as::<Complex<f32>>];

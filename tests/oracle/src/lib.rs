@@ -2,11 +2,12 @@
 
 #![allow(missing_docs)]
 
+pub mod allocations;
 mod cases;
 mod plain;
 mod scalars;
 pub mod structured;
 
-pub use cases::{COMMUTING, Case, Fill, NOT_COMMUTING, POOLS, check, operands, stored};
+pub use cases::{COMMUTING, Case, FLOATS, Fill, NOT_COMMUTING, POOLS, check, operands, stored};
 pub use plain::{Plain, all_cells, einsum};
 pub use scalars::{Block, Sample};

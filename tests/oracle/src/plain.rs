@@ -102,10 +102,13 @@ pub fn einsum<T: Scalar>(spec: &str, operands: &[Plain<T>]) -> Plain<T> {
         .collect();
 
     let mut sums: HashMap<Vec<usize>, T> = HashMap::new();
+    let mut cell = vec![0; output.len()];
     extend(&tables, &mut vec![0; names.len()], None, &mut |values, product| {
-        let sum =
-            sums.entry(output.iter().map(|&label| values[label]).collect()).or_insert_with(T::zero);
-        *sum = sum.clone() + product;
+        cell.iter_mut().zip(&output).for_each(|(coord, &label)| *coord = values[label]);
+        match sums.get_mut(&cell) {
+            Some(sum) => *sum = sum.clone() + product,
+            None => drop(sums.insert(cell.clone(), product)),
+        }
     });
     Plain {
         shape: output.iter().map(|&label| extents[label]).collect(),

@@ -20,9 +20,6 @@ use crate::scalar::is_float;
 use crate::watch::Watch;
 use crate::{Result, Scalar, memory, parallel, tuning};
 
-/// What listing, placing and handing out one result block takes.
-const BOOKKEEPING_BYTES: f64 = 270.0;
-
 /// Contracts two operands, each of whose labels is shared or in `out`. The result is packed.
 pub fn multiply<T: Scalar>(
     [mut left, mut right]: [Labeled<Blocks<'_, T>>; 2],
@@ -50,7 +47,7 @@ pub fn multiply<T: Scalar>(
     let count = meetings.iter().fold(0, |count: usize, meeting| {
         count.saturating_add(pair(meeting.bands).iter().map(|band| band.lines().len()).product())
     });
-    let watch = watch.holding(count as f64 * BOOKKEEPING_BYTES)?;
+    let watch = watch.holding(count as f64 * tuning::BOOKKEEPING_BYTES)?;
     let mut coords: Vec<PerAxis> = memory::with_capacity(count)?;
     for [rows, columns] in meetings.iter().map(|meeting| pair(meeting.bands)) {
         for lines in rows.lines().flat_map(|row| columns.lines().map(move |column| [row, column])) {

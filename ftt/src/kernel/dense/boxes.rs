@@ -188,7 +188,7 @@ impl<T: Scalar> Multiplier<'_, T> {
             // SAFETY: the tile's cells, by the caller's promise, or this thread's own copy of them.
             unsafe {
                 if self.by_gemm {
-                    gemm::multiply(&matrices, out, add, self.threads)?;
+                    gemm::multiply(&matrices, out, add, self.threads);
                 } else {
                     kernels().matrices(&matrices, out, add);
                 }

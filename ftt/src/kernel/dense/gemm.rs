@@ -1,13 +1,13 @@
-//! Matrix products of floats: the one call into the `gemm` crate, and the large ones that skip it.
+//! Matrix products of floats: the one call into the `gemm` crate.
 
 use num_complex::Complex;
 
 use crate::index::nest::{Axis, LEFT, OUT, RIGHT};
-use crate::kernel::inner::large_product;
+
+use crate::Scalar;
 use crate::kernel::inner::matrices::Matrices;
-use crate::parallel::{self, Shared};
+use crate::parallel::Shared;
 use crate::scalar::is;
-use crate::{Result, Scalar, tuning};
 
 /// `gemm` chooses its AVX2 code wherever there is FMA, and panics if the processor has only that.
 pub fn suits_processor() -> bool {
@@ -28,22 +28,7 @@ pub unsafe fn multiply<T: Scalar>(
     out: &Shared<'_, T>,
     add: bool,
     threads: usize,
-) -> Result<()> {
-    let Matrices { batch, rows, columns, depth, .. } = *matrices;
-    let is_large = rows.extent.min(columns.extent).min(2 * depth.extent) >= tuning::PACKED_SIDE;
-    if let Some(product) = large_product::<T>().filter(|_| is_large && columns.strides[OUT] == 1) {
-        let by_rows = rows.extent >= columns.extent;
-        let tasks = (0..batch.extent).flat_map(|item| (0..threads).map(move |share| (item, share)));
-        return parallel::for_each(threads, tasks, |(item, share)| {
-            let mut part = Matrices { batch: Axis::UNIT, ..*matrices };
-            let side = if by_rows { &mut part.rows } else { &mut part.columns };
-            let share = parallel::share(side.extent, threads, share);
-            (side.extent, part.origin) =
-                (share.len(), side.advanced(batch.advanced(matrices.origin, item), share.start));
-            // SAFETY: the shares divide the cells that the caller has promised.
-            unsafe { product(&part, out, add) }
-        });
-    }
+) {
     macro_rules! dispatch {
         ($($float:ty: $one:expr),*) => {$(
             if is::<T, $float>() {
@@ -55,7 +40,7 @@ pub unsafe fn multiply<T: Scalar>(
                 }
                 // SAFETY: the types are the same, and the caller's promise is passed on.
                 unsafe { compiled(&*std::ptr::from_ref(matrices).cast(), out.as_raw() as _, add, threads) };
-                return Ok(());
+                return;
             }
         )*};
     }

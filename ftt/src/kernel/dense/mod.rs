@@ -1,16 +1,25 @@
 //! Steps on dense operands, with any strides.
+//!
+//! Work that is bound by memory is a loop `nest`. The rest is matrix products: `packed` where floats are used
+//! often enough to repay copying both factors, and otherwise `tiled`, which uses what it can in place.
 
 mod boxes;
 mod gemm;
 mod nest;
+mod packed;
 mod tiled;
 
-use super::{Cells, Dense, Labeled, Prior, Target};
-use crate::index::nest::{Axes, Axis, OUT, RIGHT, steps};
-use crate::index::row_major_strides;
-use crate::watch::Watch;
-use crate::{Result, Scalar};
 use ftt_plan::Class;
+
+use self::boxes::{Groups, Multiplier, nearest_step};
+use super::inner::{kernels, packed_product};
+use super::{Cells, Dense, Labeled, Prior, Target};
+use crate::index::nest::{Axes, Axis, LEFT, OUT, Offsets, RIGHT, steps};
+use crate::index::row_major_strides;
+use crate::parallel::Shared;
+use crate::scalar::{Factors, is_float};
+use crate::watch::Watch;
+use crate::{Result, Scalar, tuning};
 
 pub use nest::copy;
 
@@ -61,6 +70,21 @@ impl Loops {
             Class::Internal => self.depth.push(axis),
             Class::Private => unreachable!("private labels are summed first"),
         }
+    }
+
+    #[inline]
+    fn groups(&self) -> Groups<'_> {
+        [&self.batch, &self.rows, &self.columns, &self.depth]
+    }
+
+    fn groups_mut(&mut self) -> [&mut Axes; 4] {
+        [&mut self.batch, &mut self.rows, &mut self.columns, &mut self.depth]
+    }
+
+    /// Exchanges the operands.
+    fn transpose(&mut self) {
+        std::mem::swap(&mut self.rows, &mut self.columns);
+        self.groups_mut().into_iter().flatten().for_each(|axis| axis.strides.swap(LEFT, RIGHT));
     }
 }
 
@@ -116,6 +140,69 @@ pub fn multiply_loops<T: Scalar>(
             .copied();
         nest::run(all.collect(), origin, left, Some(right), out, prior)
     } else {
-        tiled::multiply(loops, origin, [left, right], out, prior, watch)
+        as_matrices(loops, origin, [left, right], out, prior, watch)
     }
+}
+
+#[inline]
+fn as_matrices<T: Scalar>(
+    loops: &mut Loops,
+    mut origin: Offsets,
+    mut inputs: [Cells<'_, T>; 2],
+    out: &mut [T],
+    prior: Prior,
+    watch: Watch<'_>,
+) -> Result<()> {
+    // Kernels vectorize along columns, so those must be the result's nearer axes.
+    let mut factors = Factors::InOrder;
+    if nearest_step(&loops.rows, OUT) < nearest_step(&loops.columns, OUT) {
+        loops.transpose();
+        origin.swap(LEFT, RIGHT);
+        inputs.swap(LEFT, RIGHT);
+        factors = Factors::Swapped;
+    }
+    let [batch, rows, columns, depth] =
+        [steps(&loops.batch), steps(&loops.rows), steps(&loops.columns), steps(&loops.depth)];
+    let per_matrix = rows.saturating_mul(columns).saturating_mul(depth);
+    let multiplier = Multiplier {
+        inputs,
+        factors,
+        by_gemm: is_float::<T>() && per_matrix > tuning::SMALL_MATRIX && gemm::suits_processor(),
+        threads: 1,
+    };
+    if per_matrix.saturating_mul(batch) <= tuning::SMALL_MATRIX {
+        let out = Shared::new(out);
+        if let Some(matrices) = multiplier.as_matrices(&loops.groups(), origin) {
+            // SAFETY: one thread has all of `out`.
+            unsafe { kernels().matrices(&matrices, &out, prior == Prior::Addend) };
+            return Ok(());
+        }
+        let boxes = std::iter::once((&loops.depth, origin));
+        // SAFETY: one box, on one thread.
+        return unsafe {
+            multiplier.multiply(
+                loops.groups(),
+                boxes,
+                &out,
+                prior == Prior::Addend,
+                &mut Default::default(),
+            )
+        };
+    }
+    if let Some(product) = packed_product().filter(|_| packed::applies(loops)) {
+        return packed::multiply(product, loops, origin, inputs, out, prior, watch);
+    }
+    tiled::multiply(loops, origin, multiplier, out, prior, watch)
+}
+
+/// Into how many parts the `layers` of the depth are divided, for a result of too few `tiles` to keep threads
+/// busy. The parts' results must stay well below the operands, by the `sizes` of all three.
+fn depth_parts(tiles: usize, layers: usize, sizes: [usize; 3]) -> usize {
+    let parts = layers.min(tuning::MOST_PARTS).min((sizes[LEFT] + sizes[RIGHT]) / 4 / sizes[OUT]);
+    if tiles < tuning::MOST_PARTS && parts >= 4 { 1 << parts.ilog2() } else { 1 }
+}
+
+/// Whether the tiles are too few to share out evenly. Each is then shared by all threads instead.
+fn is_uneven(tiles: usize, threads: usize) -> bool {
+    tiles < 4 * threads && !tiles.is_multiple_of(threads)
 }

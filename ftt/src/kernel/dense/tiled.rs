@@ -4,83 +4,15 @@
 //! for many contractions that costs more than the arithmetic. So the loops are cut into boxes that
 //! fit the cache. Only an operand that many boxes would copy is permuted beforehand.
 
-use super::boxes::{BATCH, COLUMNS, DEPTH, Groups, Multiplier, ROWS, SIDES, nearest_step};
-use super::{Loops, gemm, nest};
-use crate::index::nest::{Axes, LEFT, OUT, Offsets, RIGHT, Tiling, fuse, sort_for, steps};
-use crate::kernel::inner::kernels;
-use crate::kernel::{Cells, Prior};
-
+use super::boxes::{BATCH, COLUMNS, DEPTH, Multiplier, ROWS, SIDES};
+use super::{Loops, depth_parts, is_uneven, nest};
+use crate::index::nest::{LEFT, OUT, Offsets, RIGHT, Tiling, fuse, sort_for, steps};
 use crate::kernel::parts::sum_in_parts;
+use crate::kernel::{Cells, Prior};
 use crate::parallel::{self, Shared};
-
-use crate::scalar::{Factors, is_float};
+use crate::scalar::is_float;
 use crate::watch::Watch;
 use crate::{Result, Scalar, memory, tuning};
-
-impl Loops {
-    #[inline]
-    fn groups(&self) -> Groups<'_> {
-        [&self.batch, &self.rows, &self.columns, &self.depth]
-    }
-
-    fn groups_mut(&mut self) -> [&mut Axes; 4] {
-        [&mut self.batch, &mut self.rows, &mut self.columns, &mut self.depth]
-    }
-
-    /// Exchanges the operands.
-    fn transpose(&mut self) {
-        std::mem::swap(&mut self.rows, &mut self.columns);
-        self.groups_mut().into_iter().flatten().for_each(|axis| axis.strides.swap(LEFT, RIGHT));
-    }
-}
-
-#[inline]
-pub fn multiply<T: Scalar>(
-    loops: &mut Loops,
-    mut origin: Offsets,
-    mut inputs: [Cells<'_, T>; 2],
-    out: &mut [T],
-    prior: Prior,
-    watch: Watch<'_>,
-) -> Result<()> {
-    // Kernels vectorize along columns, so those must be the result's nearer axes.
-    let mut factors = Factors::InOrder;
-    if nearest_step(&loops.rows, OUT) < nearest_step(&loops.columns, OUT) {
-        loops.transpose();
-        origin.swap(LEFT, RIGHT);
-        inputs.swap(LEFT, RIGHT);
-        factors = Factors::Swapped;
-    }
-    let [batch, rows, columns, depth] =
-        [steps(&loops.batch), steps(&loops.rows), steps(&loops.columns), steps(&loops.depth)];
-    let per_matrix = rows.saturating_mul(columns).saturating_mul(depth);
-    let multiplier = Multiplier {
-        inputs,
-        factors,
-        by_gemm: is_float::<T>() && per_matrix > tuning::SMALL_MATRIX && gemm::suits_processor(),
-        threads: 1,
-    };
-    if per_matrix.saturating_mul(batch) <= tuning::SMALL_MATRIX {
-        let out = Shared::new(out);
-        if let Some(matrices) = multiplier.as_matrices(&loops.groups(), origin) {
-            // SAFETY: one thread has all of `out`.
-            unsafe { kernels().matrices(&matrices, &out, prior == Prior::Addend) };
-            return Ok(());
-        }
-        let boxes = std::iter::once((&loops.depth, origin));
-        // SAFETY: one box, on one thread.
-        return unsafe {
-            multiplier.multiply(
-                loops.groups(),
-                boxes,
-                &out,
-                prior == Prior::Addend,
-                &mut Default::default(),
-            )
-        };
-    }
-    in_tiles(loops, origin, multiplier, out, prior, watch)
-}
 
 /// The most steps that a box may take in each group.
 fn budgets(extents: [usize; 4], by_gemm: bool) -> [usize; 4] {
@@ -96,7 +28,7 @@ fn budgets(extents: [usize; 4], by_gemm: bool) -> [usize; 4] {
 }
 
 #[inline(never)]
-fn in_tiles<T: Scalar>(
+pub fn multiply<T: Scalar>(
     loops: &mut Loops,
     mut origin: Offsets,
     multiplier: Multiplier<'_, T>,
@@ -151,9 +83,7 @@ fn in_tiles<T: Scalar>(
         let largest = holders(group).map(|tensor| sizes[tensor]).max().unwrap_or(0);
         let large: crate::index::PerAxis =
             holders(group).filter(|&tensor| sizes[tensor] >= largest / 8).collect();
-        Tiling::new(loops.groups()[group], budgets[group], |axis, side| {
-            Some(side * axis.shortest_step(&large).unwrap_or(1))
-        })
+        Tiling::compact_in(loops.groups()[group], budgets[group], &large)
     });
     let counts = [BATCH, ROWS, COLUMNS, DEPTH].map(|group| tilings[group].count());
     let result_tiles = counts[BATCH] * counts[ROWS] * counts[COLUMNS];
@@ -181,10 +111,8 @@ fn in_tiles<T: Scalar>(
     };
 
     let multiplier = Multiplier { inputs, ..multiplier };
-    let parts =
-        counts[DEPTH].min(tuning::MOST_PARTS).min((sizes[LEFT] + sizes[RIGHT]) / 4 / sizes[OUT]);
-    if result_tiles < tuning::MOST_PARTS && parts >= 4 {
-        let parts = 1 << parts.ilog2();
+    let parts = depth_parts(result_tiles, counts[DEPTH], sizes);
+    if parts > 1 {
         return sum_in_parts(out, prior, parts, work, &|part, out| {
             let (out, mut scratch) = (Shared::new(out), Default::default());
             let depth = parallel::share(counts[DEPTH], parts, part);
@@ -194,8 +122,8 @@ fn in_tiles<T: Scalar>(
         });
     }
     let threads = parallel::threads_for(work);
-    // Too few tiles to share out evenly are each shared by all threads instead.
-    let is_uneven = multiplier.by_gemm && result_tiles < 4 * threads && result_tiles % threads != 0;
+
+    let is_uneven = multiplier.by_gemm && is_uneven(result_tiles, threads);
     let (outer_threads, threads) = if is_uneven { (1, threads) } else { (threads, 1) };
     let multiplier = Multiplier { threads, ..multiplier };
     let (out, add) = (Shared::new(out), prior == Prior::Addend);

@@ -10,10 +10,9 @@ use crate::index::nest::{Axis, LEFT, OUT, Offsets, RIGHT, walk};
 use crate::kernel::Cells;
 use crate::parallel::Shared;
 use crate::scalar::{accumulate, take};
+use crate::tuning::STREAMS;
 
 const LANES: usize = 8;
-/// Memory serves this many streams faster than it does one.
-const STREAMS: usize = 4;
 
 pub struct Nest<'a, T> {
     /// The last is the one to vectorize.

@@ -22,6 +22,17 @@ pub struct Matrices<'a, T> {
     pub factors: Factors,
 }
 
+/// One product whose rows and columns are listed. A place is the sum of `origin` and the offsets of its row,
+/// column and depth.
+pub struct Tabulated<'a, T> {
+    pub rows: &'a [Offsets],
+    /// Ascending in the result.
+    pub columns: &'a [Offsets],
+    pub depth: &'a [Axis],
+    pub origin: Offsets,
+    pub inputs: [Cells<'a, T>; 2],
+}
+
 /// The columns must be contiguous in `second` and in `out`.
 ///
 /// # Safety

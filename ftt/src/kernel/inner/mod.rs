@@ -181,30 +181,36 @@ fn vectorized<T: Scalar>() -> Option<&'static dyn Kernels<T>> {
     None
 }
 
-/// A kernel for one large product, with the contract of [`Kernels::matrices`].
-pub type LargeProduct<T> =
-    unsafe fn(&matrices::Matrices<'_, T>, &Shared<'_, T>, bool) -> Result<()>;
+/// Adds or writes one product. Nothing else may use the cells of the result that it covers.
+pub type PackedProduct<T> =
+    unsafe fn(&matrices::Tabulated<'_, T>, &Shared<'_, T>, bool) -> Result<()>;
 
-/// The kernel that beats `gemm` for `T` on this processor, if there is one.
+/// The product on packed panels, if there is one for `T` on this processor.
 #[inline]
-pub fn large_product<T: Scalar>() -> Option<LargeProduct<T>> {
+pub fn packed_product<T: Scalar>() -> Option<PackedProduct<T>> {
     #[cfg(target_arch = "x86_64")]
-    if let crate::simd::Level::Avx2(_) = crate::simd::level() {
-        macro_rules! compiled {
-            ($float:ty: $lanes:literal) => {{
-                unsafe fn compiled(
-                    matrices: &matrices::Matrices<'_, $float>,
-                    out: &Shared<'_, $float>,
-                    add: bool,
-                ) -> Result<()> {
-                    let simd = crate::simd::Avx2::try_new().expect("the level is AVX2");
+    {
+        use crate::simd::{Level, level};
+        macro_rules! prefer_compiled {
+            ($($float:ty: $rows:literal x $lanes:literal),*) => {$(
+ if crate::scalar::is::<T, $float>() {
+                // Not generic, and so compiled with the library.
+                #[inline(never)]
+                unsafe fn compiled(product: &matrices::Tabulated<'_, $float>, out: &Shared<'_, $float>, add: bool) -> Result<()> {
                     // SAFETY: the caller's promise, passed on.
-                    unsafe { packed::multiply::<$float, $lanes>(simd, matrices, out, add) }
+                    unsafe {
+                        match level() {
+                            Level::Avx2(simd) => packed::multiply::<$float, $rows, $lanes>(simd, product, out, add),
+                            Level::Avx512(simd) => packed::multiply::<$float, { 2 * $rows }, { 2 * $lanes }>(simd, product, out, add),
+                            Level::Baseline => unreachable!("it has no packed product"),
+                        }
+                    }
                 }
-                downcast(compiled as LargeProduct<$float>)
-            }};
+                return downcast(compiled as PackedProduct<$float>).filter(|_| !matches!(level(), Level::Baseline));
+}
+            )*};
         }
-        return compiled!(f64: 8).or(compiled!(f32: 16));
+        prefer_compiled!(f64: 4 x 4, f32: 4 x 8, Complex<f64>: 2 x 2, Complex<f32>: 2 x 4);
     }
     None
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Mixed, contiguous_in};
+use super::{Mixed, contiguous_in, panels};
 
 use crate::index::nest::{Axes, Axis, OUT, single_stride, steps, walk};
 
@@ -97,6 +97,9 @@ pub fn multiply_rows<T: Scalar>(
 ) -> Result<()> {
     let (mixed, width) = with_contiguous_width(mixed, width_labels)?;
     let (summer, add) = (Summer::new(&mixed), prior == Prior::Addend);
+    if let Some(columns) = panels::columns_for(&mixed, width) {
+        return panels::multiply_rows(&mixed, [width, columns], out, add, watch);
+    }
     let meter = watch.meter(out.len());
     let mut rest = out;
     let tasks = summer

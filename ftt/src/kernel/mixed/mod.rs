@@ -1,11 +1,13 @@
 //! Sparse with dense, in either order: each sparse entry scales a stretch of the dense operand.
 //!
 //! Where the sparse operand lies by result rows, or the stretches are long enough to repay sorting
-//! it so, each row is summed in registers (`gather`). Otherwise the entries are taken as they lie,
+//! it so, each row is summed in registers (`gather`), a few columns at a time if they are
+//! used often (`panels`). Otherwise the entries are taken as they lie,
 //! and added to their cells (`scatter`) or to a tile in the cache (`slabs`).
 //! `several` takes any number of dense operands in one pass.
 
 mod gather;
+mod panels;
 mod scatter;
 mod several;
 mod slabs;

@@ -11,6 +11,7 @@ use crate::kernel::parts::sum_in_parts;
 use crate::kernel::{Cells, Labeled, Sparse, Target};
 use crate::parallel::{self, Shared};
 use crate::scalar::accumulate;
+use crate::tuning::STREAMS;
 use crate::{Result, Scalar, tuning};
 
 /// Adds some entries to the result, given the projection to their first cells. No other thread uses
@@ -119,7 +120,7 @@ unsafe fn add_scaled_rows<T: Scalar>(
 unsafe fn add_terms<T: Scalar>(cells: &[u64], term: impl Fn(usize) -> T, out: &Shared<'_, T>) {
     // Through memory, each addition to one cell would wait for the store before it. So those to a single
     // cell stay in a register, and otherwise distant entries take turns.
-    const STREAMS: usize = 4;
+
     let (Some(&first), out) = (cells.first(), out.part(0)) else { return };
     if cells.iter().all(|&cell| cell == first) {
         // SAFETY: the caller's promise.

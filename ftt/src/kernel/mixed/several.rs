@@ -123,7 +123,7 @@ impl<'a, T: Scalar> Several<'a, T> {
         let (mut values, meter) = (memory::zeros(len)?, watch.meter(len));
         let cells: Vec<u64> = (0..tuning::BLOCK as u64).collect();
         let (pattern, has_zeros) = (&self.sparse.tensor.pattern, AtomicBool::new(false));
-        // The first task copies a borrowed pattern, while the others multiply.
+        // No pass runs alone: the first task copies a borrowed pattern, and each looks for its own zeros.
         let copy = OnceLock::new();
         let blocks = parallel::blocks(0..len, tuning::BLOCK).zip(values.chunks_mut(tuning::BLOCK));
         parallel::for_each_with(pass.threads(), blocks, |scratch, (block, out)| {

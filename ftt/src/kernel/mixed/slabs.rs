@@ -28,28 +28,42 @@ pub fn applies<T>(mixed: &Mixed<'_, T>, width: usize, target: &Target<'_, T>) ->
         && sparse.tensor.len() >= target.data.len() / width / 2
 }
 
+/// How a tile holds the result's slabs.
+struct Tile {
+    /// The loops from the tile to the result.
+    axes: Axes,
+    /// The cells of one slab, with their padding.
+    slab: usize,
+    /// The cells of one stretch, without it.
+    width: usize,
+}
+
+impl Tile {
+    fn new<T>(target: &Target<'_, T>, rows: &[usize], width_labels: &[usize]) -> Self {
+        let in_result = target.shape.iter().zip(row_major_strides(target.shape));
+        let mut axes: Axes =
+            in_result.map(|(&extent, out)| Axis { extent, strides: [0, 0, out] }).collect();
+        let mut lay_out = |labels: &[usize], mut stride: usize| {
+            for &label in labels.iter().rev() {
+                let axis = place_of(target.labels, label).expect("a label of the result");
+                axes[axis].strides[0] = stride as isize;
+                stride *= if axis == 0 { 1 } else { axes[axis].extent };
+            }
+            stride
+        };
+        let width = lay_out(width_labels, 1);
+        let slab = lay_out(rows, width.next_multiple_of(ALIGNMENT));
+        Self { axes, slab, width }
+    }
+}
+
 pub fn multiply_into<T: Scalar>(mut mixed: Mixed<'_, T>, target: Target<'_, T>) -> Result<()> {
     let [rows, width_labels] = mixed.rows_and_width(target.labels);
     mixed.dense = contiguous_in(mixed.dense, &width_labels)?;
     let (sparse, slab) = (&mixed.sparse, target.data.len() / target.shape[0]);
 
-    let (mut axes, mut tile_slab, mut width) = (Axes::new(), 1, 1);
-    axes.extend(
-        target
-            .shape
-            .iter()
-            .zip(row_major_strides(target.shape))
-            .map(|(&extent, out)| Axis { extent, strides: [0, 0, out] }),
-    );
+    let Tile { axes, slab: tile_slab, width } = Tile::new(&target, &rows, &width_labels);
     let axis_of = |label| place_of(target.labels, label);
-    for (number, &label) in rows.iter().chain(&width_labels).rev().enumerate() {
-        if number == width_labels.len() {
-            (width, tile_slab) = (tile_slab, usize::next_multiple_of(tile_slab, ALIGNMENT));
-        }
-        let axis = axis_of(label).expect("a label of the result");
-        axes[axis].strides[0] = tile_slab as isize;
-        tile_slab *= if axis == 0 { 1 } else { axes[axis].extent };
-    }
     let strides: PerAxis<isize> = sparse
         .labels
         .iter()
@@ -70,9 +84,7 @@ pub fn multiply_into<T: Scalar>(mut mixed: Mixed<'_, T>, target: Target<'_, T>) 
     parallel::for_each_with(threads, tasks, |tile: &mut Recycled<Vec<T>>, (out, first, entries)| {
         let mut axes = axes.clone();
         axes[0].extent = out.len() / slab;
-        memory::pad_to(tile, axes[0].extent * tile_slab + ALIGNMENT)?;
-        let misalignment = tile.as_ptr().align_offset(64).min(ALIGNMENT);
-        let tile = &mut tile[misalignment..][..axes[0].extent * tile_slab];
+        let tile = memory::aligned(tile, axes[0].extent * tile_slab)?;
         tile.fill(T::zero());
         let cells = Projection::strided(layout, (first * tile_slab).wrapping_neg(), &strides);
         let [for_places, for_cells] = &mut [[0; padded(tuning::BLOCK)]; 2];

@@ -18,9 +18,9 @@ pub use select::{intra_intersect, masked, without_zeros};
 pub use translate::{translate, within};
 
 use self::as_they_lie::Stretches;
-use super::convert::{dense_zeros, from_full_cells};
-use super::operand::{Labeled, Sparse, Target, entry_bytes};
-use crate::index::cells;
+use super::convert::by_cells;
+use super::operand::{Labeled, Sparse, Target};
+
 use crate::scalar::Factors;
 use crate::watch::Watch;
 use crate::{Result, Scalar};
@@ -56,10 +56,7 @@ pub fn multiply<'a, T: Scalar>(
     } else if elementwise::applies(&pair, out) {
         elementwise::multiply(pair, out)
     } else if let Some(stretches) = Stretches::of(&pair, out, shape)? {
-        let (watch, mut data) =
-            (watch.holding(cells(shape) * entry_bytes::<T>())?, dense_zeros(shape)?);
-        stretches.multiply_into(&pair, Target { watch, ..Target::zeros(&mut data, shape, out) })?;
-        from_full_cells(shape, data)
+        by_cells(shape, out, watch, |target| stretches.multiply_into(&pair, target))
     } else {
         product::multiply(pair, out, shape, watch)
     }

@@ -48,10 +48,7 @@ impl<T: Scalar> Window<T> {
         let groups = reach.start / unit * unit / GROUP..reach.end.next_multiple_of(unit) / GROUP;
         let ring = groups.len().next_power_of_two();
 
-        memory::pad_to(&mut self.sums, (ring + 1) * GROUP)?;
-        // A group that straddled two cache lines would be read twice as slowly.
-        let misalignment = self.sums.as_ptr().align_offset(64).min(GROUP);
-        let sums = &mut self.sums[misalignment..][..ring * GROUP];
+        let sums = memory::aligned(&mut self.sums, ring * GROUP)?;
         let (columns, values) = run.room(products.min(reach.len()) + GROUP)?;
         let noted = if is_built_in::<T>() { 0 } else { sums.len() };
         memory::pad_to(&mut self.uses, noted)?;
