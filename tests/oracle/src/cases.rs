@@ -78,6 +78,13 @@ pub fn stored<T: Sample>(operands: &[Plain<T>], fills: &[Fill]) -> Vec<AnyTensor
         .collect()
 }
 
+fn with_rounding_values<T: Sample>(operands: &[Plain<T>]) -> Vec<Plain<T>> {
+    let (mut operands, rng) = (operands.to_vec(), &mut StdRng::seed_from_u64(7));
+    let values = operands.iter_mut().flat_map(|operand| operand.entries.values_mut());
+    values.for_each(|value| *value = T::rounding(rng));
+    operands
+}
+
 fn check_as<T: Sample>(case @ (spec, extents, fills): Case) {
     let context = format!("{spec} {extents} as {}", std::any::type_name::<T>());
     let exact = operands::<T>(case, T::exact);
@@ -89,7 +96,7 @@ fn check_as<T: Sample>(case @ (spec, extents, fills): Case) {
         POOLS[pool]
             .install(|| einsum.run(&tensors.iter().map(Tensor::view).collect::<Vec<_>>()).unwrap())
     };
-    let (exact, rounding) = (stored(&exact, fills), stored(&operands(case, T::rounding), fills));
+    let (exact, rounding) = (stored(&exact, fills), stored(&with_rounding_values(&exact), fills));
     for einsum in &einsums[..1 + usize::from(fits_dense)] {
         wanted.assert_equals(&run(einsum, &exact, 1), &context);
         let alone = run(einsum, &rounding, 0);

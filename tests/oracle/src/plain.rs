@@ -1,8 +1,9 @@
 //! An einsum by its definition, on plain lists of entries. It shares no code with ftt.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 
 use ftt::{AnyTensor, DenseTensor, Scalar, SparseTensor, Tensor};
+use rustc_hash::FxHashMap;
 
 /// A tensor as a map. A dense one lists every cell.
 #[derive(Clone, Debug)]
@@ -101,7 +102,7 @@ pub fn einsum<T: Scalar>(spec: &str, operands: &[Plain<T>]) -> Plain<T> {
         .map(|(term, operand)| Table::new(term, operand, &mut is_bound))
         .collect();
 
-    let mut sums: HashMap<Vec<usize>, T> = HashMap::new();
+    let mut sums: FxHashMap<Vec<usize>, T> = FxHashMap::default();
     let mut cell = vec![0; output.len()];
     extend(&tables, &mut vec![0; names.len()], None, &mut |values, product| {
         cell.iter_mut().zip(&output).for_each(|(coord, &label)| *coord = values[label]);
@@ -121,7 +122,7 @@ struct Table<'a, T> {
     /// Axes and their labels; a broadcast axis binds nothing.
     axes: Vec<(usize, usize)>,
     known: Vec<(usize, usize)>,
-    entries: HashMap<Vec<usize>, Vec<(&'a Vec<usize>, &'a T)>>,
+    entries: FxHashMap<Vec<usize>, Vec<(&'a Vec<usize>, &'a T)>>,
 }
 
 impl<'a, T> Table<'a, T> {
@@ -134,7 +135,7 @@ impl<'a, T> Table<'a, T> {
             .collect();
         let known: Vec<_> = axes.iter().copied().filter(|&(_, label)| is_bound[label]).collect();
         axes.iter().for_each(|&(_, label)| is_bound[label] = true);
-        let mut entries: HashMap<_, Vec<_>> = HashMap::new();
+        let mut entries: FxHashMap<_, Vec<_>> = FxHashMap::default();
         for (at, value) in &operand.entries {
             if axes
                 .iter()
