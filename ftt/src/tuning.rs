@@ -59,6 +59,9 @@ pub const WAITING_ENTRIES: usize = 1 << 19;
 pub const HEAVY_PRODUCTS: usize = 1 << 18;
 /// Dividing a row costs two searches per entry, so each part must give an entry this many products.
 pub const PRODUCTS_PER_SEARCH: usize = 24;
+/// Up to this work in all, and these products for a row, inserting each product beats setting up batches.
+pub const INSERTED_WORK: usize = 6000;
+pub const INSERTED_ROW: usize = 4;
 /// Ranking by comparing all pairs always wins up to the first, and never beyond the second.
 pub const ALWAYS_RANKED: usize = 24;
 pub const MOST_RANKED: usize = 192;
@@ -122,7 +125,8 @@ pub const PACKED_ROWS: [usize; 2] = [16, 192];
 pub const PACKED_RUN: usize = 4;
 /// The side of a result tile for each step of depth: packing then moves far less than the result does.
 pub const PACKED_SIDE_PER_DEPTH: usize = 64;
-/// The most rows and columns in that tile, which bounds the panels and tables by [`KEPT_BYTES`] for `f64`.
+/// The most rows and columns in that tile, which bounds the panels and tables by [`KEPT_BYTES`]. Cells
+/// of more than 8 bytes get fewer rows.
 pub const PACKED_TILE: [usize; 2] = [1536, 1 << 13];
 /// The depth that is packed at a time: a panel of rows then takes half the first-level cache.
 pub const LAYER: usize = 256;

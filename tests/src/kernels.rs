@@ -1,10 +1,12 @@
 //! Each kernel path, at a size that reaches it, against the oracle and at 1, 2 and 7 threads.
 
+use ftt::Tensor;
 use ftt_oracle::Fill::*;
 use ftt_oracle::{
     self as oracle, COMMUTING, Case, FLOATS, NOT_COMMUTING, POOLS, Plain, Sample, all_cells, check,
     operands, stored,
 };
+use num_complex::Complex;
 use rand::prelude::*;
 
 fn check_pairs(cases: &[Case]) {
@@ -12,23 +14,38 @@ fn check_pairs(cases: &[Case]) {
     cases.iter().copied().for_each(NOT_COMMUTING);
 }
 
+const EACH_ACCUMULATOR: [Case; 8] = [
+    // Inserted: with equal columns, and until a row is too long.
+    ("ij,jk->ik", "i=500 j=400 k=9", &[Even(900), Even(700)]),
+    ("ij,jk->ki", "*=900", &[Skewed(600), Even(1200)]),
+    // Ranked in batches; scaled copies.
+    ("ij,jk->ik", "*=20000", &[Even(40_000), Even(50_000)]),
+    ("ij,jk->ik", "i=900 j=30 k=1500", &[Even(700), Even(4000)]),
+    // A window that is read whole; one that is read by its marks.
+    ("ij,jk->ik", "*=300", &[Even(6000), Even(6000)]),
+    ("ij,jk->ik", "i=200 j=300 k=9000", &[Even(2000), Even(9000)]),
+    // Hashed, with many products to a column; and all of them in one product.
+    ("ij,jk->ik", "i=100 j=200 k=2^31", &[Even(3000), Few(7000, 700)]),
+    ("ij,jk->ik", "*=3000", &[Skewed(5000), Skewed(5000)]),
+];
+
 #[test]
 fn each_accumulator() {
-    let cases: [Case; 6] = [
-        // Ranked in batches; scaled copies.
-        ("ij,jk->ik", "*=20000", &[Even(40_000), Even(50_000)]),
-        ("ij,jk->ik", "i=900 j=30 k=1500", &[Even(700), Even(4000)]),
-        // A window that is read whole; one that is read by its marks.
-        ("ij,jk->ik", "*=300", &[Even(6000), Even(6000)]),
-        ("ij,jk->ik", "i=200 j=300 k=9000", &[Even(2000), Even(9000)]),
-        // Hashed, with many products to a column; and all of them in one product.
-        ("ij,jk->ik", "i=100 j=200 k=2^31", &[Even(3000), Few(7000, 700)]),
-        ("ij,jk->ik", "*=3000", &[Skewed(5000), Skewed(5000)]),
-    ];
     for other in COMMUTING {
-        cases.iter().copied().for_each(other);
+        EACH_ACCUMULATOR.into_iter().for_each(other);
     }
-    check(&cases, &[NOT_COMMUTING]);
+    check(&EACH_ACCUMULATOR, &[NOT_COMMUTING]);
+}
+
+/// Threads may divide a row, and so change its accumulator.
+#[test]
+fn each_accumulator_gives_a_zero_part_the_same_sign() {
+    for case in EACH_ACCUMULATOR {
+        let minus_i = operands(case, |_| Complex::new(0.0f64, -1.0));
+        let product = ftt::einsum!("ij,jk->ik", minus_i[0].to_sparse(), minus_i[1].to_sparse());
+        assert!(product.nnz() > 0);
+        assert!(product.entries().all(|(_, value)| value.re < 0.0 && value.im.to_bits() == 0));
+    }
 }
 
 #[test]

@@ -89,6 +89,13 @@ pub(crate) fn accumulate<T: Scalar>(slot: &mut T, term: T) {
     *slot = take(slot) + term;
 }
 
+/// A sum of one term. Adding to zero clears the sign of a complex number's zero part, so a kernel that
+/// stores its first term must do the same to give the same bits.
+#[inline(always)]
+pub(crate) fn begin_sum<T: Scalar>(term: T) -> T {
+    if is::<T, Complex<f64>>() || is::<T, Complex<f32>>() { T::zero() + term } else { term }
+}
+
 /// Which of a kernel's two inputs is the left factor, for scalars that do not commute.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Factors {

@@ -49,7 +49,7 @@ pub fn multiply<T: Scalar>(
 ) -> Result<()> {
     let [batch, rows, columns, depth] = loops.groups().map(steps);
     let work = (batch * rows * columns).saturating_mul(depth) / 8;
-    let boxes = Boxes::new(loops);
+    let boxes = Boxes::new(loops, size_of::<T>());
     let (tiles, layers) = (batch * boxes.tiles_per_item(), boxes.layers.count());
     // A large tile is shared among threads, and so counts as several.
     let shareable = tiles.max(batch * rows * columns / tuning::NEST_TASK);
@@ -103,7 +103,7 @@ struct Boxes<'a> {
 }
 
 impl<'a> Boxes<'a> {
-    fn new(loops: &'a mut Loops) -> Self {
+    fn new(loops: &'a mut Loops, cell_bytes: usize) -> Self {
         let [_, rows, columns, depth] = loops.groups().map(steps);
         // The rows follow whichever of their two tensors costs more to reach.
         let row_tensor =
@@ -117,7 +117,7 @@ impl<'a> Boxes<'a> {
             .filter_map(|(tensor, side)| (side >= rows.max(columns) / 8).then_some(tensor))
             .collect();
         let side = depth.min(tuning::LAYER) * tuning::PACKED_SIDE_PER_DEPTH;
-        let most_rows = rows.min(side).min(tuning::PACKED_TILE[0]);
+        let most_rows = rows.min(side).min(tuning::PACKED_TILE[0] * 8 / cell_bytes.max(8));
         let most_columns = columns.min(side * side / most_rows).min(tuning::PACKED_TILE[1]);
         Self {
             batch: &loops.batch,

@@ -193,21 +193,28 @@ pub fn packed_product<T: Scalar>() -> Option<PackedProduct<T>> {
         use crate::simd::{Level, level};
         macro_rules! prefer_compiled {
             ($($float:ty: $rows:literal x $lanes:literal),*) => {$(
- if crate::scalar::is::<T, $float>() {
-                // Not generic, and so compiled with the library.
-                #[inline(never)]
-                unsafe fn compiled(product: &matrices::Tabulated<'_, $float>, out: &Shared<'_, $float>, add: bool) -> Result<()> {
-                    // SAFETY: the caller's promise, passed on.
-                    unsafe {
-                        match level() {
-                            Level::Avx2(simd) => packed::multiply::<$float, $rows, $lanes>(simd, product, out, add),
-                            Level::Avx512(simd) => packed::multiply::<$float, { 2 * $rows }, { 2 * $lanes }>(simd, product, out, add),
-                            Level::Baseline => unreachable!("it has no packed product"),
+                if crate::scalar::is::<T, $float>() && !matches!(level(), Level::Baseline) {
+                    // Not generic, and so compiled with the library.
+                    #[inline(never)]
+                    unsafe fn compiled(
+                        product: &matrices::Tabulated<'_, $float>,
+                        out: &Shared<'_, $float>,
+                        add: bool,
+                    ) -> Result<()> {
+                        use packed::multiply;
+                        // SAFETY: the caller's promise, passed on.
+                        unsafe {
+                            match level() {
+                                Level::Avx2(simd) => multiply::<_, $rows, $lanes>(simd, product, out, add),
+                                Level::Avx512(simd) => {
+                                    multiply::<_, { 2 * $rows }, { 2 * $lanes }>(simd, product, out, add)
+                                }
+                                Level::Baseline => unreachable!("it has no packed product"),
+                            }
                         }
                     }
+                    return downcast(compiled as PackedProduct<$float>);
                 }
-                return downcast(compiled as PackedProduct<$float>).filter(|_| !matches!(level(), Level::Baseline));
-}
             )*};
         }
         prefer_compiled!(f64: 4 x 4, f32: 4 x 8, Complex<f64>: 2 x 2, Complex<f32>: 2 x 4);

@@ -116,6 +116,7 @@ impl<'a, T: Scalar> Matrices<'a, T> {
         Product {
             intersection: schedule.intersection,
             largest_window: schedule.largest_window(),
+            inserted_room: schedule.inserted_room(),
             outer_values,
             inner_values,
             factors: self.factors,

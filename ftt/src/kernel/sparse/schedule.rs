@@ -56,6 +56,16 @@ impl<'a> Schedule<'a> {
         (self.total() / 2).clamp(tuning::FREE_WINDOW, tuning::LARGEST_WINDOW)
     }
 
+    pub fn inserted_room(&self) -> usize {
+        let suits = self.total() <= tuning::INSERTED_WORK
+            && self.products() <= tuning::INSERTED_ROW * self.outer.row_count();
+        if suits { 2 * self.products() + tuning::ALWAYS_RANKED } else { 0 }
+    }
+
+    fn products(&self) -> usize {
+        self.total() - (self.work.len() - 1) * self.stride * ENTRY_WORK
+    }
+
     fn task_work(&self) -> usize {
         tuning::TASK_PRODUCTS.max(self.total() / tuning::MOST_TASKS)
     }
@@ -145,7 +155,7 @@ impl<'a> Schedule<'a> {
     pub fn expected_entries(&self) -> usize {
         const MOST_SAMPLES: usize = 512;
         const FEWEST_SAMPLES: usize = 8;
-        let products = self.total() - (self.work.len() - 1) * self.stride * ENTRY_WORK;
+        let products = self.products();
         let bound = products
             .saturating_add(products / 8)
             .min(self.outer.row_count().saturating_mul(self.intersection.width));

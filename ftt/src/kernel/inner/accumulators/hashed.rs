@@ -5,7 +5,7 @@ use crate::index::assemble::Run;
 use crate::index::keys::slot_of;
 use crate::index::sort::Sorter;
 use crate::recycle::scratch;
-use crate::scalar::{accumulate, take};
+use crate::scalar::{accumulate, begin_sum, take};
 use crate::{Result, Scalar, memory};
 
 pub struct Hashed<T> {
@@ -45,7 +45,7 @@ impl<T: Scalar> Hashed<T> {
                 }
                 if table[slot] == 0 {
                     self.columns.push(column);
-                    self.sums.push(product);
+                    self.sums.push(begin_sum(product));
                     table[slot] = self.columns.len();
                 } else {
                     accumulate(&mut self.sums[table[slot] - 1], product);

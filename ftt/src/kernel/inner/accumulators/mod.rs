@@ -6,7 +6,7 @@
 //! | The row | Accumulator |
 //! | --- | --- |
 //! | has one term | none: a scaled copy |
-//! | has few products | `ranked` |
+//! | has few products | `ranked`, or `inserted` if the whole result is small |
 //! | spans a range of columns that its products repay | `window` |
 //! | is scattered wider | `hashed` |
 //!
@@ -17,6 +17,7 @@
 //! scalars does `is_zero` tell an unused slot; for others, the slots in use are noted apart.
 
 mod hashed;
+mod inserted;
 mod ranked;
 mod window;
 
@@ -25,7 +26,7 @@ use std::ops::Range;
 use super::isa::Isa;
 use crate::index::assemble::Run;
 use crate::recycle::scratch;
-use crate::scalar::Factors;
+use crate::scalar::{Factors, begin_sum};
 use crate::{Result, Scalar, memory, simd, tuning};
 
 /// The direct-intersection of two matrices: which row of the inner one each outer entry meets.
@@ -57,6 +58,8 @@ pub struct Product<'a, T> {
     pub factors: Factors,
     /// The most slots that the whole product repays setting up.
     pub largest_window: usize,
+    /// Room for the whole result, if it is so small and thin that its products are best inserted.
+    pub inserted_room: usize,
 }
 
 /// Some result rows, whole or within a range of columns.
@@ -173,7 +176,14 @@ pub fn multiply_rows<T: Scalar>(
     run: &mut Run<T>,
 ) -> Result<()> {
     let Intersection { outer_offsets: offsets, inner_columns, width, .. } = product.intersection;
-    locate(&product.intersection, task, &mut scratch.spans)?;
+    let mut task = task.clone();
+    if product.inserted_room > 0 && task.columns.is_none() {
+        task.rows.start = inserted::sum(product, task.rows.clone(), run)?;
+        if task.rows.is_empty() {
+            return Ok(());
+        }
+    }
+    locate(&product.intersection, &task, &mut scratch.spans)?;
     let (spans, first) = (&scratch.spans[..], offsets[task.rows.start]);
     let out_of_cache = inner_columns.len() > tuning::CACHED_ENTRIES;
     let terms_of = |rows: Range<usize>| Terms {
@@ -255,7 +265,7 @@ fn scaled_copy<T: Scalar>(terms: &Terms<'_, T>, run: &mut Run<T>) -> Result<usiz
     out_columns[..columns.len()].copy_from_slice(columns);
     let mut any_zero = false;
     for (out, value) in out_values.iter_mut().zip(values) {
-        *out = terms.factors.product(scale, value);
+        *out = begin_sum(terms.factors.product(scale, value));
         any_zero |= out.is_zero();
     }
     // Underflow and zero divisors are rare enough for a second pass.

@@ -44,6 +44,7 @@ impl<T: Float, const ROWS: usize, const LANES: usize> Tile<'_, T, ROWS, LANES> {
     }
 
     #[inline(always)]
+    #[expect(clippy::needless_range_loop, reason = "a step indexes every panel")]
     fn sums<S: Simd, const WIDTH: usize>(
         &self,
         simd: S,

@@ -1,0 +1,86 @@
+//! A small product whose rows have a term or two each.
+//!
+//! Setting up batches, and passing through their stages, would cost more than the arithmetic. Here each product
+//! goes straight to its place at the end of the run. In a large product, the branches of that lose.
+
+use std::mem::swap;
+use std::ops::Range;
+
+use super::{Product, drop_zeros};
+use crate::index::assemble::Run;
+use crate::index::row_ends::RowEnd;
+use crate::scalar::{accumulate, begin_sum};
+use crate::{Result, Scalar, memory, tuning};
+
+/// Appends `rows` to `run`, up to the first that is too long for this or finds no room. Returns that one.
+#[inline(never)]
+pub fn sum<T: Scalar>(
+    product: &Product<'_, T>,
+    rows: Range<usize>,
+    run: &mut Run<T>,
+) -> Result<usize> {
+    let Product { intersection, outer_values, inner_values, factors, inserted_room: room, .. } =
+        *product;
+    let (links, inner_columns) = (intersection.links, intersection.inner_columns);
+    let (outer_values, inner_values) =
+        (&outer_values[..links.len()], &inner_values[..inner_columns.len()]);
+    memory::reserve(&mut run.rows, rows.len())?;
+    run.room(room)?;
+    let Run { rows: ends, columns, values, len } = run;
+    let (columns, values) = (&mut columns[..*len + room], &mut values[..*len + room]);
+    let bounds = intersection.outer_offsets[rows.start..=rows.end].windows(2);
+    for (row, bounds) in rows.clone().zip(bounds) {
+        let (start, mut end, mut may_hold_zero) = (*len, *len, false);
+        let limit = columns.len().min(start + tuning::ALWAYS_RANKED);
+        for entry in bounds[0]..bounds[1] {
+            for partner in intersection.partners(links[entry]) {
+                if end >= limit {
+                    return Ok(row);
+                }
+                let column = inner_columns[partner];
+                let term = begin_sum(factors.product(&outer_values[entry], &inner_values[partner]));
+                may_hold_zero |= term.is_zero();
+                if end == start || columns[end - 1] < column {
+                    (columns[end], values[end]) = (column, term);
+                    end += 1;
+                } else if insert(&mut columns[start..=end], &mut values[start..=end], column, term)
+                {
+                    end += 1;
+                } else {
+                    may_hold_zero = true;
+                }
+            }
+        }
+        if may_hold_zero {
+            end = start + drop_zeros(&mut columns[start..end], &mut values[start..end]);
+        }
+        if end > start {
+            ends.push(RowEnd { key: row as u64, end });
+            *len = end;
+        }
+    }
+    Ok(rows.end)
+}
+
+/// Adds a term to a row whose last slot is free, and tells whether it takes that.
+#[inline(always)]
+fn insert<T: Scalar>(columns: &mut [u32], values: &mut [T], mut column: u32, mut term: T) -> bool {
+    for (other, value) in columns.iter_mut().zip(&mut *values).rev().skip(1) {
+        if *other == column {
+            accumulate(value, term);
+            return false;
+        }
+        if *other < column {
+            break;
+        }
+    }
+    let last = columns.len() - 1;
+    for (other, value) in columns[..last].iter_mut().zip(&mut *values) {
+        if *other > column {
+            swap(other, &mut column);
+            swap(value, &mut term);
+        }
+    }
+    (columns[last], values[last]) = (column, term);
+    true
+}
