@@ -1,4 +1,4 @@
-//! Every threshold that selects a path, with its reason.
+//! The thresholds that choose among kernels and divide their work, each with its reason.
 //!
 //! Those that decide the order of a sum look at the data alone, never at the thread count.
 
@@ -8,6 +8,12 @@ use std::time::Duration;
 
 /// Steps of about a nanosecond that pay for waking one more thread.
 pub const WORK_PER_THREAD: usize = 1 << 15;
+/// Vectorized products of floats in one such step.
+pub const PRODUCTS_PER_STEP: usize = 8;
+/// With fewer tasks for each thread, some threads idle long at the end.
+pub const FEWEST_TASKS: usize = 4;
+/// The most partial results that a sum is divided into; each takes a copy of the result.
+pub const MOST_PARTS: usize = 16;
 /// How long a thread waits for another without sleeping: a few times what sleeping and waking cost.
 pub const LINGERING: Duration = Duration::from_micros(150);
 /// How long a helper serves one caller's steps before it goes back to the pool.
@@ -30,6 +36,13 @@ pub const BLOCK: usize = 1 << 10;
 
 // Well-ordering.
 
+/// The memory that sorting a sparse tensor takes, in copies of it.
+pub const SORTING_COPIES: f64 = 2.5;
+/// Up to this many items, counters cost more than insertion does.
+pub const INSERTION_SORTED: usize = 20;
+/// The widest digit when two passes are made, and when one is enough, so that the counters stay cached.
+pub const DIGIT_BITS: u32 = 12;
+pub const LONE_DIGIT_BITS: u32 = 14;
 /// Entries sorted at a time; with their scratch they stay in the second-level cache.
 pub const PIECE: usize = 1 << 13;
 /// A piece that is larger than this is worth a pass to divide it.
@@ -49,6 +62,8 @@ pub const COUNTED_ROWS: usize = 1 << 17;
 
 /// An operand with more entries than this does not fit the second-level cache.
 pub const CACHED_ENTRIES: usize = 1 << 16;
+/// What an outer entry costs beyond its products, in products.
+pub const ENTRY_WORK: usize = 2;
 /// Products in one task: its run then stays in the second-level cache.
 pub const TASK_PRODUCTS: usize = 1 << 14;
 /// Beyond this, tasks grow instead, so that listing them never takes long.
@@ -59,7 +74,7 @@ pub const WAITING_ENTRIES: usize = 1 << 19;
 pub const HEAVY_PRODUCTS: usize = 1 << 18;
 /// Dividing a row costs two searches per entry, so each part must give an entry this many products.
 pub const PRODUCTS_PER_SEARCH: usize = 24;
-/// Up to this work in all, and these products for a row, inserting each product beats setting up batches.
+/// Up to this work in all, and these products in the mean row, inserting each beats setting up batches.
 pub const INSERTED_WORK: usize = 6000;
 pub const INSERTED_ROW: usize = 4;
 /// Ranking by comparing all pairs always wins up to the first, and never beyond the second.
@@ -77,6 +92,10 @@ pub const MARKED_SPARSENESS: usize = 1 << 13;
 pub const FREE_WINDOW: usize = 1 << 17;
 /// The most slots in a window, which bounds each thread's scratch.
 pub const LARGEST_WINDOW: usize = 1 << 20;
+/// Up to this many slots a product, a window takes less memory than a hash table.
+pub const SLOTS_PER_PRODUCT: usize = 4;
+/// Up to this ratio of two lists' lengths the skips are short, and steps without a branch beat galloping.
+pub const LIKE_LENGTH: usize = 8;
 /// An operand this many times larger than the other is first cut down to the entries that can match.
 pub const LOPSIDED: usize = 16;
 /// At this ratio, searching for each key beats scanning all entries.
@@ -94,6 +113,11 @@ pub const DENSE_ENOUGH_IF_WIDE: f64 = 1.0 / 6.0;
 pub const WIDE: f64 = 32.0;
 /// A dense copy pays only if each of its entries takes part in this many products.
 pub const DENSE_REUSE: f64 = 16.0;
+/// It also needs a stretch, and a sum, that fill a vector; and entries enough to repay its set-up.
+pub const DENSE_WIDTH: f64 = 4.0;
+pub const DENSE_ENTRIES: f64 = 1024.0;
+/// With at most this many cells for each entry of the operands, a dense result costs little beside them.
+pub const FEW_CELLS: f64 = 0.5;
 
 // Sparse with dense.
 
@@ -105,8 +129,8 @@ pub const PANEL: usize = 256;
 pub const PANEL_REUSE: usize = 16;
 /// In a narrower panel, the entries cost more to read than their products do.
 pub const NARROWEST_PANEL: usize = 16;
-/// The most partial results that a sum is divided into.
-pub const MOST_PARTS: usize = 16;
+/// From this many cells on, a stretch of the result repays being written by vectors.
+pub const SHORTEST_STRETCH: usize = 8;
 
 // Dense with dense.
 
@@ -114,6 +138,22 @@ pub const MOST_PARTS: usize = 16;
 pub const NEST_TASK: usize = 1 << 14;
 /// A contiguous stretch is not divided below this, so that it streams.
 pub const SHORTEST_STREAM: usize = 256;
+/// A loop of fewer turns than the first is not worth vectorizing, if the one around it has the second.
+pub const VECTORIZED_TURNS: [usize; 2] = [4, 16];
+/// Matrices up to this side are vectorized along their batch, if that is contiguous and at least as long.
+pub const TINY_SIDE: usize = 8;
+/// A result up to this size is summed in parts, since whole rows stream better than strips of them.
+pub const UNDIVIDED_BYTES: usize = CACHED_BYTES / 8;
+/// Adding up the parts of a sum must cost little: a nest has this many steps for each of their cells, and a
+/// matrix product's operands this many cells.
+pub const STEPS_PER_PART_CELL: usize = 8;
+pub const OPERANDS_PER_PART_CELL: usize = 4;
+/// A tensor more than this many times smaller than another has no say in the shape of their tiles.
+pub const MINOR_TENSOR: usize = 8;
+/// The fewest cells of a packed tile that are worth a thread's share.
+pub const SHARED_CELLS: usize = 1 << 14;
+/// Packing a cell of the left factor out of order costs about as much as this many in the result.
+pub const SCATTERED_PACKING: usize = 4;
 /// Up to this many products in one matrix, GEMM's set-up costs more than it saves.
 pub const SMALL_MATRIX: usize = 24 * 24 * 24;
 /// From these products, columns and rows on, packing both factors pays. The second number of rows is for a
@@ -166,6 +206,10 @@ pub const EMPTY_ENOUGH: [f64; 2] = [1.0 / 3.0, 1.0 / 16.0];
 pub const DENSITY_SAMPLE: usize = 256;
 /// Sampling the operands' degrees may take this share of a contraction's estimated time.
 pub const SAMPLING_SHARE: f64 = 0.05;
+/// The cost of one sampled coordinate, in nanoseconds.
+pub const SAMPLE_COST: f64 = 80.0;
+/// Fewer agreements in a sample than this say only that there are no hubs.
+pub const FEWEST_AGREEMENTS: usize = 8;
 /// An operand with more entries than this takes too long to set up as a mask for every step.
 pub const LARGEST_MASK: usize = 1 << 8;
 /// A smaller intermediate result is not worth masking.

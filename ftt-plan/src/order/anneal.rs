@@ -7,12 +7,8 @@
 use std::mem;
 
 use super::tree::{Random, Tree, steps_to_estimate};
+use super::tuning::{FINAL_COLDNESS, QUENCH};
 use super::{Estimate, Network};
-
-/// At coldness `c`, a rotation that makes its steps `r` times dearer passes with chance `r^-c`.
-const FINAL_COLDNESS: f64 = 24.0;
-/// The last share of a run takes improvements only.
-const QUENCH: f64 = 0.03;
 
 /// The best tree seen in about `steps` steps, which start at `coldness`.
 pub fn anneal(

@@ -1,17 +1,11 @@
 //! Turning a tree into steps, with groups of pairs replaced by one fused step where that is cheaper.
 
-use super::network::{SPARSE_ENTRY, VECTORIZED_PRODUCT};
 use super::tree::Tree;
+use super::tuning::{
+    INTERSECTION, LISTED_ENTRY, MOST_INPUTS, MOST_LABELS, SPARSE_ENTRY, VECTORIZED_PRODUCT,
+    WORTH_FUSING,
+};
 use super::{Estimate, Kernel, Network, Step, Steps, Work};
-
-const MOST_INPUTS: usize = 10;
-/// The shoelace recurses once for each label.
-const MOST_LABELS: usize = 24;
-/// Pairs that cost less than this are not worth looking at.
-const WORTH_FUSING: f64 = 1e4;
-/// The cost of setting up one intersection, and of listing one entry of the shoelace's result.
-const INTERSECTION: f64 = 20.0;
-const LISTED_ENTRY: f64 = 20.0;
 
 /// The last step of a node, whose inputs are nodes.
 struct Choice {

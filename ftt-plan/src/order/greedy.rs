@@ -7,10 +7,8 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::tree::{Random, Tree};
+use super::tuning::CROWDED;
 use super::{Estimate, Network};
-
-/// A label with more holders than this is scored anew only when its old score comes up.
-const CROWDED: usize = 24;
 
 /// How one run scores a label.
 #[derive(Clone, Copy)]

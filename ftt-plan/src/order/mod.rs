@@ -12,6 +12,7 @@ mod greedy;
 mod network;
 mod search;
 mod tree;
+mod tuning;
 
 pub use network::{Estimate, Network, Work};
 

@@ -5,20 +5,13 @@
 
 use std::cmp::Ordering;
 
+use super::tuning::{
+    DENSE_SHARE, MIXED_PRODUCT, SPARSE_ENTRY, SPARSE_PRODUCT, TRUST_IN_FEW_ZEROS,
+    VECTORIZED_PRODUCT,
+};
+
 /// Sizes stop here, so that their products and quotients stay finite.
 const VAST: f64 = 1e100;
-/// A tensor that fills this share of its cells is costed as a dense one.
-const DENSE_SHARE: f64 = 1.0 / 3.0;
-
-/// The few zeros of many nearly full tensors, such as a formula's clauses, overlap far more than by
-/// chance. Each one's share of entries is raised to this power, or every order would look cheap.
-const TRUST_IN_FEW_ZEROS: f64 = 0.4;
-
-/// Costs of one product, by the storages of its factors; and of reading or writing a sparse entry.
-pub(super) const VECTORIZED_PRODUCT: f64 = 0.125;
-const MIXED_PRODUCT: f64 = 0.5;
-const SPARSE_PRODUCT: f64 = 2.0;
-pub(super) const SPARSE_ENTRY: f64 = 4.0;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct LabelFacts {

@@ -2,14 +2,8 @@
 
 use super::greedy::{self, Taste};
 use super::tree::{Random, Tree};
+use super::tuning::{ALWAYS_EXACT, ANNEALING_STEPS, GREEDY_STEPS, MOST_EXACT};
 use super::{Effort, Estimate, Network, anneal, exact};
-
-/// Up to this many tensors, the exact search is also the quickest.
-const ALWAYS_EXACT: usize = 4;
-const MOST_EXACT: usize = 14;
-/// The steps of a greedy run, and of the shortest useful annealing, for each step of a tree's size.
-const GREEDY_STEPS: f64 = 16.0;
-const ANNEALING_STEPS: f64 = 64.0;
 
 impl Effort {
     /// The steps of search that a contraction of this cost deserves.

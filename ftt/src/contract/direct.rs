@@ -12,6 +12,7 @@ use crate::index::nest::{Axis, OUT};
 use crate::kernel::Cells;
 use crate::kernel::dense::Loops;
 
+/// Their loops are set up on the stack. Calls with more take the general path.
 const MOST_LABELS: usize = 6;
 
 impl<T: Scalar> Call<'_, T> {

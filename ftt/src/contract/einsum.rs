@@ -104,7 +104,7 @@ impl Einsum {
     /// most 4,096. If that does not suffice, the call fails with [`ErrorKind::MemoryLimit`] and the
     /// size that it needs. Not counted are the operands, a few megabytes of scratch for each
     /// thread, and what scalars such as `BigInt` hold on the heap. A contraction with a block-sparse or
-    /// symmetric operand is refused without being sliced.
+    /// symmetric operand is never sliced, so it fails if a step passes the limit.
     pub fn memory_limit(mut self, bytes: usize) -> Self {
         self.settings.memory_limit = Some(bytes);
         self

@@ -65,7 +65,7 @@ pub fn to_sparse_result<'a, T: Scalar>(
     watch: Watch<'_>,
 ) -> Result<Sparse<'a, T>> {
     let entries = step[0].tensor.len() as f64 + step[1].tensor.len() as f64;
-    let has_few_cells = cells(shape) <= entries / 2.0;
+    let has_few_cells = cells(shape) <= tuning::FEW_CELLS * entries;
     let scales_entries = step.iter().any(|node| {
         matches!(node.tensor, Operand::Sparse(_))
             && node.labels.len() == labels.len()
@@ -103,7 +103,7 @@ fn suits_dense<T: Scalar>(step: &Step<'_, T>, side: usize, entries: usize, out: 
     let (node, other) = (&step[side], &step[1 - side]);
     let (all, entries) = (cells(node.tensor.shape()), entries as f64);
     if !is_built_in::<T>()
-        || entries < (tuning::BLOCK as f64).max(tuning::DENSE_ENOUGH_IF_WIDE * all)
+        || entries < tuning::DENSE_ENTRIES.max(tuning::DENSE_ENOUGH_IF_WIDE * all)
     {
         return false;
     }
@@ -119,7 +119,7 @@ fn suits_dense<T: Scalar>(step: &Step<'_, T>, side: usize, entries: usize, out: 
         && width.min(terms_per_cell) >= tuning::WIDE
         && entries + partners >= tuning::DENSE_ENOUGH * all;
     uses_per_entry >= tuning::DENSE_REUSE
-        && width.min(terms_per_cell) >= 4.0
+        && width.min(terms_per_cell) >= tuning::DENSE_WIDTH
         && (is_wide || entries >= tuning::DENSE_ENOUGH * all)
 }
 

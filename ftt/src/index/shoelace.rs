@@ -7,7 +7,7 @@
 use std::cmp::Ordering;
 use std::ops::Range;
 
-use crate::{Result, memory};
+use crate::{Result, memory, tuning};
 
 /// The first place in `range` that is not `before` the wanted key: the paper's insertion point.
 #[inline(always)]
@@ -34,8 +34,8 @@ pub fn shoelace(
     compare: impl Fn(usize, usize) -> Ordering,
     mut matched: impl FnMut(usize, usize),
 ) {
-    // Between lists of like length the skips are short, and steps without a branch are faster.
-    let like_length = left.len().max(right.len()) <= 8 * left.len().min(right.len());
+    let like_length =
+        left.len().max(right.len()) <= tuning::LIKE_LENGTH * left.len().min(right.len());
     while left.start < left.end && right.start < right.end {
         let (l, r) = (left.start, right.start);
         let order = compare(l, r);

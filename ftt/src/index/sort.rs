@@ -8,16 +8,11 @@ use std::hint::select_unpredictable;
 use super::keys::Keys;
 use super::packing::low_mask;
 use crate::recycle::scratch;
-use crate::{Result, memory, simd};
+use crate::{Result, memory, simd, tuning};
 
 /// An item is a position, under a tag of the key's leading bits while a pass runs.
 const POSITION_BITS: u32 = 40;
 const POSITION: u64 = (1 << POSITION_BITS) - 1;
-/// Below this, counters cost more than insertion does.
-const SHORT: usize = 20;
-/// The widest digit when two passes are made, and when one is enough.
-const DIGIT_BITS: u32 = 12;
-const LONE_DIGIT_BITS: u32 = 14;
 
 pub struct Sorter {
     items: Vec<u64>,
@@ -131,7 +126,7 @@ fn sort_loaded(
     key: &impl Fn(usize) -> u64,
 ) {
     let spare = &mut spare[..items.len()];
-    if items.len() <= SHORT {
+    if items.len() <= tuning::INSERTION_SORTED {
         return insertion_sort(items, spare);
     }
 
@@ -141,8 +136,9 @@ fn sort_loaded(
     let (least, most) = bounds(spare);
     let differing = u64::BITS - (most - least).leading_zeros();
     let useful = items.len().ilog2() + 1;
-    let one_pass = differing <= (useful + 1).min(LONE_DIGIT_BITS);
-    let tag_bits = if one_pass { differing } else { differing.min(useful + 6).min(2 * DIGIT_BITS) };
+    let one_pass = differing <= (useful + 1).min(tuning::LONE_DIGIT_BITS);
+    let tag_bits =
+        if one_pass { differing } else { differing.min(useful + 6).min(2 * tuning::DIGIT_BITS) };
     let untagged = differing - tag_bits;
     simd::vectorized(
         #[inline(always)]

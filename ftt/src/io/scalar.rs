@@ -31,7 +31,7 @@ impl ScalarKind {
     }
 }
 
-/// A scalar that files can hold.
+/// A scalar that files can hold: floats, complex floats, integers of up to 64 bits, and your own.
 ///
 /// Text is the meeting point: a number in a binary file reaches a type of your own as the shortest
 /// decimal text that gives the same number, and is written as a 64-bit integer, float or complex number

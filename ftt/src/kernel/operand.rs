@@ -9,9 +9,6 @@ use crate::index::{PerAxis, cells, picked, row_major_strides, volume};
 use crate::watch::Watch;
 use crate::{Result, Scalar, memory};
 
-/// The memory that sorting a sparse tensor takes, in copies of it.
-pub const SORTING_COPIES: f64 = 2.5;
-
 /// The memory of one sparse entry.
 pub const fn entry_bytes<T>() -> f64 {
     (size_of::<T>() + size_of::<u32>()) as f64

@@ -125,11 +125,11 @@ pub trait Tensor {
 
     /// Every entry that is not a structural zero, in lexicographic order: all cells of a dense
     /// tensor or of a stored block, the stored ones of a sparse tensor, and whole orbits of a
-    /// symmetric one. For blocks and orbits, this sorts a copy.
+    /// symmetric one. For blocks, orbits and compressed columns, this sorts a copy.
     ///
     /// # Panics
     ///
-    /// If the view could not be built.
+    /// If the view could not be built, or there is no memory for that copy.
     #[track_caller]
     fn entries(&self) -> impl Iterator<Item = (Coords, Self::Scalar)> {
         entries::Entries::new(self.view())

@@ -8,7 +8,6 @@ use crate::contract::bind::Bound;
 use crate::error::error;
 use crate::index::pattern::Layout;
 use crate::kernel::Operand;
-use crate::kernel::operand::SORTING_COPIES;
 use crate::scalar::is_built_in;
 use crate::{Order, Result, Scalar, tuning};
 
@@ -155,7 +154,7 @@ impl Route {
 
 /// The most copies that a step makes of an input while it reshapes it.
 pub fn copies(is_dense: bool) -> f64 {
-    if is_dense { 1.0 } else { SORTING_COPIES }
+    if is_dense { 1.0 } else { tuning::SORTING_COPIES }
 }
 
 fn choose_steps(network: &Network, order: &Order) -> Result<Vec<Step>> {

@@ -7,11 +7,7 @@
 use crate::index::pattern::Layout;
 use crate::index::projection::Projection;
 use crate::parallel::share;
-
-/// The cost of one sampled coordinate, in nanoseconds.
-const SAMPLE_COST: f64 = 80.0;
-/// Fewer agreements than this say only that there are no hubs.
-const FEWEST_AGREEMENTS: usize = 8;
+use crate::tuning;
 
 /// An axis of a sparse operand.
 pub type Holder<'a> = (Layout<'a>, usize);
@@ -21,7 +17,7 @@ fn sample_size(holder: &Holder<'_>) -> usize {
 }
 
 pub fn cost(holders: &[Holder<'_>]) -> f64 {
-    holders.iter().map(sample_size).sum::<usize>() as f64 * SAMPLE_COST
+    holders.iter().map(sample_size).sum::<usize>() as f64 * tuning::SAMPLE_COST
 }
 
 /// The chance that entries of two different holders have the same coordinate, if a sample shows it.
@@ -48,5 +44,5 @@ pub fn chance_of_matching(holders: &[Holder<'_>]) -> Option<f64> {
         |equal: &[(u64, usize)]| crossing_pairs(&mut equal.chunk_by(|a, b| a == b).map(<[_]>::len));
     let agreements: usize = sample.chunk_by(|a, b| a.0 == b.0).map(agreeing).sum();
     let pairs = crossing_pairs(&mut holders.iter().map(sample_size));
-    (agreements >= FEWEST_AGREEMENTS).then(|| agreements as f64 / pairs as f64)
+    (agreements >= tuning::FEWEST_AGREEMENTS).then(|| agreements as f64 / pairs as f64)
 }

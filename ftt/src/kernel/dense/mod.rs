@@ -1,7 +1,8 @@
 //! Steps on dense operands, with any strides.
 //!
-//! Work that is bound by memory is a loop `nest`. The rest is matrix products: `packed` where floats are used
-//! often enough to repay copying both factors, and otherwise `tiled`, which uses what it can in place.
+//! Work that is bound by memory is a loop `nest`. The rest is matrix products. They are `packed` where floats
+//! are used often enough to repay copying both factors, on a processor with AVX2. Otherwise they are `tiled`,
+//! which uses what it can in place, and hands all but small products of floats to `gemm`.
 
 mod boxes;
 mod gemm;
@@ -129,9 +130,11 @@ pub fn multiply_loops<T: Scalar>(
     watch: Watch<'_>,
 ) -> Result<()> {
     let sides = [steps(&loops.rows), steps(&loops.columns), steps(&loops.depth)];
-    let batch_is_contiguous =
-        loops.batch.last().is_some_and(|axis| axis.strides == [1; 3] && axis.extent >= 8);
-    let tiny = sides.iter().all(|&side| side <= 8);
+    let batch_is_contiguous = loops
+        .batch
+        .last()
+        .is_some_and(|axis| axis.strides == [1; 3] && axis.extent >= tuning::TINY_SIDE);
+    let tiny = sides.iter().all(|&side| side <= tuning::TINY_SIDE);
 
     if sides[0].min(sides[1]).min(sides[2]) == 1 || (batch_is_contiguous && tiny) {
         let all = [&loops.batch, &loops.rows, &loops.depth, &loops.columns]
@@ -198,11 +201,12 @@ fn as_matrices<T: Scalar>(
 /// Into how many parts the `layers` of the depth are divided, for a result of too few `tiles` to keep threads
 /// busy. The parts' results must stay well below the operands, by the `sizes` of all three.
 fn depth_parts(tiles: usize, layers: usize, sizes: [usize; 3]) -> usize {
-    let parts = layers.min(tuning::MOST_PARTS).min((sizes[LEFT] + sizes[RIGHT]) / 4 / sizes[OUT]);
-    if tiles < tuning::MOST_PARTS && parts >= 4 { 1 << parts.ilog2() } else { 1 }
+    let affordable = (sizes[LEFT] + sizes[RIGHT]) / tuning::OPERANDS_PER_PART_CELL / sizes[OUT];
+    let parts = layers.min(tuning::MOST_PARTS).min(affordable);
+    if tiles < tuning::MOST_PARTS && parts >= tuning::FEWEST_TASKS { 1 << parts.ilog2() } else { 1 }
 }
 
 /// Whether the tiles are too few to share out evenly. Each is then shared by all threads instead.
 fn is_uneven(tiles: usize, threads: usize) -> bool {
-    tiles < 4 * threads && !tiles.is_multiple_of(threads)
+    tiles < tuning::FEWEST_TASKS * threads && !tiles.is_multiple_of(threads)
 }

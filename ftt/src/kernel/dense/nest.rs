@@ -62,10 +62,9 @@ pub fn run<T: Scalar>(
     let work = steps(&axes);
     let sums = axes.iter().any(|axis| axis.strides[OUT] == 0);
     let run_tile = |mut axes: Axes, origin: Offsets, out: &Shared<'_, T>, add: bool| {
-        // A loop of two or three turns is no loop to vectorize.
         if let [.., outer, inner] = &mut axes[..]
-            && inner.extent < 4
-            && outer.extent >= 16
+            && inner.extent < tuning::VECTORIZED_TURNS[0]
+            && outer.extent >= tuning::VECTORIZED_TURNS[1]
         {
             std::mem::swap(outer, inner);
         }
@@ -86,12 +85,12 @@ pub fn run<T: Scalar>(
             axis.strides[OUT] != 0 && (!sums || span(axis, side) >= 2 * tuning::SHORTEST_STREAM);
         divisible.then(|| span(axis, side))
     });
-    // Whole rows stream better than the strips that a small result would divide them into.
     let is_strips = axes.last().is_some_and(|axis| axis.strides[OUT] != 0)
-        && size_of_val(out) <= tuning::CACHED_BYTES / 8;
+        && size_of_val(out) <= tuning::UNDIVIDED_BYTES;
     if sums
-        && (by_cells.count() < 4 || is_strips)
-        && work >= (4 * tuning::WORK_PER_THREAD).max(8 * tuning::MOST_PARTS * out.len())
+        && (by_cells.count() < tuning::FEWEST_TASKS || is_strips)
+        && work >= tuning::FEWEST_TASKS * tuning::WORK_PER_THREAD
+        && work >= tuning::STEPS_PER_PART_CELL * tuning::MOST_PARTS * out.len()
     {
         let by_terms = Tiling::new(&axes, budget, |axis, side| {
             (axis.strides[OUT] == 0).then(|| span(axis, side))

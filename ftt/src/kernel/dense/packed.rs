@@ -48,11 +48,11 @@ pub fn multiply<T: Scalar>(
     watch: Watch<'_>,
 ) -> Result<()> {
     let [batch, rows, columns, depth] = loops.groups().map(steps);
-    let work = (batch * rows * columns).saturating_mul(depth) / 8;
+    let work = (batch * rows * columns).saturating_mul(depth) / tuning::PRODUCTS_PER_STEP;
     let boxes = Boxes::new(loops, size_of::<T>());
     let (tiles, layers) = (batch * boxes.tiles_per_item(), boxes.layers.count());
     // A large tile is shared among threads, and so counts as several.
-    let shareable = tiles.max(batch * rows * columns / tuning::NEST_TASK);
+    let shareable = tiles.max(batch * rows * columns / tuning::SHARED_CELLS);
     let parts = depth_parts(shareable, layers, [rows * depth, depth * columns, rows * columns]);
     let threads = parallel::threads_for(work);
     let shares = if parts == 1 && is_uneven(tiles, threads) { threads } else { 1 };
@@ -107,14 +107,20 @@ impl<'a> Boxes<'a> {
         let [_, rows, columns, depth] = loops.groups().map(steps);
         // The rows follow whichever of their two tensors costs more to reach.
         let row_tensor =
-            if depth.min(tuning::LAYER) * 4 >= columns.min(tuning::LAYER) { LEFT } else { OUT };
+            if depth.min(tuning::LAYER) * tuning::SCATTERED_PACKING >= columns.min(tuning::LAYER) {
+                LEFT
+            } else {
+                OUT
+            };
         for (axes, tensor) in loops.groups_mut().into_iter().zip([OUT, row_tensor, OUT, LEFT]) {
             sort_for(axes, tensor);
             fuse(axes);
         }
         let large: PerAxis = [(LEFT, rows), (RIGHT, columns)]
             .into_iter()
-            .filter_map(|(tensor, side)| (side >= rows.max(columns) / 8).then_some(tensor))
+            .filter_map(|(tensor, side)| {
+                (side >= rows.max(columns) / tuning::MINOR_TENSOR).then_some(tensor)
+            })
             .collect();
         let side = depth.min(tuning::LAYER) * tuning::PACKED_SIDE_PER_DEPTH;
         let most_rows = rows.min(side).min(tuning::PACKED_TILE[0] * 8 / cell_bytes.max(8));

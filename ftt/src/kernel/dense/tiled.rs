@@ -81,13 +81,15 @@ pub fn multiply<T: Scalar>(
 
     let tilings: [Tiling; 4] = std::array::from_fn(|group| {
         let largest = holders(group).map(|tensor| sizes[tensor]).max().unwrap_or(0);
-        let large: crate::index::PerAxis =
-            holders(group).filter(|&tensor| sizes[tensor] >= largest / 8).collect();
+        let large: crate::index::PerAxis = holders(group)
+            .filter(|&tensor| sizes[tensor] >= largest / tuning::MINOR_TENSOR)
+            .collect();
         Tiling::compact_in(loops.groups()[group], budgets[group], &large)
     });
     let counts = [BATCH, ROWS, COLUMNS, DEPTH].map(|group| tilings[group].count());
     let result_tiles = counts[BATCH] * counts[ROWS] * counts[COLUMNS];
-    let work = sizes[OUT].saturating_mul(extents[DEPTH]) / if is_float::<T>() { 8 } else { 1 };
+    let work = sizes[OUT].saturating_mul(extents[DEPTH])
+        / if is_float::<T>() { tuning::PRODUCTS_PER_STEP } else { 1 };
 
     let meter = watch.meter(result_tiles * counts[DEPTH]);
     let run_tile = |multiplier: &Multiplier<'_, T>,

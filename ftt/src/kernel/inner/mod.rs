@@ -1,7 +1,8 @@
 //! The innermost loops, and the choice of their best compiled form.
 //!
-//! Built-in scalars get a form for each instruction set, compiled here in the library. Any other
-//! scalar gets the same code, compiled once in the crate that uses it.
+//! Floats, complex floats, `i64` and `i32` get a form for each instruction set, compiled here in the library.
+//! Any other scalar gets the same code, compiled once in the crate that uses it. The `packed` product stands
+//! apart: it is for floats alone, and has no baseline form.
 
 pub mod accumulators;
 pub mod copy;

@@ -226,7 +226,9 @@ impl<T: Scalar> Writer<'_, T> {
             filled[count] = (n * columns.len(), cells.of_row(row) as usize);
             count += usize::from(!pattern.entries_of(row).is_empty());
         }
-        if steps(&self.width_axes) >= 8 && single_stride(&self.width_axes, OUT) == Some(1) {
+        if steps(&self.width_axes) >= tuning::SHORTEST_STRETCH
+            && single_stride(&self.width_axes, OUT) == Some(1)
+        {
             for &(from, cell) in &filled[..count] {
                 // SAFETY: the caller's promise.
                 let slots = unsafe { self.out.slice(cell + columns.start, columns.len()) };
@@ -240,7 +242,7 @@ impl<T: Scalar> Writer<'_, T> {
         if let ([across], [(_, first), .., (_, last)]) = (&self.width_axes[..], &filled[..count])
             && let (span, line) = (last.wrapping_sub(*first) + 1, across.step(OUT))
             && span <= (2 * count).min(line - first % line)
-            && columns.len() >= 8
+            && columns.len() >= tuning::SHORTEST_STRETCH
         {
             // With the empty rows filled in, this is a plain transposition.
             let mut tile = Recycled::<Vec<T>>::default();

@@ -12,7 +12,7 @@ mod scatter;
 mod several;
 mod slabs;
 
-use super::operand::{SORTING_COPIES, entry_bytes, places_of, those};
+use super::operand::{entry_bytes, places_of, those};
 use super::sparse::{Columns, axes_to_sort, permute, regroup, without_zeros};
 use super::{Dense, Labeled, Prior, Sparse, Target, Values, convert};
 use crate::index::nest::{Axes, Axis, LEFT, fuse, single_stride, steps};
@@ -172,7 +172,7 @@ impl<T: Scalar> FullRows<T> {
         let labels: PerAxis = sparse.labels[..split].iter().chain(width_labels).copied().collect();
         let shape = shape[..split].iter().chain(width_shape).copied().collect();
         let len = pattern.row_count().saturating_mul(volume(width_shape).unwrap_or(usize::MAX));
-        let copies = if labels[..] == *out { 1.0 } else { 1.0 + SORTING_COPIES };
+        let copies = if labels[..] == *out { 1.0 } else { 1.0 + tuning::SORTING_COPIES };
         watch.holding(len as f64 * copies * entry_bytes::<T>())?;
         Ok(Self {
             labels,

@@ -13,11 +13,11 @@ use crate::index::collector::Collector;
 use crate::index::matcher::Matcher;
 use crate::index::tries::Tries;
 use crate::index::{PerAxis, picked};
-use crate::kernel::operand::{SORTING_COPIES, entry_bytes, places_of, those};
+use crate::kernel::operand::{entry_bytes, places_of, those};
 use crate::kernel::{Labeled, Sparse};
 use crate::scalar::accumulate;
 use crate::watch::Watch;
-use crate::{Result, Scalar, memory, parallel};
+use crate::{Result, Scalar, memory, parallel, tuning};
 
 /// `order` has all labels, those of `out` first. No operand is empty, and one at least has an axis.
 pub fn multiply_many<'a, T: Scalar>(
@@ -41,7 +41,7 @@ pub fn multiply_many<'a, T: Scalar>(
         sorted.iter().map(|(tensor, levels)| (tensor.layout(), &levels[..])).collect();
     let tries = Tries::new(&layouts, order.len())?;
     let values = sorted.iter().map(|(tensor, _)| &*tensor.values).collect();
-    let entry_bytes = (1.0 + SORTING_COPIES) * entry_bytes::<T>() + size_of_val(out) as f64;
+    let entry_bytes = (1.0 + tuning::SORTING_COPIES) * entry_bytes::<T>() + size_of_val(out) as f64;
     let join =
         Join { tries, values, kept: out.len(), watch, entry_bytes, listed: AtomicUsize::new(0) };
 

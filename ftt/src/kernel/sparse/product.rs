@@ -21,13 +21,13 @@ use crate::index::well_order::{Order, resolve_rows};
 use crate::index::{PerAxis, cells, filled, picked};
 use crate::kernel::inner::accumulators::{Product, Scratch};
 use crate::kernel::inner::kernels;
-use crate::kernel::operand::{SORTING_COPIES, entry_bytes, places_of, those};
+use crate::kernel::operand::{entry_bytes, places_of, those};
 use crate::kernel::{Labeled, Sparse, Target};
 use crate::parallel::{self, Shared};
 use crate::recycle::{Recycled, scratch};
 use crate::scalar::{Factors, accumulate, take};
 use crate::watch::Watch;
-use crate::{Result, Scalar, memory, simd};
+use crate::{Result, Scalar, memory, simd, tuning};
 
 /// The labels of the two matrices.
 struct Roles {
@@ -149,7 +149,7 @@ pub fn multiply<'a, T: Scalar>(
     if sorts_by_task {
         return interleaved(&matrices, &axes, leading, shape, watch);
     }
-    let copies = if leading == axes.len() { 1.0 } else { 1.0 + SORTING_COPIES };
+    let copies = if leading == axes.len() { 1.0 } else { 1.0 + tuning::SORTING_COPIES };
     let product = in_row_order(&matrices, watch, copies * entry_bytes::<T>())?;
     drop(matrices);
     permute(product, &axes)

@@ -10,9 +10,6 @@ use crate::index::shoelace::gallop;
 use crate::kernel::inner::accumulators::{Intersection, Task};
 use crate::{Result, memory, parallel, tuning};
 
-/// What an outer entry costs beyond its products, in products.
-const ENTRY_WORK: usize = 2;
-
 /// What a task must not separate: rows whose keys agree from one bit up, and likewise columns.
 #[derive(Clone, Copy, Default)]
 pub struct Grain {
@@ -38,7 +35,8 @@ impl<'a> Schedule<'a> {
         let mut total = 0usize;
         work.push(0);
         work.extend(links.iter().step_by(stride).map(|&link| {
-            total = total.saturating_add((intersection.partners(link).len() + ENTRY_WORK) * stride);
+            total = total
+                .saturating_add((intersection.partners(link).len() + tuning::ENTRY_WORK) * stride);
             total
         }));
         Ok(Self { intersection, outer, stride, work })
@@ -63,7 +61,7 @@ impl<'a> Schedule<'a> {
     }
 
     fn products(&self) -> usize {
-        self.total() - (self.work.len() - 1) * self.stride * ENTRY_WORK
+        self.total() - (self.work.len() - 1) * self.stride * tuning::ENTRY_WORK
     }
 
     fn task_work(&self) -> usize {
@@ -117,7 +115,9 @@ impl<'a> Schedule<'a> {
         let large_result = work.len().min(rows.len().saturating_mul(self.intersection.width))
             > tuning::HEAVY_PRODUCTS;
         let hogs_a_thread = self.threads() > 1
-            && work.len() > tuning::HEAVY_PRODUCTS.max(self.total() / (4 * self.threads()));
+            && work.len()
+                > tuning::HEAVY_PRODUCTS
+                    .max(self.total() / (tuning::FEWEST_TASKS * self.threads()));
         let entries = self.outer.offsets[rows.end] - self.outer.offsets[rows.start];
         let parts = work.len() / self.task_work().max(entries * tuning::PRODUCTS_PER_SEARCH);
         if parts < 2 || !(large_result || hogs_a_thread) {
@@ -167,7 +167,9 @@ impl<'a> Schedule<'a> {
             let slice = parallel::share(self.total(), MOST_SAMPLES, slice);
             let entry = self.entry_at(slice.start.midpoint(slice.end));
             let row = &self.intersection.links[self.outer.entries_of(self.outer.row_of(entry))];
-            let Some(left) = searches_left.checked_sub(row.len() + ENTRY_WORK) else { break };
+            let Some(left) = searches_left.checked_sub(row.len() + tuning::ENTRY_WORK) else {
+                break;
+            };
             searches_left = left;
             if let Some(column) = self.some_column(entry, count) {
                 let sharing = row
@@ -175,7 +177,7 @@ impl<'a> Schedule<'a> {
                     .filter(|&&link| self.columns_of(link).binary_search(&column).is_ok())
                     .count();
                 let length = self.columns_of(self.intersection.links[entry]).len();
-                let share = length as f64 / ((length + ENTRY_WORK) * sharing) as f64;
+                let share = length as f64 / ((length + tuning::ENTRY_WORK) * sharing) as f64;
                 (sum, squares) = (sum + share, squares + share * share);
             }
             count += 1;

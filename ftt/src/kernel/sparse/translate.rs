@@ -8,9 +8,9 @@ use crate::index::pattern::natural_split;
 use crate::index::projection::{Projection, moved_wide_keys, packing_weights};
 use crate::index::well_order::{Order, well_order, well_order_wide};
 use crate::kernel::Sparse;
-use crate::kernel::operand::{SORTING_COPIES, entry_bytes};
+use crate::kernel::operand::entry_bytes;
 use crate::watch::Watch;
-use crate::{Result, Scalar};
+use crate::{Result, Scalar, tuning};
 
 /// The tensor of `shape` with the entries of `source`, each moved by `shifts`, which wrap. All of
 /// them must land within the shape.
@@ -46,6 +46,6 @@ pub fn within<T: Scalar>(
     let weights = packing_weights(&source.shape, &[axis]);
     let positions =
         positions_where(source.layout(), &weights, |coord| range.contains(&(coord as usize)))?;
-    watch.holding(positions.len() as f64 * (1.0 + SORTING_COPIES) * entry_bytes::<T>())?;
+    watch.holding(positions.len() as f64 * (1.0 + tuning::SORTING_COPIES) * entry_bytes::<T>())?;
     translate(subset(source, &positions)?, &shape, &shifts)
 }

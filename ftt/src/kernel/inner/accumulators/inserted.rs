@@ -1,4 +1,4 @@
-//! A small product whose rows have a term or two each.
+//! A small product whose rows have few products each.
 //!
 //! Setting up batches, and passing through their stages, would cost more than the arithmetic. Here each product
 //! goes straight to its place at the end of the run. In a large product, the branches of that lose.

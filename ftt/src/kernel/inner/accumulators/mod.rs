@@ -5,8 +5,8 @@
 //!
 //! | The row | Accumulator |
 //! | --- | --- |
-//! | has one term | none: a scaled copy |
 //! | has few products | `ranked`, or `inserted` if the whole result is small |
+//! | has more, from one term | none: a scaled copy |
 //! | spans a range of columns that its products repay | `window` |
 //! | is scattered wider | `hashed` |
 //!
@@ -227,8 +227,7 @@ pub fn multiply_rows<T: Scalar>(
                     return scaled_copy(&terms, run);
                 }
                 let reach = if width <= products { 0..width } else { terms.reach() };
-                // Up to four slots a product, a window takes less memory than a hash table.
-                let largest = product.largest_window.max(4 * products);
+                let largest = product.largest_window.max(tuning::SLOTS_PER_PRODUCT * products);
                 if reach.len() <= largest.min(products.saturating_mul(tuning::MARKED_SPARSENESS)) {
                     scratch.window.sum(isa, &terms, reach, run)
                 } else {
