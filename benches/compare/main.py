@@ -11,7 +11,7 @@ from pathlib import Path
 
 import operands
 import plots
-from timers import Timers, Timing
+from timers import LONG, Timers, Timing
 from workloads import Workload, all_workloads
 
 HEADER = "| Workload | ftt, ms | Entries | Peak, MB | Fastest peer | Its ms | Speed-up |\n| --- | --: | --: | --: | --- | --: | --: |"
@@ -21,11 +21,19 @@ def figure(number: float) -> str:
     return f"{number:,.0f}" if number >= 1000 else f"{number:.3g}"
 
 
-def time_all(timers: Timers, workload: Workload, peers: list[str]) -> dict[str, Timing | str]:
+def time_all(timers: Timers, workload: Workload, peers: list[str], rounds: int) -> dict[str, Timing | str]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "operands"
         operands.save(path, workload.make())
-        return {library: timers.time(library, workload, path) for library in ["ftt", *peers]}
+        timings = {library: timers.time(library, workload, path) for library in ["ftt", *peers]}
+        finished = {library: timing for library, timing in timings.items() if isinstance(timing, Timing)}
+        rivals = sorted(finished, key=lambda library: (library != "ftt", finished[library].seconds))[:2]
+        # By turns, so that a slow moment of the machine does not fall on one side alone.
+        if all(finished[library].seconds < LONG for library in rivals):
+            for library in rivals * (rounds - 1):
+                if isinstance(again := timers.time(library, workload, path), Timing):
+                    finished[library].seconds = min(finished[library].seconds, again.seconds)
+        return timings
 
 
 def report(workload: Workload, timings: dict[str, Timing | str]) -> float | None:
@@ -53,6 +61,7 @@ def main() -> None:
     parser.add_argument("--data", type=Path, help="a folder with matrices/, tensors/ and suites/")
     parser.add_argument("--peers", default="", help="only the peers whose names match")
     parser.add_argument("--seconds", type=float, default=0.3, help="how long to repeat each call")
+    parser.add_argument("--rounds", type=int, default=3, help="turns for ftt and the fastest peer")
     parser.add_argument("--patience", type=float, default=20, help="seconds until a peer is given up")
     parser.add_argument("--plots", type=Path, help="a folder for the plots of the paper's experiments")
     arguments = parser.parse_args()
@@ -70,7 +79,7 @@ def main() -> None:
                 # Along a sweep of densities, a peer that has run out of time will do so again.
                 sweep = workload.name.split("@")[0]
                 peers = [peer for peer in workload.peers if re.search(arguments.peers, peer) and (sweep, peer) not in given_up]
-                timings = time_all(timers, workload, peers)
+                timings = time_all(timers, workload, peers, arguments.rounds)
                 given_up |= {(sweep, peer) for peer in peers if timings[peer] == "timeout"}
                 seconds[workload.name] = {name: t.seconds for name, t in timings.items() if isinstance(t, Timing)}
                 if speed_up := report(workload, timings):
