@@ -9,7 +9,7 @@ use syn::{Error, Expr, Ident, LitStr, Result, Token};
 
 use crate::checks::{Holder, Use, checks};
 use crate::emit::{self, Views};
-use crate::options::{self, Options, Sink};
+use crate::options::{self, Options, ResultOption};
 
 /// A validated call.
 pub struct Call {
@@ -77,7 +77,12 @@ impl Call {
             .map(|(n, operand)| emit::local("operand", n, operand.span()))
             .collect();
         let Views { statements, views, storage } = emit::views(&private, &names);
-        let made = emit::call(library, &self.expression, &views, self.options.order.as_ref());
+        let structures = names.iter().fold(
+            quote!(::core::option::Option::None),
+            |earlier, name| quote!(#private::structures_for(#name, #earlier)),
+        );
+        let made =
+            emit::call(library, &self.expression, &views, self.options.order.as_ref(), &structures);
         let call = emit::local("call", 0, Span::call_site());
 
         let mut terms: Vec<_> = names.iter().zip(&*self.expression.inputs).collect();
@@ -95,8 +100,8 @@ impl Call {
         };
 
         let mut checked = check(&terms);
-        let mut result = match &self.options.sink {
-            Some((_, Sink::Destination(function, destination))) => {
+        let mut result = match &self.options.result {
+            Some((_, ResultOption::Destination(function, destination))) => {
                 let place = Span::mixed_site().located_at(destination.span());
                 let (private, target) = (emit::private_at(place), emit::local("target", 0, place));
                 let function = Ident::new(&function.to_string(), place);
@@ -110,7 +115,7 @@ impl Call {
                     }
                 })
             }
-            Some((_, Sink::Output(marker))) => {
+            Some((_, ResultOption::Output(marker))) => {
                 quote!(#private::to_tensor(&#call, #library::storage::#marker))
             }
             None if self.expression.is_scalar() => quote!(#private::to_scalar(&#call)),

@@ -86,13 +86,7 @@ pub fn views(private: &TokenStream, operands: &[Ident]) -> Views {
     Views { statements, views, storage }
 }
 
-/// A `Call` of `expression` on `views`.
-pub fn call(
-    library: &TokenTree,
-    expression: &Expression,
-    views: &[impl ToTokens],
-    order: Option<&Order>,
-) -> TokenStream {
+pub fn settings(library: &TokenTree, order: Option<&Order>) -> TokenStream {
     let private = quote!(#library::__private);
     let order = match order {
         None => quote!(Automatic),
@@ -102,6 +96,19 @@ pub fn call(
             quote!(Path(#private::vec![#(#steps),*]))
         }
     };
+    quote!(#private::Settings::new(#library::Order::#order))
+}
+
+/// A `Call` of `expression` on `views`.
+pub fn call(
+    library: &TokenTree,
+    expression: &Expression,
+    views: &[impl ToTokens],
+    order: Option<&Order>,
+    structures: &TokenStream,
+) -> TokenStream {
+    let private = quote!(#library::__private);
+    let settings = settings(library, order);
     let planner = if views.len() > 2 {
         quote!(#private::planner())
     } else {
@@ -111,7 +118,8 @@ pub fn call(
     quote!(#private::Call {
         expression: #expression,
         operands: &[#(#views),*],
-        settings: &#private::Settings::new(#library::Order::#order),
+        settings: &#settings,
         planner: #planner,
+        structures: #structures,
     })
 }

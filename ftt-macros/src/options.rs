@@ -6,7 +6,7 @@ use syn::spanned::Spanned;
 use syn::{Error, Expr, ExprArray, ExprLit, ExprTuple, Ident, Lit, Result, Token, token};
 
 /// Where the result goes, if not into a new tensor of the default storage.
-pub enum Sink {
+pub enum ResultOption {
     /// The name of the storage marker.
     Output(Ident),
     /// The name of the option, and the destination.
@@ -59,8 +59,8 @@ impl Order {
 
 #[derive(Default)]
 pub struct Options {
-    /// The option that chose the sink, and that sink.
-    pub sink: Option<(Ident, Sink)>,
+    /// The option that chose the result, and that result.
+    pub result: Option<(Ident, ResultOption)>,
     pub order: Option<Order>,
 }
 
@@ -72,7 +72,8 @@ pub fn is_next(input: ParseStream<'_>) -> bool {
 impl Options {
     /// Refuses `output =` on a result with no labels.
     pub fn check_scalar(&self, is_scalar: bool) -> Result<()> {
-        let Some((name, Sink::Output(_))) = self.sink.as_ref().filter(|_| is_scalar) else {
+        let Some((name, ResultOption::Output(_))) = self.result.as_ref().filter(|_| is_scalar)
+        else {
             return Ok(());
         };
         let problem = "this result has no labels, so it is a scalar and has no storage to choose";
@@ -86,7 +87,7 @@ impl Options {
             return Err(unknown("option", &name, known));
         }
         input.parse::<Token![=]>()?;
-        let sink = match name.to_string().as_str() {
+        let result = match name.to_string().as_str() {
             "order" if self.order.is_some() => {
                 return Err(Error::new(name.span(), "`order` is given twice\nhelp: remove one"));
             }
@@ -96,14 +97,14 @@ impl Options {
             }
             "output" => {
                 let word = one_of(input, &name, &["dense", "sparse"])?;
-                Sink::Output(Ident::new(
+                ResultOption::Output(Ident::new(
                     if word == "dense" { "Dense" } else { "Sparse" },
                     word.span(),
                 ))
             }
-            _ => Sink::Destination(name.clone(), input.parse()?),
+            _ => ResultOption::Destination(name.clone(), input.parse()?),
         };
-        if let Some((earlier, _)) = &self.sink {
+        if let Some((earlier, _)) = &self.result {
             let problem = if *earlier == name {
                 format!("`{name}` is given twice")
             } else {
@@ -114,7 +115,7 @@ impl Options {
                 format!("{problem}\nhelp: there is one result, so keep one of them"),
             ));
         }
-        self.sink = Some((name, sink));
+        self.result = Some((name, result));
         Ok(())
     }
 }

@@ -77,7 +77,8 @@ impl Index {
 
 impl<T: MessageScalar + FileScalar> DistributedTensor<T> {
     /// Reads a `.tns` file or a Matrix Market file of coordinates, which all ranks can open. Each
-    /// reads only its own share, but must unpack all of a gzipped file.
+    /// reads only its own share, but must unpack all of a packed file. If a symmetric file has entries on both
+    /// sides of the diagonal, each rank reads all of it to check them, unless [`Reader::sum_mirrors`] is set.
     ///
     /// Duplicates in different shares are summed by `+`, so integers then overflow as Rust's do.
     ///
@@ -134,9 +135,7 @@ impl<T: MessageScalar + FileScalar> DistributedTensor<T> {
         };
         let own = new.part(folder, cluster.rank());
         cluster
-            .together(|| {
-                ftt::io::write(&own, &self.local).map_err(Error::from).and_then(|()| sync(&own))
-            })
+            .together(|| Ok(ftt::io::write(&own, &self.local)?))
             .and_then(|()| cluster.together(|| if is_first { new.write(folder) } else { Ok(()) }))
             .inspect_err(|_| _ = fs::remove_file(&own))?;
         if let Some(old) = old.filter(|_| sync(folder).is_ok()) {

@@ -11,6 +11,7 @@ mod expression;
 pub mod order;
 mod parse;
 pub mod path;
+pub mod thresholds;
 
 pub use error::NotationError;
 pub use expression::{Class, Expression, Label, Term};

@@ -20,6 +20,7 @@
 //! | write sums of products, with words as labels | [`tensor!`] and [`try_tensor!`] |
 //! | have ranks and axes checked at compile time | [`derive(Tensor)`](macro@Tensor) |
 //! | use a semiring | [`scalar`], or [`derive(Scalar)`](macro@Scalar) |
+//! | see which kernels ran, and for how long | [`trace`] |
 //! | read and write files | [`io`] |
 //!
 //! Values may be of any [`Scalar`] type. Threads come from the current rayon pool, and results have
@@ -40,8 +41,13 @@
 //!
 //! The types of nalgebra and sprs have a `view` of their own, so [`Einsum::run`] takes `Tensor::view(&m)`.
 //!
+//! The engine comes compiled for `f64`. For another scalar type, your crate compiles it in each release build,
+//! and leaves it unoptimized in a debug build. The features `precompile-f32`, `precompile-complex` (for
+//! `Complex<f64>`) and `precompile-i64` move that into the library, and [`precompile!`] does so for any type.
+//!
 //! The method is that of J. Candanedo, *Sparse Partial-Tracing*.
 
+mod base;
 mod contract;
 mod error;
 mod index;
@@ -49,25 +55,22 @@ mod interop;
 pub mod io;
 mod kernel;
 mod macros;
-mod memory;
 mod ops;
-mod parallel;
 mod precompiled;
-mod recycle;
 pub mod scalar;
-mod simd;
 mod tensor;
 mod tuning;
-mod watch;
 
 #[doc(hidden)]
 #[path = "macro_support/mod.rs"]
 pub mod __private;
 
+pub use base::trace::{Trace, trace};
 pub use contract::{Destination, Einsum, Order, Plan};
 pub use error::{Error, ErrorKind, Result};
 pub use scalar::Scalar;
-pub use tensor::storage::{self, Storage};
+pub use tensor::storage;
+pub use tensor::storage::Storage;
 pub use tensor::{
     AnyTensor, BlockSparseTensor, Coords, DenseTensor, FromTensor, Shape, SparseBuilder,
     SparseTensor, SymmetricTensor, Symmetry, Tensor, TensorView,

@@ -97,8 +97,12 @@ macro_rules! try_einsum {
 ///
 /// In each term, a label that is not on the left is summed, and must appear at least twice. Every term
 /// has all the labels of the left side. A factor without labels is a scalar, which may be real beside
-/// complex tensors; put one that has brackets of its own in braces, as in `{weights[n]}`. Parentheses
-/// are multiplied out, and `conj(...)` conjugates what it holds.
+/// complex tensors; put one that has brackets of its own in braces, as in `{weights[n]}`. `conj(...)`
+/// conjugates what it holds.
+///
+/// A sum in parentheses is formed first, unless multiplying it out saves most of the work, as where a sparse
+/// factor samples a dense term. A label that only some of its terms have, and that such a term has twice, is
+/// summed inside the parentheses. Parentheses around a plain product scope no label.
 ///
 /// Each tensor and factor is evaluated once, from left to right. The options `output =` and
 /// `order =` follow after a comma, as in [`einsum!`]; the order holds within each term, and
@@ -132,4 +136,26 @@ macro_rules! try_tensor {
     ($($statement:tt)*) => {
         $crate::__private::tensor! { $crate result $($statement)* }
     };
+}
+
+/// Compiles the contractions of some scalar types in this crate, for all crates that use it.
+///
+/// Generic code is compiled where its types become known, with that crate's optimization and anew in each of its
+/// builds. So put this line in a small library, beside your scalar or alone:
+///
+/// ```no_run
+/// ftt::precompile!(ftt::scalar::MinPlus<f64>);
+/// ```
+///
+/// A program that depends on that library, and names it (`use kernels as _;` will do), then rebuilds quickly, and
+/// `[profile.dev.package.kernels] opt-level = 3` makes its contractions fast in a debug build. `f64` needs none of
+/// this, and `f32`, `Complex<f64>` and `i64` have [features](crate) instead.
+#[macro_export]
+macro_rules! precompile {
+    ($($scalar:ty),+ $(,)?) => {$(
+        const _: () = {
+            #[used]
+            static ENGINE: fn() -> $crate::__private::Addresses = $crate::__private::engine::<$scalar>;
+        };
+    )+};
 }

@@ -1,31 +1,50 @@
-//! Compiles the engine for the commonest scalars with the library, rather than in each user's crate.
+//! Compiles the engine for a scalar type once, rather than in each crate and each build that uses it.
 //!
 //! A crate links to a dependency's instance of a generic `#[inline(never)]` function if there is one,
-//! and then compiles nothing that the function calls. Naming the entry points here makes those
-//! instances.
+//! and then compiles nothing that the function calls. Naming the entry points makes those instances.
 
-use crate::contract::{Call, Planner, sum};
+use crate::contract::call::Call;
+use crate::contract::formula::Formula;
+use crate::contract::network::Planner;
+use crate::contract::structured::Structures;
+use crate::contract::sum;
 use crate::index::collector::Collector;
+use crate::io::FileScalar;
 use crate::{Scalar, io};
 
-/// The addresses of the instances, which keeps them in the library.
-pub fn entry_points() -> Vec<*const ()> {
-    let mut addresses = engine::<f64>();
-    addresses.extend([io::Reader::read_input::<f64> as *const (), io::write_view::<f64> as _]);
-    // Each scalar lengthens the library's build, and only optimizing makes a user's build slow.
-    #[cfg(not(debug_assertions))]
-    addresses
-        .extend([engine::<f32>(), engine::<num_complex::Complex<f64>>(), engine::<i64>()].concat());
-    addresses
+/// Those of instances. Taking them keeps the instances in a library.
+pub type Addresses = Vec<*const ()>;
+
+/// The instances that come with ftt.
+pub fn entry_points() -> Addresses {
+    [
+        engine::<f64>(),
+        files::<f64>(),
+        #[cfg(feature = "precompile-f32")]
+        engine::<f32>(),
+        #[cfg(feature = "precompile-complex")]
+        engine::<num_complex::Complex<f64>>(),
+        #[cfg(feature = "precompile-i64")]
+        engine::<i64>(),
+    ]
+    .concat()
 }
 
-fn engine<T: Scalar>() -> Vec<*const ()> {
+/// The instances for one scalar type.
+pub fn engine<T: Scalar>() -> Addresses {
     vec![
         Call::<T>::evaluate as _,
         Call::<T>::evaluate_at as _,
         Planner::<T>::new as _,
+        Structures::<T>::new as _,
         sum::evaluate::<T> as _,
         sum::evaluate_at::<T> as _,
+        Formula::<T>::evaluate as _,
+        Formula::<T>::evaluate_at as _,
         Collector::<T>::finish as _,
     ]
+}
+
+fn files<T: FileScalar>() -> Addresses {
+    vec![io::Reader::read_input::<T> as _, io::write_view::<T> as _]
 }

@@ -1,218 +1,288 @@
 //! The thresholds that choose among kernels and divide their work, each with its reason.
 //!
-//! Those that decide the order of a sum look at the data alone, never at the thread count.
+//! Those that decide the order of a sum look at the data alone, never at the thread count. No exact result
+//! may depend on any: the random tests draw each from its range, which also brings large sizes' paths within
+//! reach of small operands.
 
 use std::time::Duration;
 
-// Threads and memory.
-
-/// Steps of about a nanosecond that pay for waking one more thread.
-pub const WORK_PER_THREAD: usize = 1 << 15;
-/// Vectorized products of floats in one such step.
-pub const PRODUCTS_PER_STEP: usize = 8;
-/// With fewer tasks for each thread, some threads idle long at the end.
-pub const FEWEST_TASKS: usize = 4;
-/// The most partial results that a sum is divided into; each takes a copy of the result.
-pub const MOST_PARTS: usize = 16;
 /// How long a thread waits for another without sleeping: a few times what sleeping and waking cost.
 pub const LINGERING: Duration = Duration::from_micros(150);
 /// How long a helper serves one caller's steps before it goes back to the pool.
 pub const LONGEST_STAY: Duration = Duration::from_millis(5);
 /// A buffer of this size holds at least one whole huge page wherever it starts.
 pub const HUGE_PAGE_BYTES: usize = 4 << 20;
-/// Blocks of this size come fresh from the system. Smaller ones may be reused, and `calloc` would
-/// clear those on one thread.
-pub const FRESH_PAGE_BYTES: usize = 32 << 20;
-/// Scratch that a thread keeps between calls: enough for tasks that are sized for the cache.
-pub const KEPT_BYTES: usize = 4 << 20;
-/// Data up to this size stays in a second-level cache.
-pub const CACHED_BYTES: usize = 1 << 19;
-/// How many turns ahead a loop asks for scattered data, to hide the latency of main memory.
-pub const PREFETCH_DISTANCE: usize = 16;
-/// Distant stretches that a loop takes by turns, so that their loads and stores overlap.
+/// Distant segments that a loop takes by turns, so that their loads and stores overlap.
 pub const STREAMS: usize = 4;
-/// Entries whose keys are computed at a time; they stay in the first-level cache.
-pub const BLOCK: usize = 1 << 10;
-
-// Well-ordering.
-
+/// A pattern keeps its empty rows if that takes no more memory than a list of the others' keys, or little beside
+/// its entries.
+pub const ROWS_PER_FILLED_ROW: usize = 2;
+pub const ENTRIES_PER_KEPT_ROW: usize = 4;
+/// From this many vectors on, a line repays the set-up of streams, or of sums in several lanes.
+pub const LONG_LINE: usize = 4;
+/// The widest vector. Choices go by it on every processor, so that they follow from the data alone.
+pub const VECTOR_BYTES: usize = 64;
 /// The memory that sorting a sparse tensor takes, in copies of it.
 pub const SORTING_COPIES: f64 = 2.5;
-/// Up to this many items, counters cost more than insertion does.
-pub const INSERTION_SORTED: usize = 20;
-/// The widest digit when two passes are made, and when one is enough, so that the counters stay cached.
-pub const DIGIT_BITS: u32 = 12;
-pub const LONE_DIGIT_BITS: u32 = 14;
-/// Entries sorted at a time; with their scratch they stay in the second-level cache.
-pub const PIECE: usize = 1 << 13;
-/// A piece that is larger than this is worth a pass to divide it.
-pub const LARGEST_PIECE: usize = 4 * PIECE;
-/// Entries that a piece takes from one chunk, so that fetching them is not all latency.
-pub const SHORTEST_SHARE: usize = 32;
-/// More write streams than this in one pass would miss the cache on every store.
-pub const MOST_PIECES: usize = 1 << 11;
-/// A piece with at most this many distinct keys takes one counting pass; its counters stay cached.
-pub const COUNTED_BUCKETS: usize = 1 << 15;
-/// From this length on, searching for a row's end beats looking at each entry.
-pub const LONG_ROW: usize = 48;
-/// Up to this many rows, one scattering pass beats two cache-friendly ones.
-pub const COUNTED_ROWS: usize = 1 << 17;
 
-// Sparse with sparse.
-
-/// An operand with more entries than this does not fit the second-level cache.
-pub const CACHED_ENTRIES: usize = 1 << 16;
-/// What an outer entry costs beyond its products, in products.
-pub const ENTRY_WORK: usize = 2;
-/// Products in one task: its run then stays in the second-level cache.
-pub const TASK_PRODUCTS: usize = 1 << 14;
-/// Beyond this, tasks grow instead, so that listing them never takes long.
-pub const MOST_TASKS: usize = 1 << 18;
-/// Entries that a thread may keep until earlier tasks end, however small the result: a few heavy rows.
-pub const WAITING_ENTRIES: usize = 1 << 19;
-/// A row with more products than this is divided by columns.
-pub const HEAVY_PRODUCTS: usize = 1 << 18;
-/// Dividing a row costs two searches per entry, so each part must give an entry this many products.
-pub const PRODUCTS_PER_SEARCH: usize = 24;
-/// Up to this work in all, and these products in the mean row, inserting each beats setting up batches.
-pub const INSERTED_WORK: usize = 6000;
-pub const INSERTED_ROW: usize = 4;
-/// Ranking by comparing all pairs always wins up to the first, and never beyond the second.
-pub const ALWAYS_RANKED: usize = 24;
-pub const MOST_RANKED: usize = 192;
-/// Between those, ranking wins if the columns number this many times the products.
-pub const RANKED_SPARSENESS: usize = 256;
-/// Products ranked in one batch of rows.
-pub const RANKED_BATCH: usize = 512;
-/// A window is read out whole if it has at most this many slots per product.
-pub const SCANNED_SPARSENESS: usize = 6;
-/// With more slots per product than this, finding a window's marks costs more than hashing.
-pub const MARKED_SPARSENESS: usize = 1 << 13;
-/// A window of this size is kept between calls, and so costs nothing to set up.
-pub const FREE_WINDOW: usize = 1 << 17;
-/// The most slots in a window, which bounds each thread's scratch.
-pub const LARGEST_WINDOW: usize = 1 << 20;
-/// Up to this many slots a product, a window takes less memory than a hash table.
-pub const SLOTS_PER_PRODUCT: usize = 4;
-/// Up to this ratio of two lists' lengths the skips are short, and steps without a branch beat galloping.
-pub const LIKE_LENGTH: usize = 8;
-/// An operand this many times larger than the other is first cut down to the entries that can match.
-pub const LOPSIDED: usize = 16;
-/// At this ratio, searching for each key beats scanning all entries.
-pub const SEARCHED_RATIO: usize = 512;
-/// A galloping search for one key takes about as long as this many look-ups in a table.
-pub const SEARCH_COST: usize = 10;
-/// Up to this many products for each entry, hashing two operands as they lie beats sorting them.
-pub const HASHED_PRODUCTS: f64 = 8.0;
-/// From this density on, vector arithmetic on a dense copy wins, and the copy takes at most twice
-/// the memory.
-pub const DENSE_ENOUGH: f64 = 1.0 / 3.0;
-/// The same beside a sparse factor, for one with long stretches along the result's last axis.
-pub const DENSE_ENOUGH_IF_WIDE: f64 = 1.0 / 6.0;
-/// That takes this many cells in a stretch, and as many terms in a sum.
-pub const WIDE: f64 = 32.0;
-/// A dense copy pays only if each of its entries takes part in this many products.
-pub const DENSE_REUSE: f64 = 16.0;
-/// It also needs a stretch, and a sum, that fill a vector; and entries enough to repay its set-up.
-pub const DENSE_WIDTH: f64 = 4.0;
-pub const DENSE_ENTRIES: f64 = 1024.0;
-/// With at most this many cells for each entry of the operands, a dense result costs little beside them.
-pub const FEW_CELLS: f64 = 0.5;
-
-// Sparse with dense.
-
-/// From this many dense columns on, sorting the sparse operand by result rows pays.
-pub const WIDTH_WORTH_SORTING: usize = 8;
-/// Dense columns in one task, so that the part of the dense operand it reads stays cached.
-pub const PANEL: usize = 256;
-/// Copying panels of the dense operand pays if each stretch is used, and each row has entries, this often.
-pub const PANEL_REUSE: usize = 16;
-/// In a narrower panel, the entries cost more to read than their products do.
-pub const NARROWEST_PANEL: usize = 16;
-/// From this many cells on, a stretch of the result repays being written by vectors.
-pub const SHORTEST_STRETCH: usize = 8;
-
-// Dense with dense.
-
-/// Steps in one task of a plain loop nest.
-pub const NEST_TASK: usize = 1 << 14;
-/// A contiguous stretch is not divided below this, so that it streams.
-pub const SHORTEST_STREAM: usize = 256;
-/// A loop of fewer turns than the first is not worth vectorizing, if the one around it has the second.
-pub const VECTORIZED_TURNS: [usize; 2] = [4, 16];
-/// Matrices up to this side are vectorized along their batch, if that is contiguous and at least as long.
-pub const TINY_SIDE: usize = 8;
-/// A result up to this size is summed in parts, since whole rows stream better than strips of them.
-pub const UNDIVIDED_BYTES: usize = CACHED_BYTES / 8;
-/// Adding up the parts of a sum must cost little: a nest has this many steps for each of their cells, and a
-/// matrix product's operands this many cells.
-pub const STEPS_PER_PART_CELL: usize = 8;
-pub const OPERANDS_PER_PART_CELL: usize = 4;
-/// A tensor more than this many times smaller than another has no say in the shape of their tiles.
-pub const MINOR_TENSOR: usize = 8;
-/// The fewest cells of a packed tile that are worth a thread's share.
-pub const SHARED_CELLS: usize = 1 << 14;
-/// Packing a cell of the left factor out of order costs about as much as this many in the result.
-pub const SCATTERED_PACKING: usize = 4;
-/// Up to this many products in one matrix, GEMM's set-up costs more than it saves.
-pub const SMALL_MATRIX: usize = 24 * 24 * 24;
-/// From these products, columns and rows on, packing both factors pays. The second number of rows is for a
-/// right factor that must be packed cell by cell.
-pub const PACKED_PRODUCTS: usize = 1 << 19;
-pub const PACKED_COLUMNS: usize = 96;
-pub const PACKED_ROWS: [usize; 2] = [16, 192];
-/// A result whose last axis is shorter than this would be written cell by cell.
-pub const PACKED_RUN: usize = 4;
-/// The side of a result tile for each step of depth: packing then moves far less than the result does.
-pub const PACKED_SIDE_PER_DEPTH: usize = 64;
-/// The most rows and columns in that tile, which bounds the panels and tables by [`KEPT_BYTES`]. Cells
-/// of more than 8 bytes get fewer rows.
-pub const PACKED_TILE: [usize; 2] = [1536, 1 << 13];
-/// The depth that is packed at a time: a panel of rows then takes half the first-level cache.
-pub const LAYER: usize = 256;
-/// Vectors in a strip of packed columns, which takes under half the second-level cache.
-pub const STRIP_VECTORS: usize = 24 * LAYER;
-/// Elements in a tile of an operand or result that is read or written about once.
-pub const STREAMED_TILE: usize = 1 << 15;
-/// The longest side of a tile in a product that is bound by arithmetic.
-pub const TILE_SIDE: usize = 1024;
-
-// Blocks.
-
-/// Small blocks are fused into matrices up to this side, which stay in the second-level cache.
-pub const FUSED_SIDE: usize = 256;
-/// Roughly the memory that listing, placing and handing out one result block takes.
-pub const BOOKKEEPING_BYTES: f64 = 270.0;
-/// Rough nanoseconds: to start one dense product, to start one copy, to read or write a cell in a
-/// product, and to copy one. They decide whether fusing pays.
-pub const PRODUCT_START: f64 = 300.0;
-pub const COPY_START: f64 = 120.0;
-pub const CELL_USE: f64 = 0.5;
-pub const CELL_COPY: f64 = 0.7;
-
-// Symmetries.
-
-/// With at most this many cells for each entry of the operands, the terms of a sparse result are
-/// added in dense cells rather than merged.
-pub const CELLS_FOR_TERMS: f64 = 4.0;
-
-// Networks.
-
-/// A sparse intermediate result that fills this share of its cells becomes dense.
-pub const FULL_ENOUGH: f64 = 0.5;
-/// A dense one becomes sparse below this share; with vector arithmetic, only below the second.
-pub const EMPTY_ENOUGH: [f64; 2] = [1.0 / 3.0, 1.0 / 16.0];
-/// The cells that are looked at to measure that share.
-pub const DENSITY_SAMPLE: usize = 256;
-/// Sampling the operands' degrees may take this share of a contraction's estimated time.
-pub const SAMPLING_SHARE: f64 = 0.05;
 /// The cost of one sampled coordinate, in nanoseconds.
 pub const SAMPLE_COST: f64 = 80.0;
-/// Fewer agreements in a sample than this say only that there are no hubs.
-pub const FEWEST_AGREEMENTS: usize = 8;
-/// An operand with more entries than this takes too long to set up as a mask for every step.
-pub const LARGEST_MASK: usize = 1 << 8;
-/// A smaller intermediate result is not worth masking.
-pub const SMALLEST_MASKED: usize = 1 << 6;
-/// A memory limit may halve the labels this often: at most 4,096 slices.
-pub const MOST_HALVINGS: u32 = 12;
+
+// Arrays on the stack have these sizes, so tests may only shrink the thresholds that they bound.
+pub const LARGEST_BLOCK: usize = 1 << 10;
+pub const LONGEST_RANKED_ROW: usize = 192;
+pub const LARGEST_RANKED_BATCH: usize = 512;
+pub const WIDEST_PANEL: usize = 256;
+
+ftt_plan::thresholds! {
+    // Threads and memory.
+
+    /// Steps of about a nanosecond that pay for waking one more thread.
+    work_per_thread: usize = 1 << 15, tested in 4..=2048;
+    /// With less work than this, a step has one thread.
+    shared_work: usize = 2 * work_per_thread(), tested in 8..=4096;
+    /// Vectorized products of floats in one such step.
+    products_per_step: usize = 8, tested in 1..=16;
+    /// With fewer tasks for each thread, some threads idle long at the end.
+    fewest_tasks: usize = 4, tested in 1..=8;
+    /// The most partial results that a sum is divided into; each takes a copy of the result.
+    most_parts: usize = 16, tested in 2..=16;
+    /// Blocks of this size come fresh from the system. Smaller ones may be reused, and `calloc` would
+    /// clear those on one thread.
+    fresh_page_bytes: usize = 32 << 20, tested in 8..=4096;
+    /// Scratch that a thread keeps between calls: enough for tasks that are sized for the cache.
+    kept_bytes: usize = 4 << 20, tested in 0..=1 << 17;
+    /// Data up to this size stays in a second-level cache.
+    cached_bytes: usize = 1 << 19, tested in 64..=1 << 14;
+    /// How many turns ahead a loop asks for scattered data, to hide the latency of main memory.
+    prefetch_distance: usize = 16, tested in 1..=16;
+    /// Entries whose keys are computed at a time; they stay in the first-level cache.
+    block: usize = LARGEST_BLOCK, tested in 8..=128;
+    /// A table with a slot for every key beats a list of the keys, up to this many slots for each entry.
+    table_sparseness: usize = 2, tested in 1..=8;
+
+    // Long sums.
+
+    /// Terms that are added one after another. It is the root of the count at which an `f32` stalls, and enough
+    /// work to hide what starting a run costs.
+    longest_run: usize = 1 << 12, tested in 2..=256;
+    /// The same for `f64`, which then keeps eight digits at worst, and divides few sums.
+    longest_double_run: usize = 1 << 24, tested in 2..=1 << 16;
+
+    // Well-ordering.
+
+    /// Up to this many items, counters cost more than insertion does.
+    insertion_sorted: usize = 20, tested in 1..=20;
+    /// The widest digit when two passes are made, and when one is enough, so that the counters stay cached.
+    digit_bits: u32 = 12, tested in 1..=12;
+    lone_digit_bits: u32 = 14, tested in 1..=14;
+    /// Entries in a task, or in a bucket of a sort; with their scratch they stay in the second-level cache.
+    chunk: usize = 1 << 13, tested in 2..=256;
+    /// A bucket that is larger than this is worth a pass to divide it.
+    largest_bucket: usize = 4 * chunk(), tested in 2..=1024;
+    /// Entries that a bucket takes from one chunk, so that fetching them is not all latency.
+    shortest_share: usize = 32, tested in 1..=32;
+    /// More write streams than this in one pass would miss the cache on every store.
+    most_buckets: usize = 1 << 11, tested in 1..=64;
+    /// A bucket with at most this many distinct keys takes one counting pass; its counters stay cached.
+    counted_bins: usize = 1 << 15, tested in 1..=4096;
+    /// It must also have no more keys than this for each entry, or clearing the counters outweighs the pass.
+    bins_per_entry: usize = 4, tested in 1..=8;
+    /// Sorted runs of this mean length are merged rather than sorted anew.
+    merged_run: usize = 16, tested in 2..=16;
+    /// Merging sorted runs is given up once it has moved each entry this often.
+    merging_moves: usize = 4, tested in 0..=4;
+    /// From this length on, searching for a row's end beats looking at each entry.
+    long_row: usize = 48, tested in 1..=48;
+    /// Up to this many rows, one scattering pass beats two cache-friendly ones.
+    counted_rows: usize = 1 << 17, tested in 0..=1024;
+
+    // Sparse with sparse.
+
+    /// An operand with more entries than this does not fit the second-level cache.
+    cached_entries: usize = 1 << 16, tested in 0..=4096;
+    /// What an outer entry costs beyond its products, in products.
+    entry_work: usize = 2, tested in 1..=4;
+    /// Products in one task: its run then stays in the second-level cache.
+    task_products: usize = 1 << 14, tested in 4..=512;
+    /// Beyond this, tasks grow instead, so that listing them never takes long.
+    most_tasks: usize = 1 << 18, tested in 1..=256;
+    /// Entries that a thread may keep until earlier tasks end, however small the result: a few heavy rows.
+    waiting_entries: usize = 1 << 19, tested in 0..=4096;
+    /// A row with more products than this is divided by columns.
+    heavy_products: usize = 1 << 18, tested in 1..=512;
+    /// Dividing a row costs two searches per entry, so each part must give an entry this many products.
+    products_per_search: usize = 24, tested in 0..=8;
+    /// Up to this work in all, and these products in the mean row, inserting each beats setting up batches.
+    inserted_work: usize = 6000, tested in 0..=6000;
+    inserted_row: usize = 4, tested in 1..=16;
+    /// Ranking by comparing all pairs always wins up to the first, and never beyond the second.
+    always_ranked: usize = 24, tested in 1..=24;
+    most_ranked: usize = LONGEST_RANKED_ROW, tested in 24..=192;
+    /// A row of one term needs no sorting, so it joins a ranked batch only up to this length.
+    ranked_copy: usize = always_ranked() / 2, tested in 0..=12;
+    /// Between those, ranking wins if the columns number this many times the products.
+    ranked_sparseness: usize = 256, tested in 1..=256;
+    /// Products ranked in one batch of rows.
+    ranked_batch: usize = LARGEST_RANKED_BATCH, tested in 2..=512;
+    /// A window is read out whole if it has at most this many slots per product.
+    scanned_sparseness: usize = 6, tested in 0..=12;
+    /// With more slots per product than this, finding a window's marks costs more than hashing.
+    marked_sparseness: usize = 1 << 13, tested in 1..=4096;
+    /// A window of this size is kept between calls, and so costs nothing to set up.
+    free_window: usize = 1 << 17, tested in 1..=4096;
+    /// The most slots in a window, which bounds each thread's scratch.
+    largest_window: usize = 1 << 20, tested in 1..=4096;
+    /// Up to this many slots a product, a window takes less memory than a hash table.
+    slots_per_product: usize = 4, tested in 0..=4;
+    /// Up to this ratio of two lists' lengths the skips are short, and steps without a branch beat galloping.
+    like_length: usize = 8, tested in 1..=16;
+    /// An operand this many times larger than the other is first cut down to the entries that can match.
+    lopsided: usize = 16, tested in 1..=16;
+    /// That is worth its copy only if at most this share of the entries is kept.
+    kept_share: f64 = 0.5, tested in 0.2..=1.0;
+    /// At this ratio, searching for each key beats scanning all entries.
+    searched_ratio: usize = 512, tested in 1..=32;
+    /// A galloping search for one key takes about as long as this many look-ups in a table.
+    search_cost: usize = 10, tested in 1..=20;
+    /// Up to this many products for each entry, hashing two operands as stored beats sorting them.
+    hashed_products: f64 = 8.0, tested in 0.5..=256.0;
+    /// The largest result of that join, whose cells are hit in no order.
+    joined_bytes: usize = 2 * cached_bytes(), tested in 128..=1 << 15;
+    /// From this density on, vector arithmetic on a dense copy wins, and the copy takes at most twice
+    /// the memory.
+    dense_enough: f64 = 1.0 / 3.0, tested in 0.02..=1.0;
+    /// The same beside a sparse factor, for one with long segments along the result's last axis.
+    dense_enough_if_wide: f64 = 1.0 / 6.0, tested in 0.01..=0.5;
+    /// That takes this many cells in a segment, and as many terms in a sum.
+    wide: f64 = 32.0, tested in 1.0..=32.0;
+    /// A dense copy pays only if each of its entries takes part in this many products.
+    dense_reuse: f64 = 16.0, tested in 0.5..=16.0;
+    /// It also needs a segment, and a sum, that fill a vector; and entries enough to repay its set-up.
+    dense_width: f64 = 4.0, tested in 0.5..=4.0;
+    dense_entries: f64 = 1024.0, tested in 1.0..=1024.0;
+    /// With at most this many cells for each entry of the operands, a dense result costs little beside them.
+    few_cells: f64 = 0.5, tested in 0.01..=8.0;
+
+    // Sparse with dense.
+
+    /// From this many dense columns on, sorting the sparse operand by result rows pays.
+    width_worth_sorting: usize = 8, tested in 1..=8;
+    /// Up to this many, adding to a cached slab is quicker still, if there are at most so many segments for each entry.
+    widest_slab: usize = panel() / 2, tested in 2..=128;
+    slab_sparseness: usize = 2, tested in 1..=8;
+    /// Dense columns in one task, so that the part of the dense operand it reads stays cached.
+    panel: usize = WIDEST_PANEL, tested in 2..=256;
+    /// Copying panels of the dense operand pays if each segment is used, and each row has entries, this often.
+    panel_reuse: usize = 16, tested in 0..=4;
+    /// In a narrower panel, the entries cost more to read than their products do.
+    narrowest_panel: usize = 16, tested in 1..=8;
+    /// With fewer panels than this, the operand itself is nearly as compact.
+    fewest_panels: usize = 2, tested in 1..=2;
+    /// From this many cells on, a segment of the result repays being written by vectors.
+    shortest_segment: usize = 8, tested in 1..=8;
+
+    // Dense with dense.
+
+    /// Steps in one task of a plain loop nest.
+    nest_task: usize = 1 << 14, tested in 2..=1024;
+    /// A contiguous segment is not divided below this, so that it streams.
+    shortest_stream: usize = 256, tested in 1..=64;
+    /// A loop of fewer turns than the first is not worth vectorizing, if the one around it has the second.
+    vectorized_turns: usize = 4, tested in 2..=16;
+    outer_turns: usize = 16, tested in 1..=16;
+    /// Matrices up to this side are vectorized along their batch, if that is contiguous and at least as long.
+    tiny_side: usize = 8, tested in 2..=8;
+    /// A result up to this size is summed in parts, since whole rows stream better than strips of them.
+    undivided_bytes: usize = cached_bytes() / 8, tested in 8..=4096;
+    /// Adding up the parts of a sum must cost little: a nest has this many steps for each of their cells, and a
+    /// matrix product's operands this many cells.
+    steps_per_part_cell: usize = 8, tested in 0..=8;
+    operands_per_part_cell: usize = 4, tested in 1..=4;
+    /// A tensor more than this many times smaller than another has no say in the shape of their tiles.
+    minor_tensor: usize = 8, tested in 1..=16;
+    /// The fewest cells of a packed tile that are worth a thread's share.
+    shared_cells: usize = 1 << 14, tested in 16..=4096;
+    /// Packing a cell of the left factor out of order costs about as much as this many in the result.
+    scattered_packing: usize = 4, tested in 1..=8;
+    /// Up to this many products in one matrix, dividing it into boxes costs more than it saves.
+    small_matrix: usize = 24 * 24 * 24, tested in 1..=1024;
+    /// From these products, columns and rows on, packing both factors pays. The second number of rows is for a
+    /// right factor that must be packed cell by cell.
+    packed_products: usize = 1 << 19, tested in 1..=4096;
+    packed_columns: usize = 96, tested in 2..=32;
+    packed_rows: usize = 16, tested in 2..=16;
+    packed_rows_by_cells: usize = 192, tested in 2..=32;
+    /// A result whose last axis is shorter than the first is written cell by cell, which takes the second as depth.
+    packed_run: usize = 4, tested in 1..=4;
+    packed_depth_by_cells: usize = 64, tested in 1..=64;
+    /// The side of a result tile for each step of depth: packing then moves far less than the result does.
+    packed_side_per_depth: usize = 64, tested in 1..=64;
+    /// The most rows and columns in that tile, which bounds the panels and tables by [`kept_bytes`]. Cells
+    /// of more than 8 bytes get fewer rows.
+    packed_tile_rows: usize = 1536, tested in 2..=64;
+    packed_tile_columns: usize = 1 << 13, tested in 1..=128;
+    /// The depth that is packed at a time: a panel of rows then takes half the first-level cache.
+    layer: usize = 256, tested in 1..=32;
+    /// Vectors in a strip of packed columns, which takes under half the second-level cache.
+    strip_vectors: usize = 24 * layer(), tested in 1..=256;
+    /// Copying a cell across its order takes as long as this many products of whole vectors.
+    products_per_copy: f64 = 2.0, tested in 0.1..=10.0;
+    /// So does adding up the lanes of a dot product.
+    products_per_dot: usize = 12, tested in 0..=12;
+    /// The side of a box of dot products, whose depth takes the rest of a tile.
+    dot_side: usize = 32, tested in 1..=32;
+    /// Elements in a tile of an operand or result that is read or written about once.
+    streamed_tile: usize = 1 << 15, tested in 4..=1024;
+
+    /// A tile is not cut below this side for the sake of threads, since each copies its own factors.
+    shortest_shared_side: usize = 64, tested in 1..=16;
+
+    // Blocks.
+
+    /// Small blocks are fused into matrices up to this side, which stay in the second-level cache.
+    fused_side: usize = 256, tested in 1..=32;
+    /// A block with a longer side than this is a large enough product by itself.
+    longest_fused: usize = 2 * fused_side(), tested in 2..=64;
+    /// Products of floats in a nanosecond, by which tasks are weighed.
+    products_per_nanosecond: usize = 16, tested in 1..=16;
+    /// Rough nanoseconds: to start one dense product, to start one copy, to read or write a cell in a
+    /// product, and to copy one. They decide whether fusing pays.
+    product_start: f64 = 300.0, tested in 1.0..=3000.0;
+    copy_start: f64 = 120.0, tested in 1.0..=1000.0;
+    cell_use: f64 = 0.5, tested in 0.1..=2.0;
+    cell_copy: f64 = 0.7, tested in 0.1..=2.0;
+
+    // Symmetries.
+
+    /// With at most this many cells for each entry of the operands, the terms of a sparse result are
+    /// added in dense cells rather than merged.
+    cells_for_terms: f64 = 4.0, tested in 0.01..=16.0;
+
+    // Sums in parentheses.
+
+    /// Up to this work, forming a sum costs about as much as weighing the other way would.
+    always_formed: f64 = 65_536.0, tested in 0.5..=4096.0;
+    /// Multiplying out can lose digits, so it must divide the work by this much.
+    multiplying_out_gain: f64 = 16.0, tested in 0.1..=16.0;
+
+    // Networks.
+
+    /// A sparse intermediate result that fills this share of its cells becomes dense.
+    full_enough: f64 = 0.5, tested in 0.05..=1.0;
+    /// A dense one becomes sparse below this share; with vector arithmetic, only below the second.
+    empty_enough: f64 = 1.0 / 3.0, tested in 0.01..=1.0;
+    empty_enough_if_vectorized: f64 = 1.0 / 16.0, tested in 0.01..=1.0;
+    /// The cells that are looked at to measure that share.
+    density_sample: usize = 256, tested in 1..=256;
+    /// Sampling the operands' degrees may take this share of a contraction's estimated time.
+    sampling_share: f64 = 0.05, tested in 0.01..=100.0;
+    /// Fewer agreements in a sample than this say only that there are no hubs.
+    fewest_agreements: usize = 8, tested in 1..=8;
+    /// An operand with more entries than this takes too long to set up as a mask for every step.
+    largest_mask: usize = 1 << 8, tested in 1..=1 << 14;
+    /// A smaller intermediate result is not worth masking.
+    smallest_masked: usize = 1 << 6, tested in 1..=64;
+    /// A memory limit may halve the labels this often: at most 4,096 slices.
+    most_halvings: u32 = 12, tested in 2..=8;
+}

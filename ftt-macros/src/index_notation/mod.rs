@@ -1,6 +1,9 @@
 //! `tensor!` and `try_tensor!`.
 
+mod formula;
 mod parse;
+mod scopes;
+mod tree;
 mod validate;
 
 use ftt_plan::Expression;
@@ -9,10 +12,11 @@ use quote::{ToTokens, quote, quote_spanned};
 use syn::spanned::Spanned;
 use syn::{Error, Expr};
 
-use self::parse::{Atom, Factor, Left, Statement, Term};
+use self::parse::{Left, Statement};
+use self::tree::{Atom, Factor, Label, Product, Term};
 use crate::checks::{Holder, Use, checks};
 use crate::emit::{self, Views, local, private_at};
-use crate::options::Sink;
+use crate::options::ResultOption;
 
 pub fn expand(input: TokenStream) -> TokenStream {
     let tokens = Vec::from_iter(input);
@@ -41,26 +45,17 @@ struct Expansion<'a> {
     private: TokenStream,
 }
 
-impl Atom {
-    fn expression(&self) -> &Expr {
-        match self {
-            Self::Tensor(indexed) => &indexed.tensor,
-            Self::Number(number) => number,
-        }
-    }
-}
-
 impl Expansion<'_> {
     fn variable(&self, atom: usize) -> Ident {
         local("atom", atom, self.statement.atoms[atom].expression().span())
     }
 
-    fn free_labels(&self) -> &[Ident] {
+    fn free_labels(&self) -> &[Label] {
         self.statement.labels.as_deref().unwrap_or_default()
     }
 
     fn whole(&self, panics: bool) -> Result<TokenStream, Error> {
-        let (Statement { left, atoms, terms, options, .. }, private) =
+        let (Statement { left, atoms, written, terms, options, .. }, private) =
             (self.statement, &self.private);
         let tensors: Vec<_> =
             (0..atoms.len()).filter(|&atom| matches!(atoms[atom], Atom::Tensor(_))).collect();
@@ -73,12 +68,15 @@ impl Expansion<'_> {
             .iter()
             .map(|term| self.summand(term, &view_of, &views[0]))
             .collect::<Result<Vec<_>, _>>()?;
-        let summands = quote!(&[#(#summands),*]);
+        let summands = match written.iter().any(Product::has_sums) {
+            true => formula::expand(self, &view_of, &views[0]),
+            false => quote!(&[#(#summands),*]),
+        };
 
         let reads =
             |place: &Expr| atoms.iter().any(|atom| root_of(atom.expression()) == root_of(place));
         let (mut checked, mut then_store) = (self.checks(None), None);
-        let sum = match (left, &options.sink) {
+        let sum = match (left, &options.result) {
             (Left::Assign { place, adds }, _) => {
                 let at = Span::mixed_site().located_at(place.span());
                 let (private, target) = (private_at(at), local("target", 0, at));
@@ -97,7 +95,7 @@ impl Expansion<'_> {
                     })
                 }
             }
-            (_, Some((_, Sink::Output(marker)))) => {
+            (_, Some((_, ResultOption::Output(marker)))) => {
                 let library = self.library;
                 quote!(#private::sum_to_tensor(#summands, #library::storage::#marker))
             }
@@ -136,8 +134,8 @@ impl Expansion<'_> {
                 .map(|(atom, indexed)| (self.variable(atom), &indexed.labels[..]));
             let holders: Vec<_> =
                 tensors.chain(target.map(|target| (target.clone(), self.free_labels()))).collect();
-            let all: Vec<&Ident> = holders.iter().flat_map(|(_, labels)| *labels).collect();
-            let use_of = |label: &Ident| Use {
+            let all: Vec<&Label> = holders.iter().flat_map(|(_, labels)| *labels).collect();
+            let use_of = |label: &Label| Use {
                 label: all.iter().position(|&other| other == label).expect("one of all"),
                 letter: None,
                 place: label.span(),
@@ -152,6 +150,31 @@ impl Expansion<'_> {
         self.statement.terms.iter().map(of_term).collect()
     }
 
+    fn number(&self, factor: &Factor, first_view: &Ident) -> TokenStream {
+        let variable = self.variable(factor.atom);
+        let (place, private) = at(variable.span());
+        let value = quote_spanned!(place=> #private::factor(&#first_view, #variable));
+        factor.conjugated.map_or(value.clone(), |place| {
+            let (place, private) = at(place);
+            quote_spanned!(place=> #private::Conjugate::conjugate(#value))
+        })
+    }
+
+    fn operand(factor: &Factor, view: &Ident) -> TokenStream {
+        factor.conjugated.map_or(quote!(::core::clone::Clone::clone(&#view)), |place| {
+            let (place, private) = at(place);
+            quote_spanned!(place=> #private::conjugated(&#view))
+        })
+    }
+
+    fn negation(minus: Option<Span>, first_view: &Ident) -> TokenStream {
+        minus.map_or(quote!(::core::option::Option::None), |place| {
+            let (place, private) = at(place);
+            let view = Ident::new(&first_view.to_string(), first_view.span().located_at(place));
+            quote_spanned!(place=> #private::negation(&#view))
+        })
+    }
+
     fn summand<'v>(
         &self,
         term: &Term,
@@ -159,16 +182,7 @@ impl Expansion<'_> {
         first_view: &Ident,
     ) -> Result<TokenStream, Error> {
         let (atoms, private) = (&self.statement.atoms, &self.private);
-        let at = |place: Span| (Span::mixed_site().located_at(place), private_at(place));
-        let number = |factor: &Factor| {
-            let variable = self.variable(factor.atom);
-            let (place, private) = at(variable.span());
-            let value = quote_spanned!(place=> #private::factor(&#first_view, #variable));
-            factor.conjugated.map_or(value.clone(), |place| {
-                let (place, private) = at(place);
-                quote_spanned!(place=> #private::Conjugate::conjugate(#value))
-            })
-        };
+        let number = |factor: &Factor| self.number(factor, first_view);
         // Numbers at either end scale the result. One between tensors is an operand, to keep its place.
         let is_tensor = |factor: &Factor| matches!(atoms[factor.atom], Atom::Tensor(_));
         let first = term.factors.iter().position(is_tensor).expect("validated");
@@ -190,27 +204,27 @@ impl Expansion<'_> {
                 inputs.push((&[][..], None));
                 continue;
             };
-            let view = view_of(factor.atom);
-            operands.push(factor.conjugated.map_or(
-                quote!(::core::clone::Clone::clone(&#view)),
-                |place| {
-                    let (place, private) = at(place);
-                    quote_spanned!(place=> #private::conjugated(&#view))
-                },
-            ));
+            operands.push(Self::operand(factor, view_of(factor.atom)));
             inputs.push((&indexed.labels[..], None));
         }
         let order = self.statement.options.order.as_ref();
         order.map_or(Ok(()), |order| order.check(operands.len()))?;
         let expression = Expression::new(&inputs, (self.free_labels(), None)).expect("validated");
-        let call = emit::call(self.library, &expression, &operands, order);
-        let negation = term.minus.map_or(quote!(::core::option::Option::None), |place| {
-            let (place, private) = at(place);
-            let view = Ident::new(&first_view.to_string(), first_view.span().located_at(place));
-            quote_spanned!(place=> #private::negation(&#view))
-        });
+        let call = emit::call(
+            self.library,
+            &expression,
+            &operands,
+            order,
+            &quote!(#private::structures()),
+        );
+        let negation = Self::negation(term.minus, first_view);
         Ok(quote!(#private::Summand { call: #call, factors: [#(#ends),*], negation: #negation }))
     }
+}
+
+/// A span that reports at `place`, and the hidden module's name there.
+fn at(place: Span) -> (Span, Ident) {
+    (Span::mixed_site().located_at(place), private_at(place))
 }
 
 /// The variable that an expression starts from, such as `x` in `(*x).field[0]`.

@@ -1,4 +1,4 @@
-//! Reading a statement in index notation, with its parentheses multiplied out.
+//! Reading a statement in index notation.
 //!
 //! `a[i, j]` is not a Rust expression, so the tokens are divided at the operators here.
 
@@ -7,39 +7,9 @@ use syn::parse::{ParseStream, Parser};
 use syn::punctuated::Punctuated;
 use syn::{Error, Expr, Result, Token};
 
+use super::scopes;
+use super::tree::{Atom, Factor, Indexed, Item, Label, Product, Term, toggled};
 use crate::options::{self, Options};
-
-/// An expression with labels after it.
-#[derive(Clone)]
-pub struct Indexed {
-    pub tensor: Expr,
-    pub labels: Vec<Ident>,
-}
-
-/// Something that is evaluated once, and may stand in several terms.
-pub enum Atom {
-    Tensor(Indexed),
-    Number(Expr),
-}
-
-#[derive(Clone, Copy)]
-pub struct Factor {
-    pub atom: usize,
-    /// Where `conj` is written, if it is conjugated.
-    pub conjugated: Option<Span>,
-}
-
-#[derive(Clone, Default)]
-pub struct Term {
-    /// Where the minus is written, if it is negative.
-    pub minus: Option<Span>,
-    pub factors: Vec<Factor>,
-}
-
-/// Two signs or conjugations cancel.
-pub fn toggled(state: Option<Span>, again: Option<Span>) -> Option<Span> {
-    state.xor(again)
-}
 
 pub enum Left {
     /// The tokens before the `=`, without the labels.
@@ -54,8 +24,10 @@ pub enum Left {
 pub struct Statement {
     pub left: Left,
     /// `None` for a scalar.
-    pub labels: Option<Vec<Ident>>,
+    pub labels: Option<Vec<Label>>,
     pub atoms: Vec<Atom>,
+    pub written: Vec<Product>,
+    /// With all parentheses multiplied out.
     pub terms: Vec<Term>,
     pub options: Options,
 }
@@ -69,7 +41,7 @@ fn stream(tokens: &[TokenTree]) -> TokenStream {
 }
 
 /// The tokens before the labels, and the labels, if the tokens end in brackets.
-pub fn split_labels(tokens: &[TokenTree]) -> Result<(&[TokenTree], Option<Vec<Ident>>)> {
+pub fn split_labels(tokens: &[TokenTree]) -> Result<(&[TokenTree], Option<Vec<Label>>)> {
     let [before @ .., TokenTree::Group(group)] = tokens else { return Ok((tokens, None)) };
     if group.delimiter() != Delimiter::Bracket
         || before.last().is_none_or(|last| is_punct(last, '!'))
@@ -80,7 +52,7 @@ pub fn split_labels(tokens: &[TokenTree]) -> Result<(&[TokenTree], Option<Vec<Id
         let help = "labels are words, as in `a[row, col]`; put a number that you index in braces, as in `{weights[0]}`";
         Error::new(error.span(), format!("this is not a label\nhelp: {help}"))
     })?;
-    Ok((before, Some(labels.into_iter().collect())))
+    Ok((before, Some(labels.into_iter().map(|word| Label { word, scope: 0 }).collect())))
 }
 
 /// The left side without its operator, that operator's sign if it has one, and the right side.
@@ -137,9 +109,11 @@ impl Statement {
             Ok(options)
         };
         let (options, mut atoms) = (parse_options.parse2(stream(rest))?, Vec::new());
-        let mut terms = parse_sum(sum, Span::call_site(), &mut atoms)?;
-        terms.iter_mut().for_each(|term| term.minus = toggled(term.minus, minus));
-        Ok(Self { left, labels, atoms, terms, options })
+        let mut written = parse_sum(sum, Span::call_site(), &mut atoms)?;
+        written.iter_mut().for_each(|term| term.minus = toggled(term.minus, minus));
+        scopes::separate(&written, labels.as_deref().unwrap_or_default(), &mut atoms);
+        let terms = written.iter().flat_map(Product::multiplied_out).collect();
+        Ok(Self { left, labels, atoms, written, terms, options })
     }
 }
 
@@ -148,28 +122,29 @@ fn parse_sum(
     mut tokens: &[TokenTree],
     mut place: Span,
     atoms: &mut Vec<Atom>,
-) -> Result<Vec<Term>> {
-    let (mut sum, mut product) = (Vec::new(), vec![Term::default()]);
+) -> Result<Vec<Product>> {
+    let (mut sum, mut product) = (Vec::new(), Product::default());
     loop {
         while let Some((sign, rest)) =
             tokens.split_first().filter(|(first, _)| is_punct(first, '-'))
         {
-            product.iter_mut().for_each(|term| term.minus = toggled(term.minus, Some(sign.span())));
+            product.minus = toggled(product.minus, Some(sign.span()));
             (place, tokens) = (sign.span(), rest);
         }
         let end =
             tokens.iter().position(|token| "+-*/".chars().any(|symbol| is_punct(token, symbol)));
         let (written, rest) = tokens.split_at(end.unwrap_or(tokens.len()));
         let factor = parse_factor(written, rest.first().map_or(place, TokenTree::span), atoms)?;
-        let times = |left: &Term, right: &Term| Term {
-            minus: toggled(left.minus, right.minus),
-            factors: [&left.factors[..], &right.factors].concat(),
-        };
-        product =
-            product.iter().flat_map(|left| factor.iter().map(|right| times(left, right))).collect();
+        match <[Product; 1]>::try_from(factor) {
+            Ok([inner]) => {
+                product.minus = toggled(product.minus, inner.minus);
+                product.items.extend(inner.items);
+            }
+            Err(terms) => product.items.push(Item::Sum(terms)),
+        }
 
         let Some(operator) = rest.first() else {
-            sum.append(&mut product);
+            sum.push(product);
             return Ok(sum);
         };
         if is_punct(operator, '/') {
@@ -179,7 +154,7 @@ fn parse_sum(
             ));
         }
         if !is_punct(operator, '*') {
-            sum.extend(std::mem::replace(&mut product, vec![Term::default()]));
+            sum.push(std::mem::take(&mut product));
         }
         (place, tokens) = (operator.span(), &rest[usize::from(!is_punct(operator, '-'))..]);
     }
@@ -195,7 +170,7 @@ fn has_labels(tokens: &[TokenTree]) -> bool {
     })
 }
 
-fn parse_factor(tokens: &[TokenTree], place: Span, atoms: &mut Vec<Atom>) -> Result<Vec<Term>> {
+fn parse_factor(tokens: &[TokenTree], place: Span, atoms: &mut Vec<Atom>) -> Result<Vec<Product>> {
     let (conjugated, group) = match tokens {
         [] => {
             return Err(Error::new(
@@ -211,8 +186,7 @@ fn parse_factor(tokens: &[TokenTree], place: Span, atoms: &mut Vec<Atom>) -> Res
     };
     if let Some(group) = group.filter(|group| group.delimiter() == Delimiter::Parenthesis) {
         let mut terms = parse_sum(&Vec::from_iter(group.stream()), group.span(), atoms)?;
-        let factors = terms.iter_mut().flat_map(|term| &mut term.factors);
-        factors.for_each(|factor| factor.conjugated = toggled(factor.conjugated, conjugated));
+        terms.iter_mut().for_each(|term| term.conjugate(conjugated));
         return Ok(terms);
     }
     // Two tensors side by side would otherwise read as one that is indexed twice.
@@ -231,8 +205,6 @@ fn parse_factor(tokens: &[TokenTree], place: Span, atoms: &mut Vec<Atom>) -> Res
         Some(labels) => Atom::Tensor(Indexed { tensor: expression, labels }),
         None => Atom::Number(expression),
     });
-    Ok(vec![Term {
-        minus: None,
-        factors: vec![Factor { atom: atoms.len() - 1, conjugated: None }],
-    }])
+    let factor = Factor { atom: atoms.len() - 1, conjugated: None };
+    Ok(vec![Product { minus: None, items: vec![Item::Factor(factor)] }])
 }

@@ -1,10 +1,10 @@
 //! The mistakes that index notation can show before any type is known.
 
-use proc_macro2::Ident;
 use quote::ToTokens;
 use syn::{Error, Result};
 
-use super::parse::{Atom, Indexed, Statement, Term};
+use super::parse::Statement;
+use super::tree::{Atom, Indexed, Label, Term};
 use crate::options::suggestion;
 
 impl Statement {
@@ -32,12 +32,12 @@ impl Statement {
                     format!("this term has no tensor\nhelp: {help}"),
                 ));
             }
-            let used: Vec<&Ident> =
+            let used: Vec<&Label> =
                 self.tensors(term).flat_map(|(_, indexed)| &indexed.labels).collect();
-            let is_lonely = |label: &Ident| {
+            let is_lonely = |label: &Label| {
                 !free.contains(label) && used.iter().filter(|&&other| other == label).count() == 1
             };
-            let missing: Vec<&Ident> = free.iter().filter(|label| !used.contains(label)).collect();
+            let missing: Vec<&Label> = free.iter().filter(|label| !used.contains(label)).collect();
             if let Some(&label) = used.iter().find(|label| is_lonely(label)) {
                 let partners = missing
                     .iter()
@@ -68,7 +68,7 @@ impl Statement {
     }
 }
 
-fn lonely(label: &Ident, partners: &[String]) -> Error {
+fn lonely(label: &Label, partners: &[String]) -> Error {
     let partners: Vec<&str> = partners.iter().map(String::as_str).collect();
     let help = match partners[..] {
         [] => "add it to the left side; to sum one tensor over an axis, use `einsum!`".to_owned(),

@@ -8,6 +8,7 @@ mod choice;
 mod network;
 mod order;
 mod product;
+mod side;
 mod survey;
 
 use std::fmt;

@@ -5,7 +5,8 @@ use std::borrow::Cow;
 use ftt::{AnyTensor, Order, Tensor, TensorView};
 
 use super::bind::Bound;
-use super::product::{Runner, Side, bytes_of};
+use super::product::{Runner, bytes_of};
+use super::side::Side;
 use super::{Einsum, Operand, Source, order};
 use crate::{Cluster, DistributedTensor, MessageScalar, Result};
 

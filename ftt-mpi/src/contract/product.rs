@@ -4,36 +4,12 @@ use ftt::{AnyTensor, Order, Scalar, SparseTensor, Tensor, TensorView, storage, t
 
 use super::Einsum;
 use super::choice::{Choice, Sizes, choose};
+use super::side::Side;
 use super::survey::survey;
 use crate::error::error;
 use crate::placement::{Ranks, hash};
 use crate::rounds::{arrival_bytes, message_bytes, shuffle};
 use crate::{Cluster, DistributedTensor, Exchange, MessageScalar, Result, Step, tuning};
-
-/// A distributed operand with its labels.
-pub struct Side<'a, T> {
-    pub tensor: &'a DistributedTensor<T>,
-    pub labels: &'a [usize],
-}
-
-impl<T> Clone for Side<'_, T> {
-    fn clone(&self) -> Self {
-        *self
-    }
-}
-
-impl<T> Copy for Side<'_, T> {}
-
-impl<T> Side<'_, T> {
-    pub fn axes_of<'l>(&self, labels: impl Iterator<Item = &'l usize>) -> Vec<usize> {
-        labels.filter_map(|label| self.labels.iter().position(|own| own == label)).collect()
-    }
-
-    /// The places in `out` of these axes' labels, if it has them all.
-    fn places(&self, axes: &[usize], out: &[usize]) -> Option<Vec<usize>> {
-        axes.iter().map(|&axis| out.iter().position(|&label| label == self.labels[axis])).collect()
-    }
-}
 
 /// A tensor on this rank, with its labels.
 pub type Factor<'a, T> = (TensorView<'a, T>, &'a [usize]);

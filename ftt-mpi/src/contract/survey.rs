@@ -5,7 +5,7 @@
 
 use ftt::{Scalar, Tensor};
 
-use super::product::Side;
+use super::side::Side;
 use crate::placement::{bin, bin_count, hash};
 use crate::{Cluster, Result};
 

@@ -3,8 +3,8 @@
 use std::fs;
 use std::path::PathBuf;
 
+use ftt::SparseTensor;
 use ftt::io::Reader;
-use ftt::{SparseTensor, Tensor};
 use ftt_mpi::mpi::topology::SimpleCommunicator;
 use ftt_mpi::mpi::traits::CommunicatorCollectives;
 use ftt_mpi::{Cluster, DistributedTensor, ErrorKind};
@@ -35,13 +35,14 @@ fn sample() -> Plain<f64> {
 
 pub fn a_file_reads_as_it_does_whole(cluster: &Cluster) {
     let lines: String = (1..300).map(|n| format!("{} {} {n}\n", 1 + n % 17, 1 + n % 5)).collect();
+    let symmetric = |name, lines: &str| {
+        let banner = "%%MatrixMarket matrix coordinate real symmetric";
+        written(cluster, name, &format!("{banner}\n20 20 299\n{lines}"))
+    };
+    let lower: String = (1..300).map(|n| format!("{} {} {n}\n", 4 + n % 17, 1 + n % 4)).collect();
     let paths = [
         prepared(cluster, "a.ttx.gz", |path| ftt::io::write(path, &sample().to_sparse()).unwrap()),
-        written(
-            cluster,
-            "a.mtx",
-            &format!("%%MatrixMarket matrix coordinate real symmetric\n20 20 299\n{lines}"),
-        ),
+        symmetric("a.mtx", &lower),
         // Only the last line shows the base and the shape.
         written(cluster, "a.tns", &format!("{lines}0 99 1")),
         written(cluster, "short.tns", "2 2 0.5"),
@@ -54,6 +55,12 @@ pub fn a_file_reads_as_it_does_whole(cluster: &Cluster) {
             "{path:?}"
         );
     }
+    let (path, summing) = (symmetric("both.mtx", &lines), Reader::new().sum_mirrors(true));
+    let refused = DistributedTensor::<f64>::read(cluster, &path);
+    assert_fails(cluster, refused, ErrorKind::Format, "does not agree with its mirror image");
+    let found = DistributedTensor::<f64>::read_with(cluster, &summing, &path).unwrap();
+    assert_eq!(found.replicate().unwrap(), summing.read(&path).unwrap().into_sparse().unwrap());
+
     let options = Reader::new().base(0).shape([4, 5]);
     let found =
         DistributedTensor::<f64>::read_with(cluster, &options, folder().join("short.tns")).unwrap();
@@ -110,11 +117,10 @@ fn version_1(cluster: &Cluster) -> PathBuf {
 }
 
 pub fn a_version_1_folder_opens(cluster: &Cluster) {
-    let found = DistributedTensor::<f64>::read_folder(cluster, version_1(cluster))
-        .unwrap()
-        .replicate()
-        .unwrap();
-    assert_eq!(found.to_dense().unwrap().as_slice(), [0.5, 0.0, -2.0, 0.0, 7.0, 0.0]);
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/stored/version-1/ranks");
+    let found = DistributedTensor::<f64>::read_folder(cluster, path).unwrap().replicate().unwrap();
+    let entries = (0..40).map(|n| ([n % 7, n], n as f64 + 0.5));
+    assert_eq!(found, SparseTensor::from_entries([8, 41], entries).unwrap());
 }
 
 pub fn damaged_folders_are_refused(cluster: &Cluster) {

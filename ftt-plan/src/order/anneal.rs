@@ -7,7 +7,7 @@
 use std::mem;
 
 use super::tree::{Random, Tree, steps_to_estimate};
-use super::tuning::{FINAL_COLDNESS, QUENCH};
+use super::tuning;
 use super::{Estimate, Network};
 
 /// The best tree seen in about `steps` steps, which start at `coldness`.
@@ -25,10 +25,10 @@ pub fn anneal(
     tree.list_top_down(&mut top_down);
     while (spent as f64) < steps {
         let done = spent as f64 / steps;
-        let coldness = if done > 1.0 - QUENCH {
+        let coldness = if done > 1.0 - tuning::QUENCH {
             f64::INFINITY
         } else {
-            coldness + done * (FINAL_COLDNESS - coldness)
+            coldness + done * (tuning::FINAL_COLDNESS - coldness)
         };
         for &node in &top_down {
             spent += rotate(network, &mut tree, node, coldness, random, &mut scratch);

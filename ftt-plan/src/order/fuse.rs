@@ -1,10 +1,7 @@
 //! Turning a tree into steps, with groups of pairs replaced by one fused step where that is cheaper.
 
 use super::tree::Tree;
-use super::tuning::{
-    INTERSECTION, LISTED_ENTRY, MOST_INPUTS, MOST_LABELS, SPARSE_ENTRY, VECTORIZED_PRODUCT,
-    WORTH_FUSING,
-};
+use super::tuning;
 use super::{Estimate, Kernel, Network, Step, Steps, Work};
 
 /// The last step of a node, whose inputs are nodes.
@@ -53,7 +50,10 @@ fn choose(network: &Network, tree: &Tree, node: usize, totals: &[f64]) -> (Choic
         (&tree.nodes[node].estimate, tree.nodes[node].children.expect("an inner node").to_vec());
     let mut best =
         Choice { inputs: inputs.clone(), kernel: Kernel::Pair, work: tree.nodes[node].work };
-    while network.may_fuse && inputs.len() < MOST_INPUTS && total(&best) >= WORTH_FUSING {
+    while network.may_fuse
+        && inputs.len() < tuning::most_inputs()
+        && total(&best) >= tuning::worth_fusing()
+    {
         let inner = (0..inputs.len()).filter(|&n| inputs[n] >= tree.leaves);
         let Some(dearest) = inner.max_by(|&a, &b| totals[inputs[a]].total_cmp(&totals[inputs[b]]))
         else {
@@ -89,16 +89,17 @@ fn several_dense(network: &Network, inputs: &[&Estimate], result: &Estimate) -> 
     let (width, lanes) = (extents.clone().product::<f64>(), extents.fold(1.0, f64::max));
     let lookups = sparse.entries * (inputs.len() - 1) as f64;
     let products = lookups * width;
-    let each = (2.0 * VECTORIZED_PRODUCT).max(network.dense_product) + lanes.recip();
+    let each = (2.0 * tuning::vectorized_product()).max(network.dense_product) + lanes.recip();
     let traffic: f64 = inputs.iter().chain([&result]).map(|tensor| network.traffic(tensor)).sum();
     (Kernel::SeveralDense(position), Work { products, cost: products * each + lookups + traffic })
 }
 
 /// Orders the labels so that few partial matches are alive, the result's labels first.
 fn shoelace(network: &Network, inputs: &[&Estimate], result: &Estimate) -> Option<(Kernel, Work)> {
-    let mut unbound = Some(all_labels(inputs)).filter(|labels| labels.len() <= MOST_LABELS)?;
+    let mut unbound =
+        Some(all_labels(inputs)).filter(|labels| labels.len() <= tuning::MOST_LABELS)?;
     let tries: f64 = inputs.iter().map(|input| input.stored() * input.legs.len() as f64).sum();
-    let mut cost = tries * SPARSE_ENTRY;
+    let mut cost = tries * tuning::sparse_entry();
     let (mut order, mut alive) = (Vec::new(), 1.0);
     while !unbound.is_empty() {
         let any_kept = unbound.iter().any(|&label| result.has(label));
@@ -108,12 +109,12 @@ fn shoelace(network: &Network, inputs: &[&Estimate], result: &Estimate) -> Optio
         let fewest = levels.iter().map(|(_, level)| level.matches).fold(f64::INFINITY, f64::min);
         // Near ties go to the label written first, by which operands are most likely sorted.
         let (label, level) = levels.into_iter().find(|(_, level)| level.matches <= 2.0 * fewest)?;
-        cost += alive * (INTERSECTION + level.probes + 2.0 * level.matches);
+        cost += alive * (tuning::intersection() + level.probes + 2.0 * level.matches);
         alive = (alive * level.matches).max(1.0);
         unbound.retain(|&other| other != label);
         order.push(label);
     }
-    cost += result.entries.min(alive) * LISTED_ENTRY;
+    cost += result.entries.min(alive) * tuning::listed_entry();
     Some((Kernel::Shoelace(order), Work { products: alive * (inputs.len() - 1) as f64, cost }))
 }
 

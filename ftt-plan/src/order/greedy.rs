@@ -7,7 +7,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::tree::{Random, Tree};
-use super::tuning::CROWDED;
+use super::tuning;
 use super::{Estimate, Network};
 
 /// How one run scores a label.
@@ -122,7 +122,7 @@ pub fn by_labels(network: &Network, leaves: &Tree, taste: Taste, random: &mut Ra
         let parent = forest.join_all(&holders);
         changed.extend(forest.estimate(parent).labels());
         changed.retain(|&label| {
-            is_stale[label] = forest.holders_of(label).len() > CROWDED;
+            is_stale[label] = forest.holders_of(label).len() > tuning::crowded();
             !is_stale[label]
         });
     }
@@ -140,7 +140,7 @@ pub fn simplify(network: &Network, leaves: &Tree, negligible: f64) -> (Tree, Vec
             forest.estimate(node).labels().filter(|_| forest.is_root[node]).collect();
         let mut neighbours = Vec::new();
         labels.iter().for_each(|&label| {
-            neighbours.extend(forest.holders_of(label).iter().rev().take(CROWDED))
+            neighbours.extend(forest.holders_of(label).iter().rev().take(tuning::crowded()))
         });
         let harmless = |&other: &usize| {
             let pair = [forest.estimate(node), forest.estimate(other)];

@@ -15,6 +15,8 @@ mod tree;
 mod tuning;
 
 pub use network::{Estimate, Network, Work};
+#[cfg(all(feature = "_varied", debug_assertions))]
+pub use tuning::vary;
 
 /// How a step runs.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -5,10 +5,7 @@
 
 use std::cmp::Ordering;
 
-use super::tuning::{
-    DENSE_SHARE, MIXED_PRODUCT, SPARSE_ENTRY, SPARSE_PRODUCT, TRUST_IN_FEW_ZEROS,
-    VECTORIZED_PRODUCT,
-};
+use super::tuning;
 
 /// Sizes stop here, so that their products and quotients stay finite.
 const VAST: f64 = 1e100;
@@ -55,7 +52,7 @@ impl Estimate {
 
     /// Whether it is better held as a dense tensor.
     pub fn is_dense(&self) -> bool {
-        self.entries >= DENSE_SHARE * self.cells
+        self.entries >= tuning::dense_share() * self.cells
     }
 
     /// The values that it takes memory for.
@@ -124,15 +121,15 @@ impl Network {
                 estimate.labels().map(|label| labels[label].extent).product::<f64>().min(VAST);
             estimate.entries = estimate.entries.min(estimate.cells);
             if estimate.is_dense() {
-                estimate.entries =
-                    estimate.cells * (estimate.entries / estimate.cells).powf(TRUST_IN_FEW_ZEROS);
+                estimate.entries = estimate.cells
+                    * (estimate.entries / estimate.cells).powf(tuning::TRUST_IN_FEW_ZEROS);
             }
         }
         Self {
             may_fuse: true,
             labels,
             operands: estimates,
-            dense_product: if vectorized { VECTORIZED_PRODUCT } else { 1.0 },
+            dense_product: if vectorized { tuning::vectorized_product() } else { 1.0 },
             leading: output.first().copied(),
         }
     }
@@ -193,13 +190,15 @@ impl Network {
 
         let (products, each) = match (left_is_dense, right_is_dense) {
             (true, true) => ((left.cells * right_only).min(VAST), self.dense_product),
-            (true, false) => {
-                ((right.entries * left_only).min(VAST), MIXED_PRODUCT.max(self.dense_product))
-            }
-            (false, true) => {
-                ((left.entries * right_only).min(VAST), MIXED_PRODUCT.max(self.dense_product))
-            }
-            (false, false) => (products, SPARSE_PRODUCT),
+            (true, false) => (
+                (right.entries * left_only).min(VAST),
+                tuning::mixed_product().max(self.dense_product),
+            ),
+            (false, true) => (
+                (left.entries * right_only).min(VAST),
+                tuning::mixed_product().max(self.dense_product),
+            ),
+            (false, false) => (products, tuning::sparse_product()),
         };
         let mut cost = products * each + self.traffic(left) + self.traffic(right);
         if !left_is_dense && !right_is_dense {
@@ -212,8 +211,8 @@ impl Network {
             let outer = [left, right]
                 .into_iter()
                 .find(|factor| self.leading.is_some_and(|label| factor.has(label)));
-            cost +=
-                outer.map_or(left.entries.max(right.entries), |outer| outer.entries) * SPARSE_ENTRY;
+            cost += outer.map_or(left.entries.max(right.entries), |outer| outer.entries)
+                * tuning::sparse_entry();
         }
         Work { products, cost: cost + self.traffic(result) }
     }
@@ -223,7 +222,7 @@ impl Network {
         if tensor.is_dense() {
             tensor.cells * self.dense_product
         } else {
-            tensor.entries * SPARSE_ENTRY
+            tensor.entries * tuning::sparse_entry()
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use super::greedy::{self, Taste};
 use super::tree::{Random, Tree};
-use super::tuning::{ALWAYS_EXACT, ANNEALING_STEPS, GREEDY_STEPS, MOST_EXACT};
+use super::tuning;
 use super::{Effort, Estimate, Network, anneal, exact};
 
 impl Effort {
@@ -21,19 +21,20 @@ impl Effort {
 
 pub fn best_tree(network: &Network, leaves: Vec<Estimate>, effort: Effort) -> Tree {
     let leaves = Tree::new(leaves);
-    if leaves.leaves <= ALWAYS_EXACT {
+    if leaves.leaves <= tuning::always_exact() {
         return exact::cheapest(network, &leaves);
     }
     let random = &mut Random(1);
     let first = greedy::by_labels(network, &leaves, Taste { relief: 1.0, noise: 0.0 }, random);
     let second = greedy::by_labels(network, &leaves, Taste { relief: 0.0, noise: 0.0 }, random);
     let fair = cheaper(first, second);
-    let affords_exact =
-        |leaves: &Tree| leaves.leaves <= MOST_EXACT && exact::steps(leaves) <= effort.budget(&fair);
+    let affords_exact = |leaves: &Tree| {
+        leaves.leaves <= tuning::most_exact() && exact::steps(leaves) <= effort.budget(&fair)
+    };
     if affords_exact(&leaves) {
         return exact::cheapest(network, &leaves);
     }
-    if effort.budget(&fair) < GREEDY_STEPS * fair.size() as f64 {
+    if effort.budget(&fair) < tuning::GREEDY_STEPS * fair.size() as f64 {
         return fair;
     }
 
@@ -41,7 +42,7 @@ pub fn best_tree(network: &Network, leaves: Vec<Estimate>, effort: Effort) -> Tr
     let negligible = fair.cost().sqrt().min(fair.cost() / (100 * leaves.leaves) as f64);
     let (mut whole, roots) = greedy::simplify(network, &leaves, negligible);
     let core = Tree::new(roots.iter().map(|&root| whole.nodes[root].estimate.clone()));
-    let upper = if core.leaves <= ALWAYS_EXACT || affords_exact(&core) {
+    let upper = if core.leaves <= tuning::always_exact() || affords_exact(&core) {
         exact::cheapest(network, &core)
     } else {
         in_rounds(network, &core, effort, random)
@@ -57,11 +58,11 @@ fn cheaper(first: Tree, second: Tree) -> Tree {
 /// Restarts and annealing in rounds of growing length, until the best tree deserves no more.
 fn in_rounds(network: &Network, leaves: &Tree, effort: Effort, random: &mut Random) -> Tree {
     let mut best = greedy::by_labels(network, leaves, Taste { relief: 1.0, noise: 0.0 }, random);
-    let (mut round, mut spent) = (ANNEALING_STEPS * best.size() as f64, 0.0);
+    let (mut round, mut spent) = (tuning::ANNEALING_STEPS * best.size() as f64, 0.0);
     while spent < effort.budget(&best) {
         let budget = effort.budget(&best);
         round = round.min(budget / 4.0).min(budget - spent).max(best.size() as f64);
-        let restarts = round / 8.0 / (GREEDY_STEPS * best.size() as f64);
+        let restarts = round / 8.0 / (tuning::GREEDY_STEPS * best.size() as f64);
         let mut restart = || {
             let taste = Taste {
                 relief: (3.0 * random.unit() - 1.0).max(0.0),
@@ -78,7 +79,7 @@ fn in_rounds(network: &Network, leaves: &Tree, effort: Effort, random: &mut Rand
         }
         let coldness = (16.0 - 4.0 * sweeps.log10()).max(2.0);
         best = cheaper(best, anneal::anneal(network, &start, round, coldness, random));
-        spent += round + GREEDY_STEPS * best.size() as f64 * (1.0 + restarts.min(256.0));
+        spent += round + tuning::GREEDY_STEPS * best.size() as f64 * (1.0 + restarts.min(256.0));
         round *= 3.0;
     }
     best

@@ -1,19 +1,7 @@
 //! Where `add_to` and `write_to` put a result.
 
-use super::Call;
-use super::bind::{Bound, Output};
-use crate::error::error;
-use crate::index::{PerAxis, volume};
-use crate::kernel::convert::dense_zeros;
-use crate::kernel::dense::{Loops, multiply_loops};
-use crate::kernel::{Prior, sparse};
-use crate::scalar::accumulate;
-use crate::storage::Kind;
-use crate::watch::Watch;
-use crate::{
-    AnyTensor, BlockSparseTensor, DenseTensor, Result, Scalar, SparseTensor, SymmetricTensor,
-    Tensor,
-};
+use crate::base::axes::PerAxis;
+use crate::{AnyTensor, BlockSparseTensor, DenseTensor, Scalar, SparseTensor, SymmetricTensor};
 use sealed::{Place, Sealed};
 
 /// Something that a result with scalars `T` can be added or written to: a [`DenseTensor`], a
@@ -33,7 +21,7 @@ pub trait Destination<T>: Sealed<T> {}
 pub mod sealed {
     #![allow(missing_docs)]
 
-    use crate::index::PerAxis;
+    use crate::base::axes::PerAxis;
     use crate::{BlockSparseTensor, SparseTensor};
 
     pub enum Place<'a, T> {
@@ -115,81 +103,5 @@ impl<T> Place<'_, T> {
             Self::Symmetric(shape) => shape,
             Self::Scattered(cells) => cells.shape(),
         }
-    }
-}
-
-impl<'a, T: Scalar> Call<'a, T> {
-    #[inline]
-    pub(crate) fn evaluate_into(
-        &self,
-        destination: &mut (impl Destination<T> + ?Sized),
-        prior: Prior,
-    ) -> Result<()> {
-        self.evaluate_at(&mut destination.place(), prior)
-    }
-
-    #[inline(never)]
-    pub(crate) fn evaluate_at(&self, place: &mut Place<'_, T>, prior: Prior) -> Result<()> {
-        let (shape, cells) = match place {
-            Place::Dense(shape, cells) => (&shape[..], &mut **cells),
-            Place::Scattered(destination) => {
-                let (bound, output) = self.bound_for(destination.shape())?;
-                let mut cells = dense_zeros(&output.shape)?;
-                self.write(bound, &output, &mut cells, Prior::Zeros)?;
-                let mut values = cells.into_iter();
-                destination.each_cell(&mut |cell| match (values.next(), prior) {
-                    (Some(value), Prior::Addend) => accumulate(cell, value),
-                    (Some(value), _) => *cell = value,
-                    (None, _) => unreachable!("the shapes are the same"),
-                });
-                return Ok(());
-            }
-            Place::Blocks(destination) => {
-                self.bound_for(BlockSparseTensor::shape(destination))?;
-                return destination
-                    .take_in(&self.evaluate(Kind::Any)?.view(), prior == Prior::Addend);
-            }
-            Place::Symmetric(_) => {
-                return Err(error!(
-                    Value,
-                    "a symmetric tensor cannot be a destination; convert it with `into_sparse`"
-                ));
-            }
-            Place::Sparse(destination) => {
-                let (bound, output) = self.bound_for(SparseTensor::shape(destination))?;
-                let mut result = self.to_sparse(bound, &output)?;
-                if prior == Prior::Addend {
-                    result = sparse::add(destination.as_kernel(), result)?;
-                }
-                **destination = SparseTensor::from_kernel(result)?;
-                return Ok(());
-            }
-        };
-        // Kernels rely on it: different tuples are different cells.
-        assert!(volume(shape) == Some(cells.len()));
-        let (mut loops, mut result_shape) = (Loops::default(), PerAxis::new());
-        if let Some(inputs) = self.direct_loops(&mut loops, &mut result_shape)
-            && result_shape.iter().eq(shape)
-        {
-            return multiply_loops(&mut loops, [0; 3], inputs, cells, prior, Watch::NONE);
-        }
-        let (bound, output) = self.bound_for(shape)?;
-        self.write(bound, &output, cells, prior)
-    }
-
-    pub(super) fn bound_for(&self, shape: &[usize]) -> Result<(Bound<'a, T>, Output)> {
-        let (bound, output) = Bound::new(self.expression, self.operands)?;
-        if output.shape[..] != *shape {
-            // The copy of a finished result has no labels to name.
-            let term = Some(&self.expression.output).filter(|_| !self.expression.labels.is_empty());
-            let term = term
-                .map_or_else(String::new, |term| format!(" (`{}`)", self.expression.spell(term)));
-            let wanted = &output.shape[..];
-            return Err(error!(
-                Shape,
-                "the result{term} has shape {wanted:?}, but the destination has shape {shape:?}"
-            ));
-        }
-        Ok((bound, output))
     }
 }

@@ -7,7 +7,10 @@ use std::sync::Arc;
 
 use ftt_plan::Expression;
 
-use super::{Call, Order, Plan, Planner, Settings};
+use super::Order;
+use super::call::Call;
+use super::network::Planner;
+use super::settings::Settings;
 use crate::error::error;
 use crate::tensor::storage::{Kind, Storage};
 use crate::{AnyTensor, Error, ErrorKind, Result, Scalar, TensorView};
@@ -144,18 +147,7 @@ impl Einsum {
     /// or if the call is cancelled.
     pub fn run<T: Scalar>(&self, operands: &[TensorView<'_, T>]) -> Result<AnyTensor<T>> {
         let planner = (operands.len() > 2 || self.settings.needs_plan()).then(Planner::new);
-        Call { expression: &self.expression, operands, settings: &self.settings, planner }
-            .evaluate(self.storage)
-    }
-
-    /// Chooses the steps for these operands, without running them.
-    ///
-    /// # Errors
-    ///
-    /// If the number of operands, a rank, an extent or the order does not fit the expression, or if
-    /// a view could not be built.
-    pub fn plan<T: Scalar>(&self, operands: &[TensorView<'_, T>]) -> Result<Plan> {
-        Plan::new(self, operands)
+        Call::new(&self.expression, operands, &self.settings, planner).evaluate(self.storage)
     }
 }
 

@@ -5,14 +5,17 @@ use std::borrow::Cow;
 use ftt_plan::{Expression, Term};
 
 use super::bind::Bound;
-use super::{Call, Place, Sealed, Settings};
+use super::call::Call;
+use super::destination::sealed::{Place, Sealed};
+use super::settings::Settings;
+use crate::base::memory;
 use crate::error::error;
 use crate::kernel::Prior;
 use crate::tensor::storage::Kind;
-use crate::{AnyTensor, Error, Result, Scalar, Tensor};
+use crate::{AnyTensor, BlockSparseTensor, Error, Result, Scalar, Tensor};
 
 /// One term: a contraction, between two optional factors, perhaps negated.
-pub struct Summand<'a, T> {
+pub struct Summand<'a, T: 'static> {
     /// The product of the term's tensors.
     pub call: Call<'a, T>,
     /// The factors on its left and on its right.
@@ -98,8 +101,21 @@ pub fn evaluate_at<T: Scalar>(
     if terms.len() > 1 || !terms[0].is_plain() {
         check(terms, Some(place.shape()), Kind::Any)?;
     }
-    terms[0].put(place, prior)?;
-    terms[1..].iter().try_for_each(|term| term.put(place, Prior::Addend))
+    let put_all = |place: &mut Place<'_, T>| {
+        terms[0].put(place, prior)?;
+        terms[1..].iter().try_for_each(|term| term.put(place, Prior::Addend))
+    };
+    // Only its values tell whether charges forbid a term, so blocks change once all terms are in.
+    if let (Place::Blocks(destination), 2..) = (&mut *place, terms.len()) {
+        let mut staged = match prior {
+            Prior::Addend => destination.with_values(memory::copied(destination.values())?),
+            _ => BlockSparseTensor::zeros(destination.layout().clone()),
+        };
+        put_all(&mut Place::Blocks(&mut staged))?;
+        **destination = staged;
+        return Ok(());
+    }
+    put_all(place)
 }
 
 /// Adds or writes a finished tensor to a destination.
@@ -114,11 +130,5 @@ pub fn store<T: Scalar>(
         inputs: Cow::Borrowed(&[ALL_AXES]),
         output: ALL_AXES,
     };
-    Call {
-        expression: &COPY,
-        operands: &[tensor.view()],
-        settings: &Settings::default(),
-        planner: None,
-    }
-    .evaluate_at(place, prior)
+    Call::new(&COPY, &[tensor.view()], &Settings::default(), None).evaluate_at(place, prior)
 }

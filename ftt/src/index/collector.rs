@@ -2,13 +2,15 @@
 
 use std::{array, mem};
 
-use super::PerAxis;
 use super::keys::Keys;
-use super::packing::Packing;
+use super::keys::packing::Packing;
 use super::pattern::{Pattern, natural_split};
-use super::well_order::{Order, well_order_owned, well_order_wide};
+use super::well_order::known::Order;
+use super::well_order::{well_order_owned, well_order_wide};
+use crate::base::axes::{PerAxis, contains};
+use crate::base::memory;
 use crate::error::error;
-use crate::{Error, Result, Scalar, memory};
+use crate::{Error, Result, Scalar};
 
 pub struct Collector<T> {
     pub shape: PerAxis,
@@ -43,6 +45,23 @@ impl<T: Scalar> Collector<T> {
             values: memory::with_capacity(expected).unwrap_or_default(),
             seen: 0,
         }
+    }
+
+    /// Makes room for `more` entries at once, or fails.
+    fn reserve(&mut self, more: usize) -> Result<()> {
+        memory::reserve_exact(&mut self.values, more)?;
+        match &mut self.keys {
+            Gathered::Narrow { keys, .. } => memory::reserve_exact(keys, more),
+            Gathered::Wide { keys, .. } => keys.iter_mut().try_for_each(|keys| {
+                memory::reserve_exact(&mut keys.data, more.saturating_mul(keys.words))
+            }),
+        }
+    }
+
+    /// A collector with room for `count` entries, which are sure to come.
+    pub fn with_room(shape: &[usize], count: usize) -> Result<Self> {
+        let mut collector = Self::new(shape, 0);
+        collector.reserve(count).map(|()| collector)
     }
 
     /// Entries of a narrow shape whose keys are packed already. No value may be zero.
@@ -145,12 +164,6 @@ impl<T: Scalar> Collector<T> {
             }
         }
     }
-}
-
-/// Whether `coords` name a cell of `shape`.
-#[inline]
-pub fn contains(shape: &[usize], coords: &[usize]) -> bool {
-    coords.len() == shape.len() && coords.iter().zip(shape).all(|(coord, extent)| coord < extent)
 }
 
 #[cold]

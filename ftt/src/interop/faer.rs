@@ -15,10 +15,9 @@ use faer::{Col, ColMut, ColRef, Index, Mat, MatMut, MatRef};
 use super::matrices::{compressed, extents};
 use crate::__private::facts::{HasAtLeast, HasRank};
 use crate::__private::foreign::ForeignOperand;
-use crate::index::PerAxis;
-use crate::{
-    DenseTensor, Error, Result, Scalar, Shape, SparseTensor, Tensor, TensorView, memory, storage,
-};
+use crate::base::axes::PerAxis;
+use crate::base::memory;
+use crate::{DenseTensor, Error, Result, Scalar, Shape, SparseTensor, Tensor, TensorView, storage};
 
 fn dense_view<T: Scalar>(matrix: MatRef<'_, T>, rank: usize) -> TensorView<'_, T> {
     let (shape, strides) =

@@ -17,7 +17,8 @@ pub fn compressed<T: crate::Scalar, O, I>(
     offset: impl Fn(usize) -> Option<O>,
     index: impl Fn(usize) -> Option<I>,
 ) -> Result<(Vec<O>, Vec<I>, Vec<T>)> {
-    use crate::{Tensor, memory};
+    use crate::Tensor;
+    use crate::base::memory;
 
     let ([rows, columns], len) = (extents(matrix.shape())?, matrix.nnz());
     if offset(len.max(rows)).is_none() || index(rows.max(columns)).is_none() {

@@ -3,8 +3,9 @@
 use nalgebra::{DMatrix, DVector, Dim, Matrix, Storage};
 
 use super::matrices::extents;
-use crate::index::PerAxis;
-use crate::{DenseTensor, Error, Result, Scalar, Shape, Tensor, TensorView, memory, storage};
+use crate::base::axes::PerAxis;
+use crate::base::memory;
+use crate::{DenseTensor, Error, Result, Scalar, Shape, Tensor, TensorView, storage};
 
 /// A type with one column is a vector, of rank 1. Any other has rank 2.
 impl<T: Scalar + nalgebra::Scalar, R: Dim, C: Dim, S: Storage<T, R, C>> Tensor

@@ -6,7 +6,7 @@
 use ndarray::{Array, ArrayBase, ArrayRef, DataMut, Dim, Dimension, IxDyn};
 
 use crate::__private::facts::{HasAtLeast, HasRank};
-use crate::contract::{Place, Scattered, Sealed};
+use crate::contract::destination::sealed::{Place, Scattered, Sealed};
 use crate::error::error;
 use crate::{DenseTensor, Destination, Error, Result, Scalar, Tensor, TensorView, storage};
 

@@ -3,11 +3,13 @@
 use rand::distr::Distribution;
 use rand::{Rng, RngExt};
 
+use crate::base::axes::{PerAxis, cells, volume};
+use crate::base::memory;
 use crate::error::error;
 use crate::index::collector::Collector;
-use crate::index::{PerAxis, cells, volume};
-use crate::kernel::{Values, convert, sparse};
-use crate::{DenseTensor, Result, Scalar, SparseTensor, memory};
+use crate::kernel::Values;
+use crate::kernel::unary::{convert, select};
+use crate::{DenseTensor, Result, Scalar, SparseTensor};
 
 impl<T: Scalar> DenseTensor<T> {
     /// The tensor whose cells are drawn from `values`, in row-major order.
@@ -73,7 +75,7 @@ impl<T: Scalar> SparseTensor<T> {
         )?;
         places.sort_unstable();
         let values = memory::collect(places.iter().map(|_| values.sample(rng)))?;
-        Self::from_kernel(sparse::without_zeros(convert::from_places(
+        Self::from_kernel(select::without_zeros(convert::from_places(
             shape,
             places,
             Values::Owned(values),

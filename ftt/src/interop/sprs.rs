@@ -7,8 +7,8 @@ use sprs::{CsMatBase, CsMatI, CsVecBase, CsVecI, SpIndex};
 
 use super::matrices::{compressed, extents};
 use crate::__private::facts::{HasAtLeast, HasRank};
+use crate::base::axes::PerAxis;
 use crate::error::error;
-use crate::index::PerAxis;
 use crate::{Error, Result, Scalar, Shape, SparseTensor, Tensor, TensorView, storage};
 
 impl<T, I, O, Offsets, Indices, Values> Tensor for CsMatBase<T, I, Offsets, Indices, Values, O>

@@ -1,24 +1,35 @@
 //! Summing a file's duplicate entries, where an integer's overflow must be an error.
 
-use super::FileScalar;
-use super::scalar::{name_of, widening};
+use super::scalar::{Widening, name_of, widening};
+use super::{FileScalar, ScalarKind};
+use crate::base::memory;
 use crate::error::error;
 use crate::index::collector::Collector;
 use crate::kernel::{Sparse, Values};
-use crate::{Result, SparseTensor, memory};
+use crate::{Result, SparseTensor};
 
 /// The tensor of the entries that the file `name` has given.
 pub fn summed<T: FileScalar>(entries: Collector<T>, name: &str) -> Result<SparseTensor<T>> {
-    let Some((widen, narrow)) = widening::<T>() else {
-        return SparseTensor::from_collector(entries);
-    };
+    if const { matches!(T::KIND, ScalarKind::Integer) }
+        && let Some(widening) = widening::<T>()
+    {
+        return summed_with_checks(entries, widening, name);
+    }
+    SparseTensor::from_collector(entries)
+}
+
+fn summed_with_checks<T: FileScalar>(
+    entries: Collector<T>,
+    (widen, narrow): Widening<T>,
+    name: &str,
+) -> Result<SparseTensor<T>> {
     let total = |sign: i128| {
         entries.values().iter().map(widen).filter(|value| value.signum() == sign).sum::<i128>()
     };
     if narrow(total(1)).is_some() && narrow(total(-1)).is_some() {
         return SparseTensor::from_collector(entries);
     }
-    let wide = summed_wide(entries.mapped(widen)?)?;
+    let wide = SparseTensor::from_collector(entries.mapped(widen)?)?.into_kernel();
     let mut values = memory::with_capacity(wide.len())?;
     for &sum in &*wide.values {
         let value = narrow(sum).ok_or_else(|| {
@@ -36,9 +47,4 @@ pub fn summed<T: FileScalar>(entries: Collector<T>, name: &str) -> Result<Sparse
         pattern: wide.pattern,
         values: Values::Owned(values),
     })
-}
-
-#[inline(never)]
-fn summed_wide(entries: Collector<i128>) -> Result<Sparse<'static, i128>> {
-    SparseTensor::from_collector(entries).map(SparseTensor::into_kernel)
 }

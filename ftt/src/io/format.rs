@@ -1,11 +1,10 @@
 //! Telling a file's format from its name and its first bytes.
 
 use std::fmt;
-use std::io::BufReader;
+
 use std::path::Path;
 
-use flate2::bufread::MultiGzDecoder;
-
+use super::unpack::HEAD;
 use super::{Input, npy, text};
 use crate::Result;
 
@@ -50,19 +49,19 @@ impl Format {
         (format, plain.is_some())
     }
 
-    /// The format of a stream, and the stream without its compression, in UTF-8 if it is text.
+    /// The format that a file's name gives, under any compression that can be read.
+    pub(super) fn of_contents_named(path: &Path) -> Option<Self> {
+        let is_bzipped = path.extension().is_some_and(|end| end.eq_ignore_ascii_case("bz2"));
+        Self::of_name(&if is_bzipped { path.with_extension("") } else { path.to_owned() }).0
+    }
+
+    /// The format of an unpacked stream, and the stream, in UTF-8 if it is text. What the contents say of
+    /// themselves counts before their name.
     pub(super) fn detect(input: Input<'_>, named: Option<Self>) -> Result<(Self, Input<'_>)> {
-        const HEAD: usize = 1024;
         let (mut head, mut input) = input.peek(HEAD)?;
-        if head.starts_with(&[0x1f, 0x8b]) {
-            input.stream = Box::new(MultiGzDecoder::new(BufReader::new(input.stream)));
-            (head, input) = input.peek(HEAD)?;
-        }
-        let refused: [(&[u8], _); 5] = [
-            (b"BZh", "is compressed with bzip2; unpack it first"),
+        let refused: [(&[u8], _); 3] = [
             (b"\xfd7zXZ", "is compressed with xz; unpack it first"),
             (b"\x28\xb5\x2f\xfd", "is compressed with Zstandard; unpack it first"),
-            (b"\x1f\x8b", "is gzipped twice; unpack it first"),
             (
                 b"\x80",
                 "is a Python pickle, which is code; save the array with `numpy.save` instead",
@@ -77,21 +76,21 @@ impl Format {
             Some(Self::Npz)
         } else {
             (head, input) = text::in_utf8(input, &head)?.peek(HEAD)?;
-            let first_word = String::from_utf8_lossy(&head)
-                .trim_start()
-                .trim_start_matches(['%', '"'])
-                .to_lowercase();
-            first_word.starts_with("matrixmarket").then_some(Self::MatrixMarket)
+            let text = String::from_utf8_lossy(&head).to_lowercase();
+            let start = text.trim_start().trim_start_matches('"');
+            if start.trim_start_matches(['%', '"', ' ']).starts_with("matrixmarket") {
+                Some(Self::MatrixMarket)
+            } else {
+                (start.starts_with("# shape:") || start.starts_with("sptensor"))
+                    .then_some(Self::Tns)
+            }
         };
         match (named, found) {
-            (Some(named), Some(found)) if named != found => {
-                Err(input.error(format_args!("its name says {named}, but it holds {found}")))
-            }
             (Some(named @ (Self::Npy | Self::Npz)), None) => {
                 Err(input
                     .error(format_args!("its name says {named}, but it does not begin as one")))
             }
-            _ => Ok((named.or(found).unwrap_or(Self::Tns), input)),
+            _ => Ok((found.or(named).unwrap_or(Self::Tns), input)),
         }
     }
 }

@@ -8,14 +8,14 @@
 //! # Ok::<(), ftt::Error>(())
 //! ```
 //!
-//! Any of them may be gzipped. [`Reader`] takes the options that a `.tns` file may need, and tells a
-//! file's shape without loading it. A tensor may have at most 1,024 axes, and a line at most 2^20
-//! bytes.
+//! What is read may be packed with gzip, bzip2 or tar. [`Reader`] takes the options that a file may need, and
+//! tells its shape without loading it. A tensor may have at most 1,024 axes, and a line at most 2^20 bytes.
 
 mod atomic;
 mod duplicates;
 mod format;
 mod matrix_market;
+mod members;
 mod npy;
 mod npz;
 pub(crate) mod part;
@@ -23,6 +23,7 @@ mod reader;
 mod scalar;
 mod text;
 mod tns;
+mod unpack;
 
 use std::io::ErrorKind::{InvalidData, InvalidInput, UnexpectedEof};
 use std::io::{BufWriter, Read, Write};
@@ -66,8 +67,10 @@ pub fn read_from<T: FileScalar>(input: impl Read) -> Result<AnyTensor<T>> {
 /// Writes a tensor to a file, in the [`Format`] that its name gives, and gzipped if that ends in
 /// `.gz`. The shape and the values read back exactly.
 ///
-/// The file is replaced in one step: a reader sees the old file or the whole new one, and a failed
-/// call leaves the old.
+/// The call is allowed and refused as opening the file for writing would be, and returns once the disk has
+/// the data. The file is replaced in one step: a reader sees the old file or the whole new one, and a failed call
+/// leaves the old. The exception is a file that a new one cannot stand in for, because it has another name too,
+/// its owner cannot be kept or its folder is not writable. That is overwritten, and left empty if the disk fails.
 ///
 /// # Errors
 ///
@@ -167,16 +170,15 @@ pub(crate) struct Input<'a> {
 impl<'a> Input<'a> {
     /// Appends `count` bytes, or fewer at the end of the stream. Returns their number.
     fn append(&mut self, count: usize, bytes: &mut Vec<u8>) -> Result<usize> {
-        crate::memory::reserve(bytes, count)?;
-        (&mut self.stream).take(count as u64).read_to_end(bytes).map_err(|error| {
-            match error.kind() {
-                // These come from unpacking, not from the operating system.
-                InvalidData | InvalidInput | UnexpectedEof if error.raw_os_error().is_none() => {
-                    self.error(error)
-                }
-                _ => Error::io(&self.name, error),
-            }
-        })
+        crate::base::memory::reserve(bytes, count)?;
+        let appended = (&mut self.stream).take(count as u64).read_to_end(bytes);
+        appended.map_err(|error| read_error(&self.name, error))
+    }
+
+    fn into_bytes(mut self) -> Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        while self.append(1 << 16, &mut bytes)? > 0 {}
+        Ok(bytes)
     }
 
     /// The first bytes, which stay in the stream.
@@ -189,5 +191,15 @@ impl<'a> Input<'a> {
 
     fn error(&self, problem: impl std::fmt::Display) -> Error {
         error!(Format, "{}: {problem}", self.name)
+    }
+}
+
+fn read_error(name: &str, error: std::io::Error) -> Error {
+    match error.kind() {
+        // These come from unpacking, not from the operating system.
+        InvalidData | InvalidInput | UnexpectedEof if error.raw_os_error().is_none() => {
+            error!(Format, "{name}: {error}")
+        }
+        _ => Error::io(name, error),
     }
 }

@@ -5,11 +5,12 @@ use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
-use super::duplicates::summed;
+use super::matrix_market::triangles;
+use super::reader::Opened;
 use super::text::{Columns, Line, Lines, Table};
-use super::{FileScalar, Format, Reader, matrix_market, reader, tns};
+use super::{FileScalar, Format, Reader, matrix_market, tns};
 use crate::error::error;
-use crate::{Error, ErrorKind, Result, SparseTensor, parallel};
+use crate::{Error, ErrorKind, Result, SparseTensor};
 
 /// One share of a file's entries. Only ftt-mpi uses it.
 ///
@@ -32,8 +33,9 @@ impl<T: FileScalar> Part<T> {
     /// The shares sum to the file's tensor. An overflow in the sum of duplicate entries is refused only
     /// within a share.
     ///
-    /// Only the header and this share's bytes are read. A file that is gzipped, or in UTF-16 or
-    /// UTF-32, is read through, but only this share is parsed.
+    /// Only the header and this share's bytes are read. A file that is packed, or in UTF-16 or
+    /// UTF-32, is read through, but only this share is parsed. A symmetric file with entries on both sides of the
+    /// diagonal is read whole by each part, unless `options` sum its mirror images.
     ///
     /// # Errors
     ///
@@ -73,7 +75,7 @@ impl<T: FileScalar> Part<T> {
                 path.display()
             ));
         }
-        let (format, input, _) = reader::open(path)?;
+        let Opened { format, input, was_packed, .. } = options.open(path)?;
         let (mut lines, columns, doubtful) = match format {
             Format::Tns => tns::Body::open(input, options)
                 .map(|body| (body.lines, body.columns, body.doubtful))?,
@@ -85,8 +87,9 @@ impl<T: FileScalar> Part<T> {
                 );
             }
         };
-        let start = seek_share(&mut lines, path, file.len(), [index, count], numbers_lines)
-            .map_err(|error| Error::io(path.display(), error))?;
+        let start =
+            seek_share(&mut lines, path, was_packed, file.len(), [index, count], numbers_lines)
+                .map_err(|error| Error::io(path.display(), error))?;
         let table = Table::read(&mut lines, &Columns { stated_entries: None, ..columns.clone() })?;
         let numbered_from = if numbers_lines { 0 } else { start };
         Ok(Self {
@@ -105,7 +108,8 @@ impl<T: FileScalar> Part<T> {
     pub fn summary(&self) -> Vec<usize> {
         let survey = &self.table.survey;
         [
-            &[self.file_len, survey.entries, usize::from(survey.needs_base[0].is_some())],
+            &[self.file_len, survey.entries, usize::from(survey.needs_base[0].is_some())][..],
+            &survey.triangles.map(usize::from)[..],
             &survey.greatest[..],
         ]
         .concat()
@@ -127,8 +131,8 @@ impl<T: FileScalar> Part<T> {
         let (mut parts, mut holds_zero) = (0, survey.needs_base[0].is_some());
         survey.entries = 0;
         for summary in summaries {
-            let Some(&[_, entries, zero, ref greatest @ ..]) =
-                summary.as_ref().get(..3 + self.columns.rank).filter(|own| own[0] == self.file_len)
+            let Some(&[_, entries, zero, below, above, ref greatest @ ..]) =
+                summary.as_ref().get(..5 + self.columns.rank).filter(|own| own[0] == self.file_len)
             else {
                 return Err(error!(
                     Value,
@@ -137,6 +141,8 @@ impl<T: FileScalar> Part<T> {
             };
             (parts, survey.entries, holds_zero) =
                 (parts + 1, survey.entries.saturating_add(entries), holds_zero || zero != 0);
+            survey.triangles =
+                [survey.triangles[0] || below != 0, survey.triangles[1] || above != 0];
             survey
                 .greatest
                 .iter_mut()
@@ -158,7 +164,12 @@ impl<T: FileScalar> Part<T> {
         let (shape, base) =
             tns::shape_and_base(name, &self.columns, self.doubtful.as_ref(), survey, zero)?;
         self.options.check_shape(name, &shape)?;
-        summed(self.table.collected(&shape, base)?, name)
+        let has_both = triangles::need_checking(survey, &self.options) && {
+            let (mut lines, columns) =
+                matrix_market::open_entries::<T>(self.options.open(&self.path)?.input)?;
+            triangles::are_both_listed(&Table::<T>::read(&mut lines, &columns)?, &shape, name)?
+        };
+        triangles::tensor(self.table, &shape, base, has_both, name)
     }
 }
 
@@ -175,36 +186,35 @@ impl<T> fmt::Debug for Part<T> {
 fn seek_share(
     lines: &mut Lines<'_>,
     path: &Path,
+    was_packed: bool,
     len: u64,
     [index, count]: [usize; 2],
     numbers_lines: bool,
 ) -> io::Result<u64> {
-    if !is_plain(path)? {
+    if was_packed || is_wide(path)? {
         lines.take_turns(index, count);
         return Ok(0);
     }
     let mut file = File::open(path)?;
     let body = line_ends(path, 0)?.nth(lines.handed_out().saturating_sub(1)).unwrap_or(Ok(len))?;
-    let share = parallel::share(len.saturating_sub(body) as usize, count, index);
-    let next_line = |at: usize| {
-        if at == 0 {
-            Ok(body)
-        } else {
-            line_ends(path, body + at as u64 - 1)?.next().unwrap_or(Ok(len))
-        }
+    let cut = |index: usize| {
+        (u128::from(len.saturating_sub(body)) * index as u128 / count as u128) as u64
     };
-    let (start, end) = (next_line(share.start)?, next_line(share.end)?);
+    let next_line = |at: u64| {
+        if at == 0 { Ok(body) } else { line_ends(path, body + at - 1)?.next().unwrap_or(Ok(len)) }
+    };
+    let (start, end) = (next_line(cut(index))?, next_line(cut(index + 1))?);
     file.seek(SeekFrom::Start(start))?;
     let before = if numbers_lines { lines_before(path, start)? } else { 0 };
     lines.go_on_with(Box::new(file.take(end.saturating_sub(start))), (index > 0).then_some(before));
     Ok(if index > 0 { start } else { 0 })
 }
 
-/// Whether a file is neither gzipped nor in a wide encoding, so that any byte can be started from.
-fn is_plain(path: &Path) -> io::Result<bool> {
+/// Whether a file is in a wide encoding, so that not any byte can be started from.
+fn is_wide(path: &Path) -> io::Result<bool> {
     let mut head = Vec::new();
     File::open(path)?.take(2).read_to_end(&mut head)?;
-    Ok(!matches!(head[..], [0x1f, 0x8b] | [0xff, 0xfe] | [0xfe, 0xff] | [0, _] | [_, 0]))
+    Ok(matches!(head[..], [0xff, 0xfe] | [0xfe, 0xff] | [0, _] | [_, 0]))
 }
 
 /// The offset after each line end, from `offset` on.

@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
+use super::unpack::{Unpacked, unpack};
 use super::{FileScalar, Format, Input, STREAM, ScalarKind, matrix_market, npy, npz, tns};
 use crate::error::error;
 use crate::{AnyTensor, Error, Result};
@@ -22,6 +23,8 @@ pub enum Header {
     TensorToolbox,
     /// One line: the shape, followed by the number of entries.
     ShapeAndCount,
+    /// None, and the entries have no values: each line is an edge of a graph, and adds 1 to a square matrix.
+    EdgeList,
 }
 
 /// What a file holds.
@@ -38,7 +41,7 @@ pub struct Info {
     pub is_dense: bool,
 }
 
-/// Reads files, with options for what a `.tns` file does not say of itself.
+/// Reads files, with options for what a file does not say of itself.
 ///
 /// ```
 /// use ftt::Tensor;
@@ -53,6 +56,8 @@ pub struct Reader {
     pub(super) base: Option<usize>,
     pub(super) header: Option<Header>,
     pub(super) shape: Option<Vec<usize>>,
+    member: Option<String>,
+    pub(super) sums_mirrors: bool,
 }
 
 impl Reader {
@@ -77,7 +82,7 @@ impl Reader {
         self
     }
 
-    /// Sets the shape. By default, a `.tns` file that states none gets the least one that holds its
+    /// Sets the shape. By default, a file that states none gets the least one that holds its
     /// entries. A file of any format that states another shape is refused.
     #[must_use]
     pub fn shape(mut self, shape: impl AsRef<[usize]>) -> Self {
@@ -85,8 +90,26 @@ impl Reader {
         self
     }
 
-    /// Reads the tensor in a file. Its format follows from its name, and the contents must agree;
-    /// under any other name, the contents decide.
+    /// Picks what to read from an archive that holds several things. In `.npz` that is the name of an array, or
+    /// what the names of a sparse tensor's arrays begin with. In a tar archive it is a file, with or without its
+    /// folder.
+    #[must_use]
+    pub fn member(mut self, name: impl Into<String>) -> Self {
+        self.member = Some(name.into());
+        self
+    }
+
+    /// Sets whether each entry of a symmetric Matrix Market file is added to its mirror image even if the file
+    /// lists that too. By default, a file that lists both triangles alike is read as it stands, and one that lists
+    /// only some mirror images, or other values for them, is refused.
+    #[must_use]
+    pub fn sum_mirrors(mut self, sums: bool) -> Self {
+        self.sums_mirrors = sums;
+        self
+    }
+
+    /// Reads the tensor in a file. Its format follows from its contents, and from its name where
+    /// those do not tell.
     ///
     /// Entries may come in any order, and duplicates are summed.
     ///
@@ -95,7 +118,7 @@ impl Reader {
     /// If the file cannot be read, is malformed, can be read in two ways, or holds a value that is
     /// not a `T`. For a text file, the message gives the line and its text.
     pub fn read<T: FileScalar>(&self, path: impl AsRef<Path>) -> Result<AnyTensor<T>> {
-        self.read_input(open(path.as_ref())?)
+        self.read_input(self.open(path.as_ref())?)
     }
 
     /// As [`read`](Self::read), from a stream.
@@ -104,7 +127,7 @@ impl Reader {
     ///
     /// As for [`read`](Self::read).
     pub fn read_from<T: FileScalar>(&self, input: impl Read) -> Result<AnyTensor<T>> {
-        self.read_input(adopt(input)?)
+        self.read_input(self.adopt(input)?)
     }
 
     /// What a file holds, from its header. A `.tns` file that does not state it all is scanned, but
@@ -114,7 +137,7 @@ impl Reader {
     ///
     /// If the file cannot be read, or the part that is read is malformed.
     pub fn info(&self, path: impl AsRef<Path>) -> Result<Info> {
-        self.info_of(open(path.as_ref())?)
+        self.info_of(self.open(path.as_ref())?)
     }
 
     /// As [`info`](Self::info), from a stream.
@@ -123,31 +146,31 @@ impl Reader {
     ///
     /// As for [`info`](Self::info).
     pub fn info_from(&self, input: impl Read) -> Result<Info> {
-        self.info_of(adopt(input)?)
+        self.info_of(self.adopt(input)?)
     }
 
     #[inline(never)]
     pub(crate) fn read_input<T: FileScalar>(
         &self,
-        (format, input, file): Opened<'_>,
+        Opened { format, input, file, member, .. }: Opened<'_>,
     ) -> Result<AnyTensor<T>> {
         let name = input.name.clone();
         let tensor = match format {
-            Format::MatrixMarket => matrix_market::read(input)?,
+            Format::MatrixMarket => matrix_market::read(input, self)?,
             Format::Tns => tns::read(input, self)?.into(),
             Format::Npy => npy::Array::open(input)?.into_tensor()?.into(),
-            Format::Npz => npz::Archive::open(input, file)?.read()?,
+            Format::Npz => npz::read(npz::Archive::open(input, file)?, member.as_deref(), self)?,
         };
         self.check_shape(&name, tensor.shape()).map(|()| tensor)
     }
 
-    fn info_of(&self, (format, input, file): Opened<'_>) -> Result<Info> {
+    fn info_of(&self, Opened { format, input, file, member, .. }: Opened<'_>) -> Result<Info> {
         let name = input.name.clone();
         let info = match format {
             Format::MatrixMarket => matrix_market::info(input)?,
             Format::Tns => tns::info(input, self)?,
             Format::Npy => npy::Array::open(input)?.info(format)?,
-            Format::Npz => npz::Archive::open(input, file)?.info()?,
+            Format::Npz => npz::info(npz::Archive::open(input, file)?, member.as_deref(), self)?,
         };
         self.check_shape(&name, &info.shape).map(|()| info)
     }
@@ -160,21 +183,38 @@ impl Reader {
             _ => Ok(()),
         }
     }
+
+    pub(super) fn open(&self, path: &Path) -> Result<Opened<'static>> {
+        let file = || File::open(path).map_err(|error| Error::io(path.display(), error));
+        let input = Input { stream: Box::new(file()?), name: path.display().to_string() };
+        let opened = self.recognize(input, path)?;
+        let can_seek = opened.format == Format::Npz && !opened.was_packed && path.is_file();
+        Ok(Opened { file: can_seek.then(file).transpose()?, ..opened })
+    }
+
+    fn adopt<'a>(&self, stream: impl Read + 'a) -> Result<Opened<'a>> {
+        self.recognize(Input { stream: Box::new(stream), name: STREAM.to_owned() }, Path::new(""))
+    }
+
+    fn recognize<'a>(&self, input: Input<'a>, path: &Path) -> Result<Opened<'a>> {
+        let mut member = self.member.as_deref();
+        let Unpacked { input, path, was_packed } = unpack(input, path, &mut member)?;
+        let (format, input) = Format::detect(input, Format::of_contents_named(&path))?;
+        if let Some(member) = member.filter(|_| format != Format::Npz) {
+            return Err(
+                input.error(format_args!("it is no archive, so it has no member `{member}`"))
+            );
+        }
+        Ok(Opened { format, input, was_packed, file: None, member: member.map(str::to_owned) })
+    }
 }
 
-/// A stream with its format; and its file, if that is an archive to seek in.
-type Opened<'a> = (Format, Input<'a>, Option<File>);
-
-pub(super) fn open(path: &Path) -> Result<Opened<'static>> {
-    let opened = || File::open(path).map_err(|error| Error::io(path.display(), error));
-    let input = Input { stream: Box::new(opened()?), name: path.display().to_string() };
-    let (head, input) = input.peek(2)?;
-    let (format, input) = Format::detect(input, Format::of_name(path).0)?;
-    Ok((format, input, (head == b"PK" && path.is_file()).then(opened).transpose()?))
-}
-
-fn adopt<'a>(stream: impl Read + 'a) -> Result<Opened<'a>> {
-    let (format, input) =
-        Format::detect(Input { stream: Box::new(stream), name: STREAM.to_owned() }, None)?;
-    Ok((format, input, None))
+/// An unpacked stream whose format is known.
+pub(crate) struct Opened<'a> {
+    pub(super) format: Format,
+    pub(super) input: Input<'a>,
+    pub(super) was_packed: bool,
+    /// For `.npz`: the file, if it can be sought in, and the member that is asked for.
+    file: Option<File>,
+    member: Option<String>,
 }

@@ -60,7 +60,7 @@ impl<'a, T> Cells<'a, T> {
 
     /// Consecutive cells, with no gap among them.
     #[inline(always)]
-    pub fn stretch(self, first: usize, len: usize) -> &'a [T] {
+    pub fn slice(self, first: usize, len: usize) -> &'a [T] {
         assert!(first <= self.len && len <= self.len - first);
         // SAFETY: in bounds by the assertion. Kernels find places from a tensor's shape and strides
         // alone, never from a scalar's code, so these are cells and not gaps.
@@ -69,7 +69,7 @@ impl<'a, T> Cells<'a, T> {
 
     #[inline(always)]
     pub fn chunk<const N: usize>(self, first: usize) -> &'a [T; N] {
-        self.stretch(first, N).as_array().expect("of just that length")
+        self.slice(first, N).as_array().expect("of just that length")
     }
 }
 
@@ -79,7 +79,7 @@ impl<T> Index<usize> for Cells<'_, T> {
     #[inline(always)]
     fn index(&self, place: usize) -> &T {
         assert!(place < self.len);
-        // SAFETY: as in `stretch`.
+        // SAFETY: as in `slice`.
         unsafe { &*self.start.add(place) }
     }
 }

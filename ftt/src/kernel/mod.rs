@@ -1,17 +1,20 @@
 //! The arithmetic: one step on one or two operands, in any mix of storages.
 //!
-//! `sparse`, `mixed`, `dense` and `blocks` decide how a step runs and divide it into tasks. The loops
-//! that the tasks spend their time in are in `inner`, compiled once for each instruction set.
+//! `dense`, `unary`, `sparse`, `mixed` and `blocks` decide how a step runs and divide it into tasks; each imports only
+//! from those before it. The loops that the tasks spend their time in are in `inner`, compiled once for each
+//! instruction set.
 
 pub mod blocks;
 mod cells;
-pub mod convert;
 pub mod dense;
 mod inner;
+pub mod loop_nest;
 pub mod mixed;
 pub mod operand;
 pub mod parts;
 pub mod sparse;
+mod spill;
+pub mod unary;
 
 pub use cells::Cells;
-pub use operand::{Dense, Held, Labeled, Operand, Prior, Sparse, Target, Values};
+pub use operand::{Dense, Held, Labeled, Node, Operand, Prior, Sparse, Target, Values};

@@ -4,15 +4,13 @@ use std::borrow::Cow;
 use std::ops::{Deref, Range};
 
 use super::Cells;
+use crate::base::axes::{
+    PerAxis, cells, has, picked, place_of, places_of, row_major_strides, volume,
+};
+use crate::base::memory;
+use crate::base::progress::Progress;
 use crate::index::pattern::{Layout, Pattern, natural_split};
-use crate::index::{PerAxis, cells, picked, row_major_strides, volume};
-use crate::watch::Watch;
-use crate::{Result, Scalar, memory};
-
-/// The memory of one sparse entry.
-pub const fn entry_bytes<T>() -> f64 {
-    (size_of::<T>() + size_of::<u32>()) as f64
-}
+use crate::{Result, Scalar};
 
 /// Values that are borrowed from an operand, or owned by an intermediate result.
 #[derive(Clone)]
@@ -76,6 +74,13 @@ impl<T> Sparse<'_, T> {
     pub fn borrowed(&self) -> Sparse<'_, T> {
         let (pattern, values) = (Cow::Borrowed(&*self.pattern), Values::Borrowed(&self.values));
         Sparse { shape: self.shape.clone(), split: self.split, pattern, values }
+    }
+
+    /// The memory that it owns.
+    pub fn bytes(&self) -> usize {
+        let pattern = if let Cow::Owned(pattern) = &self.pattern { pattern.bytes() } else { 0 };
+        pattern
+            + if let Values::Owned(values) = &self.values { memory::bytes_of(values) } else { 0 }
     }
 
     #[inline]
@@ -144,6 +149,11 @@ pub enum Held<'a, T> {
 }
 
 impl<T> Held<'_, T> {
+    /// The memory that it owns.
+    pub fn bytes(&self) -> usize {
+        if let Self::Owned(vector) = self { memory::bytes_of(vector) } else { 0 }
+    }
+
     #[inline]
     pub fn cells(&self) -> Cells<'_, T> {
         match self {
@@ -201,9 +211,7 @@ impl<'a, T> Dense<'a, T> {
         let agrees = |axis: usize| self.shape[axis] == 1 || self.strides[axis] == wanted[axis];
         match self.len() {
             0 => Some(&[]),
-            len => {
-                (0..self.shape.len()).all(agrees).then(|| self.cells().stretch(self.origin, len))
-            }
+            len => (0..self.shape.len()).all(agrees).then(|| self.cells().slice(self.origin, len)),
         }
     }
 
@@ -211,7 +219,7 @@ impl<'a, T> Dense<'a, T> {
     pub fn at(&self, coords: &[usize]) -> &T {
         let moves =
             coords.iter().zip(&self.strides).map(|(&c, &stride)| stride.wrapping_mul(c as isize));
-        &self.cells().stretch(moves.fold(self.origin, usize::wrapping_add_signed), 1)[0]
+        &self.cells().slice(moves.fold(self.origin, usize::wrapping_add_signed), 1)[0]
     }
 }
 
@@ -222,16 +230,11 @@ pub enum Operand<'a, T> {
 }
 
 impl<T> Operand<'_, T> {
-    /// The memory that it takes, roughly, whether it owns that or not.
-    pub fn bytes(&self) -> f64 {
+    /// The memory that it owns.
+    pub fn bytes(&self) -> usize {
         match self {
-            Self::Sparse(sparse) => {
-                sparse.len() as f64 * entry_bytes::<T>()
-                    + (2 * size_of::<usize>() * sparse.pattern.row_count()) as f64
-            }
-            Self::Dense(dense) => {
-                dense.len().min(dense.cells().len()) as f64 * size_of::<T>() as f64
-            }
+            Self::Sparse(sparse) => sparse.bytes(),
+            Self::Dense(dense) => dense.data.bytes(),
         }
     }
 
@@ -282,7 +285,7 @@ impl<X> Labeled<X> {
 
     #[inline]
     pub fn has(&self, label: usize) -> bool {
-        self.labels.contains(&label)
+        has(&self.labels, label)
     }
 
     #[inline]
@@ -296,28 +299,21 @@ impl<X> Labeled<X> {
     }
 }
 
+impl<T> Labeled<Sparse<'_, T>> {
+    /// The most entries that can agree in all the labels of `out`.
+    pub fn most_terms(&self, out: &[usize]) -> usize {
+        let summed =
+            self.labels.iter().zip(&self.tensor.shape).filter(|(label, _)| !has(out, **label));
+        summed.fold(1, |cells, (_, &extent)| extent.saturating_mul(cells)).min(self.tensor.len())
+    }
+}
+
 impl<T> Labeled<Dense<'_, T>> {
     /// The stride along `label`; zero if this tensor lacks it.
     #[inline]
     pub fn stride_of(&self, label: usize) -> isize {
         self.axis_of(label).map_or(0, |axis| self.tensor.strides[axis])
     }
-}
-
-#[inline]
-pub fn place_of(labels: &[usize], label: usize) -> Option<usize> {
-    labels.iter().position(|&other| other == label)
-}
-
-/// The place in `labels` of each of `wanted`.
-pub fn places_of(labels: &[usize], wanted: &[usize]) -> PerAxis {
-    wanted.iter().map(|&label| place_of(labels, label).expect("a label of this tensor")).collect()
-}
-
-/// The `labels` that pass `test`, in order.
-#[inline]
-pub fn those(labels: &[usize], test: impl Fn(usize) -> bool) -> PerAxis {
-    labels.iter().copied().filter(|&label| test(label)).collect()
 }
 
 /// What a dense destination holds before a kernel runs.
@@ -336,13 +332,13 @@ pub struct Target<'a, T> {
     pub shape: &'a [usize],
     pub labels: &'a [usize],
     pub prior: Prior,
-    pub watch: Watch<'a>,
+    pub progress: Progress<'a>,
 }
 
 impl<'a, T: Scalar> Target<'a, T> {
-    /// A destination of zeros that nobody watches.
+    /// A destination of zeros whose progress nobody asks for.
     pub fn zeros(data: &'a mut [T], shape: &'a [usize], labels: &'a [usize]) -> Self {
-        Self { data, shape, labels, prior: Prior::Zeros, watch: Watch::NONE }
+        Self { data, shape, labels, prior: Prior::Zeros, progress: Progress::NONE }
     }
 
     /// The stride along each of `labels`; zero for those that the result lacks.
@@ -368,3 +364,6 @@ impl<'a, T: Scalar> Target<'a, T> {
 pub fn clear_if_stale<T: Scalar>(cells: &mut [T], prior: Prior) -> Result<()> {
     if prior == Prior::Stale { memory::fill_with(cells, T::zero) } else { Ok(()) }
 }
+
+/// An operand or an intermediate result, with its labels.
+pub type Node<'a, T> = Labeled<Operand<'a, T>>;

@@ -1,12 +1,17 @@
 //! Dividing a long sum with a small result among threads.
+//!
+//! Such a result has too few cells to share out, so each part of the sum gets a copy of it. That costs the result's
+//! size for each part, which callers keep small beside the terms.
 
 use super::Prior;
 use super::operand::clear_if_stale;
+use crate::base::{memory, parallel};
 use crate::scalar::{accumulate, take};
-use crate::{Result, Scalar, memory, parallel};
+use crate::{Result, Scalar};
 
 /// Lets `add_part` add each of `parts` shares of a sum to a result of its own, and adds those up in
 /// order. `parts` must follow from the data alone, so that the thread count cannot change the bits.
+#[inline(never)]
 pub fn sum_in_parts<T: Scalar>(
     out: &mut [T],
     prior: Prior,

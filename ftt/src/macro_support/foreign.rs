@@ -3,7 +3,7 @@
 use bytemuck::TransparentWrapper;
 
 use super::facts::{HasAtLeast, HasRank};
-use crate::index::PerAxis;
+use crate::base::axes::PerAxis;
 use crate::{Scalar, Shape, Tensor, TensorView, storage};
 
 pub trait ForeignOperand {

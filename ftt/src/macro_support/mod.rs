@@ -18,18 +18,34 @@ pub use ftt_macros::{einsum, tensor};
 pub use ftt_plan::{Class, Expression, Label, Term};
 pub use num_traits::{One, Zero};
 
+pub use crate::contract::call::Call;
+pub use crate::contract::destination::sealed::{Place, Sealed};
+pub use crate::contract::formula;
+pub use crate::contract::network::Planner;
+pub use crate::contract::settings::Settings;
+pub use crate::contract::structured::Structures;
 use crate::contract::sum;
-pub use crate::contract::{Call, Place, Planner, Sealed, Settings, Summand};
+pub use crate::contract::sum::Summand;
 use crate::error::error;
 pub use crate::error::or_panic;
 pub use crate::io::part::Part;
 use crate::kernel::Prior;
-pub use crate::precompiled::entry_points;
+pub use crate::precompiled::{Addresses, engine, entry_points};
 pub use crate::scalar::Conjugate;
+use crate::storage::{Kind, Storage};
+use crate::{AnyTensor, Destination, Result, Scalar, Tensor, TensorView};
 
 pub use crate::storage::Any;
-use crate::storage::Storage;
-use crate::{AnyTensor, Destination, Result, Scalar, Tensor, TensorView};
+
+/// What the random tests set and read.
+#[cfg(all(feature = "_varied", debug_assertions))]
+pub mod varied {
+    pub use ftt_plan::order::vary as vary_search;
+
+    pub use crate::base::choices::take_counts;
+    pub use crate::base::simd::varied::{CEILINGS, set_ceiling};
+    pub use crate::tuning::vary;
+}
 
 /// Finds the tensor in an operand by method resolution: the operand itself, or what it dereferences
 /// to.
@@ -149,6 +165,20 @@ pub fn planner<T: Scalar>() -> Option<Planner<T>> {
 }
 
 #[inline]
+pub fn structures<T: Scalar>() -> Option<Structures<T>> {
+    Some(Structures::new())
+}
+
+/// What the `earlier` operands need, or what this one does.
+#[inline]
+pub fn structures_for<T: Scalar, X: Tensor + ?Sized>(
+    _: &X,
+    earlier: Option<Structures<T>>,
+) -> Option<Structures<T>> {
+    if const { X::__IS_PLAIN } { earlier } else { structures() }
+}
+
+#[inline]
 pub fn join<A: Storage, B: Storage>(_: A, _: B) -> A::Join<B> {
     Default::default()
 }
@@ -197,32 +227,51 @@ pub fn write_to<T: Scalar, D: Destination<T> + ?Sized>(
     call.evaluate_into(destination, Prior::Stale)
 }
 
-#[inline]
-pub fn sum_to_tensor<T: Scalar, S: Storage>(
-    terms: &[Summand<'_, T>],
-    _: S,
-) -> Result<S::Tensor<T>> {
-    sum::evaluate(terms, S::KIND).map(S::unwrap)
+/// The right side of a `tensor!`. Only one with sums in parentheses compiles the code for those.
+pub trait Terms<T> {
+    fn evaluate(&self, storage: Kind) -> Result<AnyTensor<T>>;
+    fn evaluate_at(&self, place: &mut Place<'_, T>, prior: Prior) -> Result<()>;
+}
+
+impl<T: Scalar, const N: usize> Terms<T> for [Summand<'_, T>; N] {
+    fn evaluate(&self, storage: Kind) -> Result<AnyTensor<T>> {
+        sum::evaluate(self, storage)
+    }
+
+    fn evaluate_at(&self, place: &mut Place<'_, T>, prior: Prior) -> Result<()> {
+        sum::evaluate_at(self, place, prior)
+    }
+}
+
+impl<T: Scalar> Terms<T> for formula::Formula<'_, T> {
+    fn evaluate(&self, storage: Kind) -> Result<AnyTensor<T>> {
+        Self::evaluate(self, storage)
+    }
+
+    fn evaluate_at(&self, place: &mut Place<'_, T>, prior: Prior) -> Result<()> {
+        Self::evaluate_at(self, place, prior)
+    }
 }
 
 #[inline]
-pub fn sum_to_scalar<T: Scalar>(terms: &[Summand<'_, T>]) -> Result<T> {
+pub fn sum_to_tensor<T: Scalar, S: Storage>(terms: &impl Terms<T>, _: S) -> Result<S::Tensor<T>> {
+    terms.evaluate(S::KIND).map(S::unwrap)
+}
+
+#[inline]
+pub fn sum_to_scalar<T: Scalar>(terms: &impl Terms<T>) -> Result<T> {
     let mut scalar = T::zero();
-    sum::evaluate_at(terms, &mut scalar.place(), Prior::Zeros)?;
+    terms.evaluate_at(&mut scalar.place(), Prior::Zeros)?;
     Ok(scalar)
 }
 
 #[inline]
 pub fn sum_to<T: Scalar, D: Destination<T> + ?Sized>(
-    terms: &[Summand<'_, T>],
+    terms: &impl Terms<T>,
     destination: &mut D,
     add: bool,
 ) -> Result<()> {
-    sum::evaluate_at(
-        terms,
-        &mut destination.place(),
-        if add { Prior::Addend } else { Prior::Stale },
-    )
+    terms.evaluate_at(&mut destination.place(), if add { Prior::Addend } else { Prior::Stale })
 }
 
 /// For a sum that reads its own destination, and so is finished first.

@@ -2,14 +2,16 @@
 
 use std::ops::Bound;
 
+use crate::base::axes::{PerAxis, picked, row_major_strides};
+use crate::base::memory;
 use crate::error::error;
 use crate::index::collector::Collector;
-use crate::index::nest::Axis;
-use crate::index::{PerAxis, row_major_strides};
-use crate::kernel::convert::{dense_zeros, into_dense, into_sparse};
+use crate::index::search::gallop;
+use crate::kernel::loop_nest::Axis;
+use crate::kernel::unary::convert::{dense_zeros, into_dense, into_sparse};
+use crate::kernel::unary::translate;
 use crate::kernel::{Operand, Prior, Sparse, dense, sparse};
-use crate::watch::Watch;
-use crate::{AnyTensor, DenseTensor, Result, Scalar, SparseTensor, Tensor, TensorView, memory};
+use crate::{AnyTensor, DenseTensor, Result, Scalar, SparseTensor, Tensor, TensorView};
 
 fn extent_of(shape: &[usize], axis: usize) -> Result<usize> {
     shape.get(axis).copied().ok_or_else(|| {
@@ -32,9 +34,7 @@ fn sliced<'a, T: Scalar>(
     range: std::ops::Range<usize>,
 ) -> Result<Operand<'a, T>> {
     match tensor.in_own_order()? {
-        Operand::Sparse(source) => {
-            sparse::within(&source, axis, range, Watch::NONE).map(Operand::Sparse)
-        }
+        Operand::Sparse(source) => translate::within(&source, axis, range).map(Operand::Sparse),
         Operand::Dense(mut dense) => {
             dense.narrow(axis, range);
             Ok(Operand::Dense(dense))
@@ -73,7 +73,7 @@ pub fn remove<T: Scalar>(
     AnyTensor::from_kernel(match sliced(tensor, axis, coord..coord + 1)? {
         Operand::Dense(dense) => Operand::Dense(dense.permuted(&kept)),
         Operand::Sparse(sparse) => {
-            Operand::Sparse(sparse.with_unit_axes(&crate::index::picked(tensor.shape(), &kept)))
+            Operand::Sparse(sparse.with_unit_axes(&picked(tensor.shape(), &kept)))
         }
     })
 }
@@ -101,15 +101,19 @@ pub fn select<T: Scalar>(
         }
         return Ok(DenseTensor::from_parts(&shape, result).into());
     }
-    let (mut moves, mut collector) = (
-        memory::collect(coords.iter().enumerate().map(|(new, &old)| (old, new)))?,
-        Collector::new(&shape, 0),
-    );
+    let mut moves = memory::collect(coords.iter().enumerate().map(|(new, &old)| (old, new)))?;
     moves.sort_unstable();
+    let moves_of = |old: usize| {
+        let first = moves.partition_point(|&(other, _)| other < old);
+        &moves[first..gallop(first..moves.len(), |place| moves[place].0 == old)]
+    };
+    // Repeated coordinates can ask for any amount, which is refused before memory fills.
+    let count =
+        tensor.entries().fold(0, |count, (at, _)| moves_of(at[axis]).len().saturating_add(count));
+    let mut collector = Collector::with_room(&shape, count)?;
     for (at, value) in tensor.entries() {
-        let (mut moved, first) =
-            (PerAxis::from_slice(&at), moves.partition_point(|&(old, _)| old < at[axis]));
-        for &(_, new) in moves[first..].iter().take_while(|&&(old, _)| old == at[axis]) {
+        let mut moved = PerAxis::from_slice(&at);
+        for &(_, new) in moves_of(at[axis]) {
             moved[axis] = new;
             collector.push(&moved, value.clone())?;
         }
@@ -136,7 +140,7 @@ pub fn join<T: Scalar>(
     let own_shape = |part: &TensorView<'_, T>| {
         let mut shape = PerAxis::from_slice(part.shape());
         if along == Along::New {
-            shape.insert(axis, 1);
+            shape.as_vector().insert(axis, 1);
         }
         shape
     };
@@ -179,11 +183,11 @@ pub fn join<T: Scalar>(
     }
     let mut sum = sparse::Sum::default();
     for (part, start) in parts.iter().zip(starts) {
-        let mut shifts = PerAxis::from_elem(0, shape.len());
-        shifts[axis] = start;
+        let mut shifts = PerAxis::repeated(0, shape.len());
+        shifts[axis] = start as u64;
         let source: Sparse<'_, T> =
             into_sparse(part.in_own_order()?)?.with_unit_axes(&own_shape(part));
-        sum.add(sparse::translate(source, &shape, &shifts)?)?;
+        sum.add(translate::translate(source, &shape, &shifts)?)?;
     }
     SparseTensor::from_kernel(sum.finish(&shape)?).map(Into::into)
 }

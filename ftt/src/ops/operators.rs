@@ -6,7 +6,8 @@ use num_complex::Complex;
 
 use super::products::same_axes;
 use super::{Joined, values};
-use crate::contract::{by_labels, sum};
+use crate::contract::call::by_labels;
+use crate::contract::sum;
 use crate::error::or_panic;
 use crate::kernel::Prior;
 use crate::storage::sealed::Sealed;

@@ -1,14 +1,14 @@
 //! Operations that are einsums whose labels follow from the ranks.
 
-use crate::contract::by_labels;
+use crate::base::axes::{PerAxis, has, picked};
+use crate::contract::call::by_labels;
 use crate::error::error;
-use crate::index::{PerAxis, picked};
 use crate::storage::Kind;
 use crate::{AnyTensor, DenseTensor, Result, Scalar, Tensor, TensorView};
 
 /// The axes of `shape` that are not among `axes`.
 fn other_axes(shape: &[usize], axes: &[usize]) -> Result<PerAxis> {
-    let others: PerAxis = (0..shape.len()).filter(|axis| !axes.contains(axis)).collect();
+    let others: PerAxis = (0..shape.len()).filter(|axis| !has(axes, *axis)).collect();
     if others.len() + axes.len() == shape.len() {
         return Ok(others);
     }
@@ -73,7 +73,8 @@ pub fn kron<T: Scalar>(operands: [TensorView<'_, T>; 2], storage: Kind) -> Resul
     let labels = [0, 1].map(|side| {
         (rank - shapes[side].len()..rank).map(|axis| 2 * axis + side).collect::<PerAxis>()
     });
-    let (mut output, mut shape) = (labels.concat(), PerAxis::from_elem(1usize, rank));
+    let (mut output, mut shape) =
+        ([&labels[0][..], &labels[1]].concat(), PerAxis::repeated(1usize, rank));
     for (&label, &extent) in output.iter().zip(shapes.into_iter().flatten()) {
         let product = shape[label / 2].checked_mul(extent);
         shape[label / 2] = product.ok_or_else(|| {

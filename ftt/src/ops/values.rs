@@ -5,12 +5,13 @@ use std::fmt::Display;
 use num_complex::{Complex, ComplexFloat};
 use num_traits::{Float, NumCast, ToPrimitive, Zero};
 
+use crate::base::{long_sums, memory};
 use crate::error::error;
-use crate::kernel::sparse::without_zeros;
+use crate::kernel::unary::select::without_zeros;
 use crate::kernel::{Operand, Sparse, Values};
 use crate::scalar::{Conjugate, downcast, name_of};
 use crate::tensor::Structure;
-use crate::{AnyTensor, DenseTensor, Result, Scalar, SparseTensor, TensorView, memory, tuning};
+use crate::{AnyTensor, DenseTensor, Result, Scalar, SparseTensor, TensorView, tuning};
 
 /// The values of an owned tensor.
 fn stored<'a, T>(operand: &'a Operand<'_, T>) -> &'a [T] {
@@ -83,12 +84,7 @@ pub fn cast<T: Scalar + ToPrimitive + Display, U: Scalar + NumCast>(value: &T) -
 pub fn norm<T: Scalar + ComplexFloat>(tensor: &TensorView<'_, T>) -> T::Real {
     let parts =
         |values: &[T]| values.iter().flat_map(|value| [value.re(), value.im()]).collect::<Vec<_>>();
-    // Piece by piece, which also keeps the rounding of a long sum small.
-    let of = |values: &[T]| {
-        values
-            .chunks(tuning::BLOCK)
-            .fold(Zero::zero(), |so_far, piece| Float::hypot(so_far, real_norm(&parts(piece))))
-    };
+    let of = |values: &[T]| norm_in_pairs(values, &|part| real_norm(&parts(part)));
     match tensor.structure() {
         Some(Structure::Blocks { tensor, .. }) => of(tensor.values()),
         Some(Structure::Symmetric(tensor)) => {
@@ -98,6 +94,16 @@ pub fn norm<T: Scalar + ComplexFloat>(tensor: &TensorView<'_, T>) -> T::Real {
             })
         }
         None => of(stored(&tensor.in_own_order().expect("an owned tensor has a view"))),
+    }
+}
+
+/// Part by part and then in pairs, which keeps the rounding of a long sum small.
+fn norm_in_pairs<T, R: Float>(values: &[T], of_part: &dyn Fn(&[T]) -> R) -> R {
+    match long_sums::halves(&(0..values.len()), tuning::block()) {
+        Some([first, second]) => {
+            norm_in_pairs(&values[first], of_part).hypot(norm_in_pairs(&values[second], of_part))
+        }
+        None => of_part(values),
     }
 }
 

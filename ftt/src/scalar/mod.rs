@@ -126,20 +126,20 @@ impl Factors {
     }
 }
 
-#[inline(always)]
+#[inline]
 pub(crate) fn is<T: 'static, U: 'static>() -> bool {
     TypeId::of::<T>() == TypeId::of::<U>()
 }
 
 /// Whether `T` is a real or complex floating-point type.
-#[inline(always)]
+#[inline]
 pub(crate) fn is_float<T: 'static>() -> bool {
     is::<T, f64>() || is::<T, f32>() || is::<T, Complex<f64>>() || is::<T, Complex<f32>>()
 }
 
 /// Whether `T` has kernels of its own in the library. These types commute, and their zero is all
 /// zero bits.
-#[inline(always)]
+#[inline]
 pub(crate) fn is_built_in<T: 'static>() -> bool {
     is_float::<T>() || is::<T, i64>() || is::<T, i32>()
 }
@@ -151,7 +151,7 @@ pub(crate) fn name_of<T>() -> String {
 }
 
 /// `value` as a `U`, if that is its type.
-#[inline(always)]
+#[inline]
 pub(crate) fn downcast<T: 'static, U: 'static>(value: T) -> Option<U> {
     (&mut Some(value) as &mut dyn Any).downcast_mut::<Option<U>>()?.take()
 }

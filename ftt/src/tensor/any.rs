@@ -3,7 +3,8 @@
 use super::{
     BlockSparseTensor, DenseTensor, SparseTensor, SymmetricTensor, Tensor, TensorView, storage,
 };
-use crate::kernel::{Operand, convert};
+use crate::kernel::Operand;
+use crate::kernel::unary::convert;
 use crate::{Result, Scalar, Shape};
 
 /// A tensor of any storage: what reading a file or running an [`Einsum`](crate::Einsum) gives.

@@ -38,7 +38,8 @@ impl<T: Scalar> SparseBuilder<T> {
         self.0.push(coords.as_ref(), value)
     }
 
-    /// The tensor, with each cell's values summed in the order given.
+    /// The tensor, with each cell's values summed in the order given, a run at a time if they are
+    /// thousands.
     ///
     /// # Errors
     ///

@@ -3,12 +3,13 @@
 use std::borrow::Cow;
 use std::fmt::Display;
 
+use crate::base::memory;
 use crate::error::error;
 use crate::index::collector::Collector;
-use crate::index::packing::total_bits;
+use crate::index::keys::packing::total_bits;
 use crate::index::pattern::{COLUMN_BITS, Pattern, Rows};
 use crate::kernel::{Sparse, Values};
-use crate::{Result, Scalar, memory};
+use crate::{Result, Scalar};
 
 /// The axis that the offsets run along.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -5,10 +5,9 @@ use std::ops::{Index, IndexMut};
 use num_traits::One;
 
 use super::{Tensor, TensorView, storage};
+use crate::base::axes::{PerAxis, advance, contains, volume};
 use crate::error::error;
-use crate::index::collector::contains;
-use crate::index::{PerAxis, advance, volume};
-use crate::kernel::convert::dense_zeros;
+use crate::kernel::unary::convert::dense_zeros;
 use crate::kernel::{Dense, Values};
 use crate::{Result, Scalar, Shape};
 
@@ -108,7 +107,7 @@ impl<T: Scalar> DenseTensor<T> {
         mut value: impl FnMut(&[usize]) -> T,
     ) -> Result<Self> {
         let mut tensor = Self::zeros(shape)?;
-        let mut coords = PerAxis::from_elem(0, tensor.shape.len());
+        let mut coords = PerAxis::repeated(0, tensor.shape.len());
         for cell in &mut tensor.cells {
             *cell = value(&coords);
             advance(&mut coords, &tensor.shape);
@@ -182,6 +181,7 @@ pub(super) fn check_cell_count(shape: &[usize], values: usize) -> Result<()> {
 impl<T: Scalar> Tensor for DenseTensor<T> {
     type Scalar = T;
     type Storage = storage::Dense;
+    const __IS_PLAIN: bool = true;
 
     #[inline]
     fn shape(&self) -> impl Shape {

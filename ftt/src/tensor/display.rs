@@ -3,7 +3,7 @@
 use std::fmt::{self, Debug, Display, Formatter};
 
 use super::{AnyTensor, BlockSparseTensor, DenseTensor, SparseTensor, SymmetricTensor, TensorView};
-use crate::index::PerAxis;
+use crate::base::axes::PerAxis;
 use crate::index::pattern::Cursor;
 
 /// Up to these sizes a tensor is printed whole.
@@ -32,7 +32,7 @@ fn write_cells<T>(
     }
     // The last axes get the room; with many axes, the first show only their first slice.
     let mut room = WHOLE_CELLS;
-    let mut edges = PerAxis::from_elem(0, shape.len());
+    let mut edges = PerAxis::repeated(0, shape.len());
     for (edge, &extent) in edges.iter_mut().zip(shape).rev() {
         *edge = if cells.len() <= WHOLE_CELLS { extent } else { EDGE.min(room / 2) };
         room /= extent.min(2 * *edge).max(1);
@@ -76,7 +76,7 @@ fn write_entries<T>(f: &mut Formatter<'_>, tensor: &SparseTensor<T>, show: Show<
     let (layout, values) = tensor.parts();
     let count = ftt_plan::counted(values.len(), "entry", "entries");
     write!(f, "sparse tensor of shape {:?} with {count}", layout.shape)?;
-    let mut coords = PerAxis::from_elem(0, layout.shape.len());
+    let mut coords = PerAxis::repeated(0, layout.shape.len());
     for entry in
         places(values.len(), if values.len() <= WHOLE_ENTRIES { WHOLE_ENTRIES } else { EDGE })
     {
@@ -110,7 +110,7 @@ fn write_blocks<T>(
             continue;
         };
         writeln!(f, "\nblock {coords:?}:")?;
-        write_cells(f, &tensor.as_kernel().grid.extents(coords), cells, show)?;
+        write_cells(f, &tensor.as_kernel().block_map.extents(coords), cells, show)?;
     }
     Ok(())
 }

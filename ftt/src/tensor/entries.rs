@@ -6,8 +6,8 @@ use std::ops::Deref;
 use super::TensorView;
 use super::view::Readable;
 use crate::Scalar;
+use crate::base::axes::{INLINE_AXES, PerAxis, advance};
 use crate::index::pattern::Cursor;
-use crate::index::{INLINE_AXES, PerAxis, advance};
 
 /// The coordinates of one entry. It dereferences to `[usize]`.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -71,7 +71,7 @@ impl<'a, T: Scalar> Entries<'a, T> {
         Self {
             remaining: 0..view.len(),
             rank: view.shape().len(),
-            coords: PerAxis::from_elem(0, view.shape().len().max(INLINE_AXES)),
+            coords: PerAxis::repeated(0, view.shape().len().max(INLINE_AXES)),
             cursor: None,
             view,
         }
@@ -80,7 +80,7 @@ impl<'a, T: Scalar> Entries<'a, T> {
     #[inline(always)]
     fn current(&self) -> Coords {
         match self.coords.as_array() {
-            Some(&padded) => Coords(PerAxis::from_buf_and_len(padded, self.rank)),
+            Some(&padded) => Coords(PerAxis::from_front(padded, self.rank)),
             None => self.coords[..].into(),
         }
     }

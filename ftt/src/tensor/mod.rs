@@ -11,7 +11,7 @@ mod reshape;
 mod sparse;
 pub mod storage;
 mod structure;
-mod symmetric;
+pub(crate) mod symmetric;
 mod view;
 
 use std::fmt::Debug;
@@ -28,7 +28,9 @@ pub use symmetric::{SymmetricTensor, Symmetry};
 pub use view::TensorView;
 
 use self::storage::Storage;
-use crate::kernel::convert;
+use crate::base::axes::cells;
+use crate::kernel::blocks::blocks_to_cells;
+use crate::kernel::unary::convert;
 use crate::{Result, Scalar};
 
 /// The extents of a tensor's axes, borrowed or computed: a slice, a `Vec`, or anything else with these
@@ -82,6 +84,11 @@ pub trait Tensor {
     /// The kind of storage, which decides that of results. See [`storage`].
     type Storage: Storage;
 
+    /// Not public: whether the view is sure to hold neither blocks nor orbits, so that a call need not compile
+    /// the code for those.
+    #[doc(hidden)]
+    const __IS_PLAIN: bool = false;
+
     /// The extent of each axis.
     fn shape(&self) -> impl Shape;
 
@@ -110,7 +117,7 @@ pub trait Tensor {
     /// If the view could not be built.
     #[track_caller]
     fn density(&self) -> f64 {
-        self.nnz() as f64 / crate::index::cells(&self.shape()).max(1.0)
+        self.nnz() as f64 / cells(&self.shape()).max(1.0)
     }
 
     /// The value at `coords`, which is zero if nothing is stored there; `None` outside the shape.
@@ -143,7 +150,7 @@ pub trait Tensor {
     fn to_dense(&self) -> Result<DenseTensor<Self::Scalar>> {
         let view = self.view();
         let cells = match view.structure() {
-            Some(Structure::Blocks { tensor, .. }) => convert::blocks_to_cells(tensor.as_kernel())?,
+            Some(Structure::Blocks { tensor, .. }) => blocks_to_cells(tensor.as_kernel())?,
             _ => convert::into_cells(convert::into_dense(view.in_own_order()?)?)?,
         };
         Ok(DenseTensor::from_parts(view.shape(), cells))
@@ -178,6 +185,7 @@ macro_rules! forward_through_pointer {
         impl<X: Tensor + ?Sized> Tensor for $pointer {
             type Scalar = X::Scalar;
             type Storage = X::Storage;
+            const __IS_PLAIN: bool = X::__IS_PLAIN;
 
             fn shape(&self) -> impl Shape {
                 X::shape(self)

@@ -1,12 +1,14 @@
 //! Reshaping and permuting, on both storages.
 
 use super::{AnyTensor, DenseTensor, SparseTensor, Tensor};
+use crate::base::axes::{PerAxis, has, row_major_strides, volume};
+use crate::base::memory;
 use crate::error::error;
-use crate::index::projection::Projection;
-use crate::index::{PerAxis, row_major_strides, volume};
-use crate::kernel::sparse::permute;
-use crate::kernel::{Values, convert};
-use crate::{Result, Scalar, memory};
+use crate::index::pattern::projection::Projection;
+use crate::kernel::Values;
+use crate::kernel::unary::convert;
+use crate::kernel::unary::regroup::permute;
+use crate::{Result, Scalar};
 
 impl<T: Scalar> DenseTensor<T> {
     /// The same cells, in row-major order, in another shape.
@@ -105,9 +107,7 @@ impl<T: Scalar> AnyTensor<T> {
 }
 
 fn check_permutation(rank: usize, axes: &[usize]) -> Result<()> {
-    let mut sorted = PerAxis::from_slice(axes);
-    sorted.sort_unstable();
-    if sorted.into_iter().eq(0..rank) {
+    if axes.len() == rank && (0..rank).all(|axis| has(axes, axis)) {
         return Ok(());
     }
     Err(error!(
@@ -147,13 +147,13 @@ impl Integer {
         }
         self.0.push(carry);
         while self.0.last() == Some(&0) {
-            self.0.pop();
+            self.0.as_vector().pop();
         }
         self
     }
 
     fn into_tuple(mut self, shape: &[usize]) -> PerAxis {
-        let mut coords = PerAxis::from_elem(0, shape.len());
+        let mut coords = PerAxis::repeated(0, shape.len());
         for (coord, &extent) in coords.iter_mut().zip(shape).rev() {
             for word in self.0.iter_mut().rev() {
                 let dividend = (*coord as u128) << u64::BITS | u128::from(*word);

@@ -8,12 +8,13 @@ use num_traits::One;
 
 use super::compressed::{Compressed, Major};
 use super::{Tensor, TensorView, storage};
+use crate::base::axes::{PerAxis, advance, volume};
 use crate::error::error;
 use crate::index::collector::Collector;
 use crate::index::pattern::{Layout, Pattern, natural_split};
-use crate::index::{PerAxis, advance, volume};
-use crate::kernel::sparse::permute;
-use crate::kernel::{Operand, Sparse, Values, convert};
+use crate::kernel::unary::convert;
+use crate::kernel::unary::regroup::permute;
+use crate::kernel::{Operand, Sparse, Values};
 use crate::{Result, Scalar, Shape};
 
 /// A tensor that stores only its non-zero entries.
@@ -92,7 +93,7 @@ impl<T: Scalar> SparseTensor<T> {
     }
 
     /// The tensor with these pairs of coordinates and value, in any order. Duplicates are summed in
-    /// the order given, and zeros are dropped.
+    /// the order given, a run at a time if they are thousands, and zeros are dropped.
     ///
     /// # Errors
     ///
@@ -142,7 +143,7 @@ impl<T: Scalar> SparseTensor<T> {
             ));
         }
         let mut collector = Collector::new(shape, values.len());
-        let mut coords = PerAxis::from_elem(0, shape.len());
+        let mut coords = PerAxis::repeated(0, shape.len());
         for (entry, value) in values.iter().enumerate() {
             coords.iter_mut().zip(&columns).for_each(|(coord, column)| *coord = column[entry]);
             collector.push(&coords, value.clone())?;
@@ -240,7 +241,7 @@ impl<T: Scalar> SparseTensor<T> {
         let cells = volume(shape)
             .ok_or_else(|| error!(TooLarge, "the shape {shape:?} has too many cells to visit"))?;
         let mut collector = Collector::new(shape, 0);
-        let mut coords = PerAxis::from_elem(0, shape.len());
+        let mut coords = PerAxis::repeated(0, shape.len());
         for _ in 0..cells {
             collector.push(&coords, value(&coords))?;
             advance(&mut coords, shape);
@@ -258,7 +259,7 @@ impl<T: Scalar> SparseTensor<T> {
         T: One,
     {
         // Refused at once, rather than after the entries have filled all memory.
-        crate::memory::with_capacity::<(u64, T)>(size)?;
+        crate::base::memory::with_capacity::<(u64, T)>(size)?;
         Self::from_entries([size, size], (0..size).map(|n| ([n, n], T::one())))
     }
 }
@@ -266,6 +267,7 @@ impl<T: Scalar> SparseTensor<T> {
 impl<T: Scalar> Tensor for SparseTensor<T> {
     type Scalar = T;
     type Storage = storage::Sparse;
+    const __IS_PLAIN: bool = true;
 
     #[inline]
     fn shape(&self) -> impl Shape {

@@ -5,8 +5,10 @@ use std::sync::Arc;
 
 use super::blocks::Charges;
 use super::{BlockSparseTensor, SymmetricTensor};
-use crate::kernel::{Sparse, convert};
-use crate::{Result, Scalar, memory};
+use crate::base::memory;
+use crate::kernel::Sparse;
+use crate::kernel::unary::convert;
+use crate::{Result, Scalar};
 
 /// A tensor that is borrowed, or was made for a view.
 pub(crate) enum Lent<'a, X> {

@@ -5,15 +5,16 @@ use std::sync::Arc;
 
 use super::compressed::{Compressed, Major};
 use super::dense::check_cell_count;
-use super::storage::{self, Kind};
+use super::storage::Kind;
 use super::structure::{Lent, Structure};
-use super::{BlockSparseTensor, DenseTensor, SparseTensor, SymmetricTensor, Tensor};
+use super::{BlockSparseTensor, DenseTensor, SparseTensor, SymmetricTensor, Tensor, storage};
+use crate::base::axes::{PerAxis, contains, volume};
 use crate::error::error;
-use crate::index::collector::contains;
 use crate::index::pattern::Layout;
-use crate::index::{PerAxis, volume};
-use crate::kernel::sparse::{permute, without_zeros};
-use crate::kernel::{Cells, Dense, Held, Operand, Sparse, Values, convert};
+use crate::kernel::unary::convert;
+use crate::kernel::unary::regroup::permute;
+use crate::kernel::unary::select::without_zeros;
+use crate::kernel::{Cells, Dense, Held, Operand, Sparse, Values};
 use crate::scalar::{Conjugate, is};
 use crate::{Error, Result, Scalar, Shape};
 
@@ -211,10 +212,10 @@ impl<'a, T: Scalar> TensorView<'a, T> {
         }
     }
 
-    /// The tensor as it is stored, and whether that has its axes in reverse. Blocks and orbits are
-    /// expanded.
+    /// The tensor as it is stored, and whether that has its axes in reverse. For blocks and orbits it is an empty
+    /// stand-in.
     #[inline]
-    pub(crate) fn operand(&self) -> Result<(Operand<'_, T>, bool)> {
+    pub(crate) fn plain_operand(&self) -> Result<(Operand<'_, T>, bool)> {
         Ok(match &self.0 {
             Source::Dense(dense) => (Operand::Dense(dense.as_kernel()), false),
             Source::Strided(dense) => (Operand::Dense(dense.borrowed()), false),
@@ -223,10 +224,18 @@ impl<'a, T: Scalar> TensorView<'a, T> {
                 (Operand::Sparse(stored.borrowed()), *reversed)
             }
             Source::Structured(structure) => {
-                (Operand::Sparse(without_zeros(structure.entries()?)?), false)
+                (Operand::Sparse(Sparse::zeros(structure.shape())), false)
             }
             Source::Failed { error, .. } => return Err(error.clone()),
         })
+    }
+
+    /// As [`plain_operand`](Self::plain_operand), with blocks and orbits expanded.
+    fn operand(&self) -> Result<(Operand<'_, T>, bool)> {
+        match self.structure() {
+            Some(structure) => Ok((Operand::Sparse(without_zeros(structure.entries()?)?), false)),
+            None => self.plain_operand(),
+        }
     }
 
     /// The tensor with its axes as its shape has them, sorted anew if need be.

@@ -4,9 +4,9 @@
 //! such place, they keep the intermediate results of a network of constraints small, whichever of
 //! many equal-looking orders is taken.
 
-use crate::contract::Node;
-use crate::index::PerAxis;
-use crate::kernel::{Labeled, Operand, Sparse, sparse};
+use crate::base::axes::{PerAxis, has};
+use crate::base::budget::{self, Mark};
+use crate::kernel::{Labeled, Node, Operand, Sparse, sparse};
 use crate::{Result, Scalar, tuning};
 
 pub struct Masks<'a, T> {
@@ -15,21 +15,27 @@ pub struct Masks<'a, T> {
 }
 
 impl<'a, T: Scalar> Masks<'a, T> {
-    pub fn new<'n>(operands: impl Iterator<Item = &'n Node<'a, T>>, labels: usize) -> Self
+    pub fn new<'n>(operands: impl Iterator<Item = &'n Node<'a, T>>, labels: usize) -> Result<Self>
     where
         'a: 'n,
     {
         let mut by_label = Vec::new();
         for node in operands {
             if let (Operand::Sparse(tensor), Some(&first)) = (&node.tensor, node.labels.first())
-                && tensor.len() <= tuning::LARGEST_MASK
+                && tensor.len() <= tuning::largest_mask()
                 && tensor.density() < 1.0
             {
                 by_label.resize(labels, Vec::new());
+                budget::charge(tensor.bytes())?;
                 by_label[first].push(Labeled::new(tensor.clone(), &node.labels));
             }
         }
-        Self { by_label }
+        Ok(Self { by_label })
+    }
+
+    /// The memory that its copies own.
+    pub fn bytes(&self) -> usize {
+        self.by_label.iter().flatten().map(|mask| mask.tensor.bytes()).sum()
     }
 
     /// Applies the masks whose labels `result` has, but for those that lie within one of `applied`.
@@ -41,12 +47,14 @@ impl<'a, T: Scalar> Masks<'a, T> {
     ) -> Result<Sparse<'r, T>> {
         let candidates = labels.iter().filter_map(|&label| self.by_label.get(label)).flatten();
         let lies_in = |mask: &Labeled<_>, labels: &[usize]| {
-            mask.labels.iter().all(|label| labels.contains(label))
+            mask.labels.iter().all(|label| has(labels, *label))
         };
         for mask in candidates.filter(|mask| {
             lies_in(mask, labels) && !applied.iter().any(|input| lies_in(mask, input))
         }) {
+            let mark = Mark::now().without(|| result.bytes());
             result = sparse::masked(result, labels, mask)?;
+            mark.settle(|| result.bytes());
         }
         Ok(result)
     }

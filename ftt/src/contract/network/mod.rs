@@ -1,29 +1,20 @@
-//! Contractions of any number of operands, by a plan.
+//! Running a route on dense and sparse operands.
 //!
-//! `route` chooses the steps from the operands' `statistics`, `slices` cuts the work to fit a memory
-//! limit, and `steps` runs one slice, with the `axes` and `masks` of each intermediate result.
-//! `Plan` hands a route to the user.
+//! `slices` cuts the work to fit a memory limit, and `steps` runs one slice, with the `masks` of each
+//! intermediate result.
 
-mod axes;
 mod masks;
-mod plan;
-mod progress;
-mod route;
 mod slices;
-mod statistics;
 mod steps;
 
-pub use plan::Plan;
-pub use progress::Reporter;
-pub use route::Route;
-
-use super::Settings;
 use super::bind::Bound;
-use super::sink::{Sink, Sunk};
+use super::reporter::Reporter;
+use super::settings::Settings;
+use super::step::output::{StepOutput, StepResult};
 use crate::Scalar;
 
 /// The way into this module. It is a value so that only the calls that need it compile it.
-pub struct Planner<T>(for<'a> fn(Bound<'a, T>, &Settings, Sink<'_, T>) -> Sunk<'a, T>);
+pub struct Planner<T>(for<'a> fn(Bound<'a, T>, &Settings, StepOutput<'_, T>) -> StepResult<'a, T>);
 
 impl<T: Scalar> Planner<T> {
     /// The planner for this scalar type.
@@ -36,24 +27,24 @@ impl<T: Scalar> Planner<T> {
         &self,
         bound: Bound<'a, T>,
         settings: &Settings,
-        sink: Sink<'_, T>,
-    ) -> Sunk<'a, T> {
-        self.0(bound, settings, sink)
+        output: StepOutput<'_, T>,
+    ) -> StepResult<'a, T> {
+        self.0(bound, settings, output)
     }
 }
 
 fn plan_and_run<'a, T: Scalar>(
     bound: Bound<'a, T>,
     settings: &Settings,
-    sink: Sink<'_, T>,
-) -> Sunk<'a, T> {
-    let route = settings.route_for(&bound, sink.labels())?;
+    output: StepOutput<'_, T>,
+) -> StepResult<'a, T> {
+    let route = settings.route_for(&bound, output.labels())?;
     let reporter = Reporter::new(settings.progress.as_deref());
     reporter.report(0.0)?;
     let result = if bound.is_empty() {
-        sink.zeros()?
+        output.zeros()?
     } else {
-        slices::run(&route, bound, sink, settings.watch(), &reporter)?
+        slices::run(&route, bound, output, &reporter)?
     };
     reporter.finish();
     Ok(result)

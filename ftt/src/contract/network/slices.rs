@@ -1,25 +1,26 @@
 //! Staying within a memory limit, by cutting the ranges of labels into slices.
 //!
-//! Every step checks its real sizes before it allocates. When one would pass the limit, the slice is
+//! Every allocation is charged to the limit. When one would pass the limit, the slice is
 //! halved along the label that frees the most memory there, and each half is tried in turn. With
 //! dense operands all sizes are known beforehand, and no work is lost.
 
 use std::ops::Range;
 
-use super::Route;
-use super::progress::Reporter;
 use super::steps::Execution;
-use crate::contract::Node;
+use crate::base::axes::{PerAxis, labels_where, picked, row_major_strides};
+use crate::base::budget::{self, Mark};
+use crate::base::choices::{Choice, note};
+use crate::base::progress::Progress;
 use crate::contract::bind::{Bound, without_unit_axes};
-use crate::contract::sink::{Sink, Sunk};
+use crate::contract::plan::route::Route;
+use crate::contract::reporter::Reporter;
+use crate::contract::step::output::{StepOutput, StepResult};
 use crate::error::error;
-use crate::index::nest::Axis;
-use crate::index::projection::Projection;
-use crate::index::{cells, picked, row_major_strides};
-use crate::kernel::convert::dense_zeros;
-use crate::kernel::operand::{entry_bytes, those};
-use crate::kernel::{Cells, Operand, Prior, Target, dense, sparse};
-use crate::watch::Watch;
+use crate::index::pattern::projection::Projection;
+use crate::kernel::loop_nest::Axis;
+use crate::kernel::unary::convert::dense_zeros;
+use crate::kernel::unary::translate;
+use crate::kernel::{Cells, Node, Operand, Prior, Target, dense, sparse};
 use crate::{ErrorKind, Result, Scalar, tuning};
 
 #[derive(Clone)]
@@ -50,17 +51,15 @@ impl Slice {
 pub fn run<'a, T: Scalar>(
     route: &Route,
     bound: Bound<'a, T>,
-    mut sink: Sink<'_, T>,
-    watch: Watch<'_>,
+    mut output: StepOutput<'_, T>,
     reporter: &Reporter<'_>,
-) -> Sunk<'a, T> {
-    // The result's memory: its cells, or its entries so far with room to add them up.
-    let (mut sum, mut result_bytes) = (sparse::Sum::default(), 0.0);
-    if let Sink::Dense(Target { data, prior: Prior::Zeros, .. }) = &sink {
-        result_bytes = size_of_val(*data) as f64;
-    }
+) -> StepResult<'a, T> {
+    let (mut sum, start) = (sparse::Sum::default(), Mark::now());
+    // The route counts a dense result, which is charged already.
+    let result_bytes =
+        if let StepOutput::Dense(target) = &output { size_of_val(target.data) } else { 0 };
     let sizes_are_known =
-        watch.limit.is_finite() && bound.nodes.iter().all(|node| node.tensor.is_dense());
+        budget::is_limited() && bound.nodes.iter().all(|node| node.tensor.is_dense());
     let whole = Slice {
         starts: vec![0; bound.extents.len()],
         extents: bound.extents.to_vec(),
@@ -69,37 +68,52 @@ pub fn run<'a, T: Scalar>(
     let (mut waiting, mut done) = (vec![whole], 0.0);
     while let Some(slice) = waiting.pop() {
         let report = |share: f64| reporter.report(done + share * slice.share());
-        let watch = Watch { report: reporter.is_wanted().then_some(&report), ..watch }
-            .holding(result_bytes)?;
+        let progress = Progress { report: reporter.is_wanted().then_some(&report) };
+        start.settle(|| sum.bytes());
         let mut step = 0;
         let mut attempt = || {
             if sizes_are_known {
                 let bytes;
                 (step, bytes) = route.peak(&slice.extents);
-                watch.holding(if slice.halvings == 0 { bytes - result_bytes } else { bytes })?;
+                budget::check(if slice.halvings == 0 {
+                    bytes - result_bytes as f64
+                } else {
+                    bytes
+                })?;
             }
             if slice.halvings > 0 {
-                return run_slice(route, &bound.nodes, &slice, &mut sink, watch, &mut step);
+                return run_slice(route, &bound.nodes, &slice, &mut output, progress, &mut step);
             }
-            let mut execution = Execution::new(route, &slice.extents, bound.nodes.iter().cloned());
-            execution.run(sink.watched(watch), watch).inspect_err(|_| step = execution.step)
+            let mut execution = Execution::new(route, &slice.extents, bound.nodes.iter().cloned())?;
+            let outcome = execution
+                .run(output.reporting_to(progress), progress)
+                .inspect_err(|_| step = execution.step);
+            // A limited call has a result of its own, which the last step may have begun to fill.
+            if let (Err(error), StepOutput::Dense(target)) = (&outcome, &mut output)
+                && error.kind() == ErrorKind::MemoryLimit
+            {
+                assert!(target.prior != Prior::Addend);
+                target.prior = Prior::Stale;
+            }
+            outcome
         };
         match attempt() {
             Ok(part) if slice.halvings == 0 => return Ok(part),
             Ok(part) => {
                 if let Some(part) = part {
+                    start.settle(|| sum.bytes() + part.bytes());
                     sum.add(part)?;
-                    result_bytes = 2.0 * sum.len() as f64 * entry_bytes::<T>();
                 }
                 done += slice.share();
             }
             Err(error) if error.kind() == ErrorKind::MemoryLimit => {
                 let label = route
                     .label_to_halve(step, &slice.extents)
-                    .filter(|_| slice.halvings < tuning::MOST_HALVINGS);
+                    .filter(|_| slice.halvings < tuning::most_halvings());
                 let label = label.ok_or_else(|| {
                     error!(MemoryLimit, "even in {} slices, {error}", 1 << slice.halvings)
                 })?;
+                note(Choice::SliceHalved);
                 waiting.extend(
                     slice
                         .halves(label, middle(&bound.nodes, label, slice.range(label)))
@@ -110,9 +124,12 @@ pub fn run<'a, T: Scalar>(
             Err(error) => return Err(error),
         }
     }
-    match sink {
-        Sink::Dense(_) => Ok(None),
-        Sink::Sparse { shape, .. } => sum.finish(shape).map(Some),
+    match output {
+        StepOutput::Dense(mut target) => target.clear_if_stale().map(|()| None),
+        StepOutput::Sparse { shape, .. } => {
+            start.settle(|| sum.bytes());
+            sum.finish(shape).map(Some)
+        }
     }
 }
 
@@ -125,12 +142,13 @@ fn middle<T>(nodes: &[Node<'_, T>], label: usize, range: Range<usize>) -> usize 
     let mut middle = range.start.midpoint(range.end);
     if let Some((layout, axis)) = holders.max_by_key(|(layout, _)| layout.pattern.len()) {
         let coords = Projection::packed(layout, &[axis]);
-        let sample = (0..layout.pattern.len()).step_by((layout.pattern.len() >> 16) | 1);
-        let mut sample: Vec<_> = coords
-            .sample(sample)
-            .map(|coord| coord as usize)
-            .filter(|coord| range.contains(coord))
-            .collect();
+        let probes = (0..layout.pattern.len()).step_by((layout.pattern.len() >> 16) | 1);
+        let inside = || {
+            let probed = coords.sample(probes.clone()).map(|coord| coord as usize);
+            probed.filter(|coord| range.contains(coord))
+        };
+        // Few are kept, since this runs when memory is short.
+        let mut sample: Vec<_> = inside().step_by(inside().count() / 256 + 1).collect();
         sample.sort_unstable();
         middle = sample.get(sample.len() / 2).copied().unwrap_or(middle);
     }
@@ -138,61 +156,63 @@ fn middle<T>(nodes: &[Node<'_, T>], label: usize, range: Range<usize>) -> usize 
 }
 
 /// The part of an operand that lies in a slice.
-fn restricted<'a, T: Scalar>(
-    mut node: Node<'a, T>,
-    slice: &Slice,
-    watch: &mut Watch<'_>,
-) -> Result<Node<'a, T>> {
-    let mut bytes = 0.0;
+fn restricted<'a, T: Scalar>(mut node: Node<'a, T>, slice: &Slice) -> Result<Node<'a, T>> {
+    let mark = Mark::now();
     for (axis, &label) in node.labels.iter().enumerate() {
         match &mut node.tensor {
             tensor if tensor.shape()[axis] == slice.extents[label] => {}
             Operand::Dense(dense) => dense.narrow(axis, slice.range(label)),
             Operand::Sparse(tensor) => {
-                *tensor = sparse::within(tensor, axis, slice.range(label), *watch)?;
-                bytes = node.tensor.bytes();
+                *tensor = translate::within(tensor, axis, slice.range(label))?;
+                mark.settle(|| tensor.bytes());
             }
         }
     }
-    *watch = watch.holding(bytes)?;
+
     Ok(without_unit_axes(node))
 }
 
-/// Adds a slice's result to a dense sink, or gives it in the shape of a sparse one.
+/// Adds a slice's result to a dense output, or gives it, if it has any, in the shape of a sparse one.
 fn run_slice<'a, T: Scalar>(
     route: &Route,
     nodes: &[Node<'a, T>],
     slice: &Slice,
-    sink: &mut Sink<'_, T>,
-    mut watch: Watch<'_>,
+    output: &mut StepOutput<'_, T>,
+    progress: Progress<'_>,
     step: &mut usize,
-) -> Sunk<'a, T> {
-    let mut operands = Vec::new();
+) -> StepResult<'a, T> {
+    let (mut operands, mark) = (Vec::new(), Mark::now());
     for (operand, node) in nodes.iter().enumerate() {
         *step = route.consumers[operand];
-        operands.push(restricted(node.clone(), slice, &mut watch)?);
+        operands.push(restricted(node.clone(), slice)?);
+        if operands[operand].tensor.len() == 0 {
+            return Ok(None);
+        }
     }
-    let labels = &those(sink.labels(), |label| slice.extents[label] > 1)[..];
+    let labels = &labels_where(output.labels(), &|label| slice.extents[label] > 1)[..];
     let shape = &picked(&slice.extents, labels)[..];
-    let mut execution = Execution::new(route, &slice.extents, operands.into_iter());
+    let mut execution = Execution::new(route, &slice.extents, operands.into_iter())?;
     *step = route.steps.len() - 1;
-    let Sink::Dense(target) = sink else {
+    let StepOutput::Dense(target) = output else {
         let part = execution
-            .run(Sink::Sparse { labels, shape, watch }, watch)
+            .run(StepOutput::Sparse { labels, shape, progress }, progress)
             .inspect_err(|_| *step = execution.step)?;
         let part = part
-            .expect("a sparse sink gives a result")
-            .with_unit_axes(&picked(&slice.extents, sink.labels()));
-        watch.holding(2.0 * part.len() as f64 * entry_bytes::<T>())?;
-        return sparse::translate(part, sink.shape(), &picked(&slice.starts, sink.labels()))
-            .map(Some);
+            .expect("a sparse output gives a result")
+            .with_unit_axes(&picked(&slice.extents, output.labels()));
+        drop(execution);
+        mark.settle(|| part.bytes());
+        note(Choice::SliceOfEntries);
+        let shifts: PerAxis<u64> =
+            output.labels().iter().map(|&label| slice.starts[label] as u64).collect();
+        return translate::translate(part, output.shape(), &shifts).map(Some);
     };
 
-    let watch = watch.holding(cells(shape) * size_of::<T>() as f64)?;
     let mut part = dense_zeros(shape)?;
     execution
-        .run(Sink::Dense(Target::zeros(&mut part, shape, labels)), watch)
+        .run(StepOutput::Dense(Target::zeros(&mut part, shape, labels)), progress)
         .inspect_err(|_| *step = execution.step)?;
+    note(Choice::SliceOfCells);
     target.clear_if_stale()?;
     let (from, to) = (row_major_strides(shape), target.strides_of(labels));
     let axes = (0..labels.len()).map(|n| Axis { extent: shape[n], strides: [from[n], 0, to[n]] });

@@ -2,19 +2,21 @@
 
 use ftt_plan::order::Kernel;
 
-use super::axes;
 use super::masks::Masks;
-use super::route::{Route, copies};
-use crate::contract::sink::{Sink, Sunk};
-use crate::contract::{Node, reduce};
-use crate::index::{PerAxis, cells, picked};
-use crate::kernel::convert::{dense_zeros, into_dense, into_sparse, to_sparse};
+use crate::base::axes::{PerAxis, cells, labels_where, picked};
+use crate::base::budget::{self, Mark};
+use crate::base::choices::{Choice, note};
+use crate::base::progress::Progress;
+use crate::base::{memory, parallel};
+use crate::contract::plan::axes;
+use crate::contract::plan::route::Route;
+use crate::contract::step::output::{StepOutput, StepResult};
+use crate::contract::step::single;
 use crate::kernel::mixed::Several;
-use crate::kernel::operand::{entry_bytes, those};
-use crate::kernel::{Dense, Labeled, Operand, Sparse, Target, Values, sparse};
+use crate::kernel::unary::convert::{dense_zeros, into_dense, into_sparse, to_sparse};
+use crate::kernel::{Dense, Labeled, Node, Operand, Sparse, Target, Values, sparse};
 use crate::scalar::is_built_in;
-use crate::watch::Watch;
-use crate::{Result, Scalar, parallel, tuning};
+use crate::{Result, Scalar, tuning};
 
 pub struct Execution<'r, 'a, T> {
     route: &'r Route,
@@ -33,16 +35,22 @@ impl<'r, 'a, T: Scalar> Execution<'r, 'a, T> {
         route: &'r Route,
         extents: &'r [usize],
         operands: impl Iterator<Item = Node<'a, T>>,
-    ) -> Self {
+    ) -> Result<Self> {
         let tensors: Vec<_> = operands.map(Some).collect();
         let masks =
-            Masks::new(tensors.iter().flatten().filter(|_| route.steps.len() > 2), extents.len());
-        Self { route, extents, is_masked: vec![false; tensors.len()], tensors, masks, step: 0 }
+            Masks::new(tensors.iter().flatten().filter(|_| route.steps.len() > 2), extents.len())?;
+        Ok(Self { route, extents, is_masked: vec![false; tensors.len()], tensors, masks, step: 0 })
     }
 
-    pub fn run(&mut self, mut sink: Sink<'_, T>, whole: Watch<'_>) -> Sunk<'a, T> {
+    /// The memory of the tensors that are at hand.
+    fn bytes(&self) -> usize {
+        self.tensors.iter().flatten().map(|node| node.tensor.bytes()).sum::<usize>()
+            + self.masks.bytes()
+    }
+
+    pub fn run(&mut self, mut output: StepOutput<'_, T>, whole: Progress<'_>) -> StepResult<'a, T> {
         let (route, total) = (self.route, self.route.cost().max(1.0));
-        let (mut done, mut alive) = (0.0, 0.0);
+        let (mut done, start) = (0.0, Mark::now().without(|| self.bytes()));
         loop {
             let step = &route.steps[self.step];
             let report = |share: f64| {
@@ -50,33 +58,29 @@ impl<'r, 'a, T: Scalar> Execution<'r, 'a, T> {
                     .report
                     .map_or(Ok(()), |report| report((done + share * step.work.cost) / total))
             };
-            let sizes = step.inputs.iter().filter_map(|&input| self.tensors[input].as_ref());
-            let copied: f64 =
-                sizes.map(|node| node.tensor.bytes() * copies(node.tensor.is_dense())).sum();
-            let watch = Watch { report: whole.report.and(Some(&report)), ..whole }
-                .holding(alive + copied)?;
+            let progress = Progress { report: whole.report.and(Some(&report)) };
 
             let mut inputs = Vec::new();
             for &input in &step.inputs {
                 let mut node = self.tensors[input].take().expect("a tensor is taken once");
                 match input < route.operand_count() {
-                    true if step.kernel == Kernel::Single => node = reduce::intra_intersect(node)?,
+                    true if step.kernel == Kernel::Single => node = single::intra_intersect(node)?,
                     true => {
-                        node = reduce::prepared(node, |label| route.estimate(input).has(label))?
+                        node = single::prepared(node, |label| route.estimate(input).has(label))?
                     }
-                    false => alive -= node.tensor.bytes(),
+                    false => {}
                 }
                 inputs.push(node);
             }
             if inputs.iter().any(|node| node.tensor.len() == 0) {
-                return sink.zeros();
+                return output.zeros();
             }
             if self.step + 1 == route.steps.len() {
-                return multiply(&step.kernel, inputs, sink.watched(watch));
+                return multiply(&step.kernel, inputs, output.reporting_to(progress));
             }
-            let result = self.intermediate(inputs, sink.labels(), watch)?;
-            alive += result.tensor.bytes();
+            let result = self.intermediate(inputs, output.labels(), progress)?;
             self.tensors.push(Some(result));
+            start.settle(|| self.bytes());
             report(1.0)?;
             (done, self.step) = (done + step.work.cost, self.step + 1);
         }
@@ -86,7 +90,7 @@ impl<'r, 'a, T: Scalar> Execution<'r, 'a, T> {
         &mut self,
         inputs: Vec<Node<'a, T>>,
         out: &[usize],
-        watch: Watch<'_>,
+        progress: Progress<'_>,
     ) -> Result<Node<'a, T>> {
         let kernel = &self.route.steps[self.step].kernel;
         let mut labels =
@@ -101,28 +105,36 @@ impl<'r, 'a, T: Scalar> Execution<'r, 'a, T> {
             .filter(|&(_, &input)| self.is_masked[input]);
         let applied: Vec<_> = masked_inputs.map(|(node, _)| node.labels.clone()).collect();
 
-        let mut tensor = if self.may_fill(&inputs, &labels) >= tuning::DENSE_ENOUGH * cells(&shape)
+        let mark = Mark::now().without(|| inputs.iter().map(|node| node.tensor.bytes()).sum());
+        let mut tensor = if self.may_fill(&inputs, &labels)
+            >= tuning::dense_enough() * cells(&shape)
         {
-            let watch = watch.holding(cells(&shape) * size_of::<T>() as f64)?;
             let mut data = dense_zeros(&shape)?;
             multiply(
                 kernel,
                 inputs,
-                Sink::Dense(Target { watch, ..Target::zeros(&mut data, &shape, &labels) }),
+                StepOutput::Dense(Target { progress, ..Target::zeros(&mut data, &shape, &labels) }),
             )?;
-            thinned(&shape, data, watch)?
+            mark.settle(|| memory::bytes_of(&data));
+            thinned(&shape, data)?
         } else {
-            let result =
-                multiply(kernel, inputs, Sink::Sparse { labels: &labels, shape: &shape, watch })?;
-            Operand::Sparse(result.expect("a sparse sink gives a result"))
+            let result = multiply(
+                kernel,
+                inputs,
+                StepOutput::Sparse { labels: &labels, shape: &shape, progress },
+            )?;
+            let result = result.expect("a sparse output gives a result");
+            mark.settle(|| result.bytes());
+            Operand::Sparse(result)
         };
-        let is_masked = !tensor.is_dense() && tensor.len() >= tuning::SMALLEST_MASKED;
+        let is_masked = !tensor.is_dense() && tensor.len() >= tuning::smallest_masked();
         self.is_masked.push(is_masked);
         if let Operand::Sparse(sparse) = tensor {
-            tensor = filled(
-                if is_masked { self.masks.apply(sparse, &labels, &applied)? } else { sparse },
-                watch,
-            )?;
+            tensor = filled(if is_masked {
+                self.masks.apply(sparse, &labels, &applied)?
+            } else {
+                sparse
+            })?;
         }
         Ok(Node { tensor, labels })
     }
@@ -134,11 +146,11 @@ impl<'r, 'a, T: Scalar> Execution<'r, 'a, T> {
             [] => f64::INFINITY,
             [only] => {
                 only.tensor.len() as f64
-                    * cells(&picked(self.extents, &those(labels, |label| !only.has(label))))
+                    * cells(&picked(self.extents, &labels_where(labels, &|label| !only.has(label))))
             }
             _ => {
                 sparse.iter().map(|node| node.tensor.len() as f64).sum::<f64>()
-                    * tuning::DENSE_ENOUGH
+                    * tuning::dense_enough()
             }
         }
     }
@@ -149,22 +161,24 @@ fn known<'n, T>(node: &'n Node<'_, T>) -> axes::Known<'n> {
 }
 
 /// A dense intermediate result, made sparse if a sample finds it mostly zero.
-fn thinned<'a, T: Scalar>(
-    shape: &[usize],
-    data: Vec<T>,
-    watch: Watch<'_>,
-) -> Result<Operand<'a, T>> {
-    let draws = tuning::DENSITY_SAMPLE.min(data.len());
+fn thinned<'a, T: Scalar>(shape: &[usize], data: Vec<T>) -> Result<Operand<'a, T>> {
+    let draws = tuning::density_sample().min(data.len());
     let draw = |n: usize| {
         let stratum = parallel::share(data.len(), draws, n);
         &data[stratum.start + (n.wrapping_mul(0x9e37_79b9) >> 3) % stratum.len()]
     };
     let share = (0..draws).filter(|&n| !draw(n).is_zero()).count() as f64 / draws as f64;
-    let threshold = tuning::EMPTY_ENOUGH[usize::from(is_built_in::<T>())];
-    let fits = watch.holding(threshold * data.len() as f64 * 4.0 * entry_bytes::<T>()).is_ok();
-    let is_thin = share < threshold && data.len() >= tuning::DENSITY_SAMPLE / 4 && fits;
+    let threshold = if is_built_in::<T>() {
+        tuning::empty_enough_if_vectorized()
+    } else {
+        tuning::empty_enough()
+    };
+    // A sample can mislead, so there must be room for the worst.
+    let fits = budget::check(data.len() as f64 * size_of::<(u64, T, u32, T)>() as f64).is_ok();
+    let is_thin = share < threshold && data.len() >= tuning::density_sample() / 4 && fits;
     let dense = Dense::row_major(shape, Values::Owned(data));
     Ok(if is_thin {
+        note(Choice::IntermediateMadeSparse);
         Operand::Sparse(to_sparse(dense, |value| !value.is_zero())?)
     } else {
         Operand::Dense(dense)
@@ -172,9 +186,10 @@ fn thinned<'a, T: Scalar>(
 }
 
 /// A sparse intermediate result, made dense if it is nearly so.
-fn filled<'a, T: Scalar>(sparse: Sparse<'a, T>, watch: Watch<'_>) -> Result<Operand<'a, T>> {
-    let fits = watch.holding(2.0 * cells(&sparse.shape) * entry_bytes::<T>()).is_ok();
-    if sparse.density() >= tuning::FULL_ENOUGH && fits {
+fn filled<'a, T: Scalar>(sparse: Sparse<'a, T>) -> Result<Operand<'a, T>> {
+    let fits = budget::check(2.0 * cells(&sparse.shape) * size_of::<T>() as f64).is_ok();
+    if sparse.density() >= tuning::full_enough() && fits {
+        note(Choice::IntermediateMadeDense);
         into_dense(Operand::Sparse(sparse)).map(Operand::Dense)
     } else {
         Ok(Operand::Sparse(sparse))
@@ -189,43 +204,39 @@ fn as_sparse<T: Scalar>(node: Node<'_, T>) -> Result<Labeled<Sparse<'_, T>>> {
 fn multiply<'a, T: Scalar>(
     kernel: &Kernel,
     mut inputs: Vec<Node<'a, T>>,
-    sink: Sink<'_, T>,
-) -> Sunk<'a, T> {
-    let (Sink::Dense(Target { watch, .. }) | Sink::Sparse { watch, .. }) = sink;
+    output: StepOutput<'_, T>,
+) -> StepResult<'a, T> {
+    let progress = output.progress();
     match kernel {
-        Kernel::Single => sink.single(inputs.remove(0)),
-        Kernel::Pair => sink.pair([inputs.remove(0), inputs.remove(0)]),
+        Kernel::Single => output.single(inputs.remove(0)),
+        Kernel::Pair => output.pair([inputs.remove(0), inputs.remove(0)]),
         Kernel::Shoelace(order) if inputs.iter().any(|node| !node.labels.is_empty()) => {
-            let order = those(order, |label| inputs.iter().any(|node| node.has(label)));
+            let order = labels_where(order, &|label| inputs.iter().any(|node| node.has(label)));
             let inputs: Vec<_> = inputs.into_iter().map(as_sparse).collect::<Result<_>>()?;
             if inputs.iter().any(|input| input.tensor.len() == 0) {
-                return sink.zeros();
+                return output.zeros();
             }
             let product =
-                sparse::multiply_many(inputs, &order, sink.labels(), sink.shape(), watch)?;
-            let node = Node::new(Operand::Sparse(product), sink.labels());
-            sink.single(node)
+                sparse::multiply_many(inputs, &order, output.labels(), output.shape(), progress)?;
+            let node = Node::new(Operand::Sparse(product), output.labels());
+            output.single(node)
         }
         // Slices have left only scalars.
-        Kernel::Shoelace(_) => multiply(&Kernel::SeveralDense(0), inputs, sink),
+        Kernel::Shoelace(_) => multiply(&Kernel::SeveralDense(0), inputs, output),
         Kernel::SeveralDense(position) => {
             let sparse = as_sparse(inputs.remove(*position))?;
             if sparse.tensor.len() == 0 {
-                return sink.zeros();
+                return output.zeros();
             }
-            let unexpected = inputs.iter().filter(|node| !node.tensor.is_dense());
-            watch.holding(
-                unexpected.map(|node| cells(node.tensor.shape())).sum::<f64>()
-                    * size_of::<T>() as f64,
-            )?;
+
             let dense = inputs
                 .into_iter()
                 .map(|node| Ok(Labeled { tensor: into_dense(node.tensor)?, labels: node.labels }));
             let several = Several { sparse, dense: dense.collect::<Result<_>>()? };
-            match sink {
-                Sink::Dense(target) => several.multiply_into(target).map(|()| None),
-                Sink::Sparse { labels, shape, watch } => {
-                    several.multiply(labels, shape, watch).map(Some)
+            match output {
+                StepOutput::Dense(target) => several.multiply_into(target).map(|()| None),
+                StepOutput::Sparse { labels, shape, progress } => {
+                    several.multiply(labels, shape, progress).map(Some)
                 }
             }
         }

@@ -3,34 +3,25 @@
 //! They go pair by pair, in the planner's order. `part` chooses each step's kernel, `terms` runs those
 //! on orbits, and `charges` checks the labels before anything runs.
 
-pub mod charges;
 mod part;
 mod terms;
 
 use std::borrow::Cow;
 
 use self::part::Part;
-use super::Call;
 use super::bind::{Bound, Output};
-use super::network::{Reporter, Route};
-use super::sink::{Sink, Sunk};
-use crate::index::PerAxis;
-use crate::index::grid::{Grid, whole};
-use crate::kernel::blocks::Blocks;
-use crate::kernel::operand::those;
-use crate::kernel::{Labeled, Prior, Target};
-use crate::tensor::Structure;
-use crate::tensor::blocks::Charges;
-use crate::watch::Watch;
-use crate::{BlockSparseTensor, Result, Scalar};
-
-/// What binding knows beyond its nodes, which for these operands are empty stand-ins.
-pub struct Structured<'a, T> {
-    /// For each operand that has one, its structure and the labels of all its axes.
-    pub operands: Vec<Option<Labeled<&'a Structure<'a, T>>>>,
-    /// The result's.
-    pub charges: Option<Charges>,
-}
+use super::plan::route::Route;
+use super::reporter::Reporter;
+use super::settings::Settings;
+use super::step::output::{StepOutput, StepResult};
+use crate::base::axes::{PerAxis, has, labels_where};
+use crate::base::budget::Mark;
+use crate::base::memory;
+use crate::base::progress::Progress;
+use crate::blocks::BlockLayout;
+use crate::index::blocks::map::{BlockMap, whole};
+use crate::kernel::blocks::operand::Blocks;
+use crate::{AnyTensor, BlockSparseTensor, Result, Scalar};
 
 /// The route's steps as pairs, each with its share of the work. Their results are numbered in turn.
 fn pairs(route: &Route) -> Vec<([usize; 2], f64)> {
@@ -47,31 +38,67 @@ fn pairs(route: &Route) -> Vec<([usize; 2], f64)> {
     pairs
 }
 
-impl<'a, T: Scalar> Call<'a, T> {
-    /// Runs all steps but the last, whose one or two operands go to `finish`.
-    fn in_pairs<R>(
+/// The way into this module. It is a value so that only the calls that may need it compile it.
+pub struct Structures<T: 'static>(pub(super) &'static dyn Steps<T>);
+
+impl<T: Scalar> Structures<T> {
+    #[inline(never)]
+    pub(crate) fn new() -> Self {
+        Self(&InPairs)
+    }
+}
+
+/// A call's settings, and whether its order is planned. If not, there are at most two operands.
+pub type Planning<'s> = (&'s Settings, bool);
+
+pub trait Steps<T>: Sync {
+    fn to_output<'a>(
         &self,
+        planning: Planning<'_>,
+        bound: Bound<'a, T>,
+        output: StepOutput<'_, T>,
+    ) -> StepResult<'a, T>;
+
+    /// The result of operands that are all block-sparse.
+    fn to_blocks(
+        &self,
+        planning: Planning<'_>,
+        bound: Bound<'_, T>,
+        output: &Output,
+    ) -> Result<BlockSparseTensor<T>>;
+
+    /// Any other result as a block-sparse one.
+    fn one_block(&self, result: &AnyTensor<T>) -> Result<BlockSparseTensor<T>>;
+}
+
+struct InPairs;
+
+impl InPairs {
+    /// Runs all steps but the last, whose one or two operands go to `finish`.
+    fn run<'a, T: Scalar, R>(
+        (settings, is_planned): Planning<'_>,
         bound: Bound<'a, T>,
         out: &[usize],
-        mut held: f64,
-        finish: impl FnOnce(Vec<Part<'a, T>>, Watch<'_>) -> Result<R>,
+
+        finish: impl FnOnce(Vec<Part<'a, T>>, Progress<'_>) -> Result<R>,
     ) -> Result<R> {
         let count = bound.nodes.len();
-        let mut pairs = match self.planner {
-            Some(_) => pairs(&*self.settings.route_for(&bound, out)?),
-            None => Vec::from_iter((count == 2).then_some(([0, 1], 1.0))),
+        let mut pairs = match is_planned {
+            true => pairs(&*settings.route_for(&bound, out)?),
+            false => Vec::from_iter((count == 2).then_some(([0, 1], 1.0))),
         };
         let last = pairs.pop();
-        let reporter = Reporter::new(self.settings.progress.as_deref());
+        let reporter = Reporter::new(settings.progress.as_deref());
         reporter.report(0.0)?;
 
         let structures = bound.structured.expect("an operand has a structure").operands;
+        let start = Mark::now();
         let mut parts: Vec<_> = bound
             .nodes
             .into_iter()
             .zip(structures)
-            .map(|(node, structure)| Some(Part::of(node, structure)))
-            .collect();
+            .map(|(node, structure)| Part::of(node, structure).map(Some))
+            .collect::<Result<_>>()?;
         let mut holders = vec![0usize; bound.extents.len()];
         parts
             .iter()
@@ -82,70 +109,63 @@ impl<'a, T: Scalar> Call<'a, T> {
         let mut done = 0.0;
         for (inputs, share) in pairs {
             let report = |part: f64| reporter.report(done + part * share);
-            let watch =
-                Watch { report: reporter.is_wanted().then_some(&report), ..self.settings.watch() }
-                    .holding(held)?;
-            let freed = inputs
-                .iter()
-                .filter(|&&input| input >= count)
-                .filter_map(|&input| parts[input].as_ref());
-            held -= freed.map(Part::bytes).sum::<f64>();
+            let progress = Progress { report: reporter.is_wanted().then_some(&report) };
             let inputs = take(&mut parts, &inputs, &mut holders)?;
             let result =
-                part::intermediate(inputs, &|label| holders[label] > 0, &bound.extents, watch)?;
+                part::intermediate(inputs, &|label| holders[label] > 0, &bound.extents, progress)?;
             result.labels.iter().for_each(|&label| holders[label] += 1);
-            held += result.bytes();
             parts.push(Some(result));
+            start.settle(|| parts.iter().flatten().map(Part::bytes).sum());
             report(1.0)?;
             done += share;
         }
         let report = |part: f64| reporter.report(done + part * (1.0 - done));
-        let watch =
-            Watch { report: reporter.is_wanted().then_some(&report), ..self.settings.watch() }
-                .holding(held)?;
+        let progress = Progress { report: reporter.is_wanted().then_some(&report) };
         let inputs = last.as_ref().map_or(&[0][..], |(inputs, _)| inputs);
-        finish(take(&mut parts, inputs, &mut holders)?, watch).inspect(|_| reporter.finish())
+        finish(take(&mut parts, inputs, &mut holders)?, progress).inspect(|_| reporter.finish())
     }
+}
 
-    #[inline(never)]
-    pub(super) fn structured_to_sink(
+impl<T: Scalar> Steps<T> for InPairs {
+    fn to_output<'a>(
         &self,
+        planning: Planning<'_>,
         bound: Bound<'a, T>,
-        mut sink: Sink<'_, T>,
-    ) -> Sunk<'a, T> {
-        if bound.extents.contains(&0) {
-            return sink.zeros();
+        mut output: StepOutput<'_, T>,
+    ) -> StepResult<'a, T> {
+        if has(&bound.extents, 0) {
+            return output.zeros();
         }
-        let held = if let Sink::Dense(Target { data, prior: Prior::Zeros, .. }) = &sink {
-            size_of_val(*data)
-        } else {
-            0
-        };
-        self.in_pairs(bound, sink.labels(), held as f64, |parts, watch| {
-            part::to_sink(parts, sink.watched(watch))
+
+        Self::run(planning, bound, output.labels(), |parts, progress| {
+            part::to_output(parts, output.reporting_to(progress))
         })
     }
 
-    /// The result of operands that are all block-sparse.
-    #[inline(never)]
-    pub(super) fn to_blocks(
+    fn to_blocks(
         &self,
-        mut bound: Bound<'a, T>,
+        planning: Planning<'_>,
+        mut bound: Bound<'_, T>,
         output: &Output,
     ) -> Result<BlockSparseTensor<T>> {
         let charges = bound.structured.as_mut().and_then(|structured| structured.charges.take());
-        let long = those(&output.labels, |label| bound.extents[label] != 1);
-        let mut result = self.in_pairs(bound, &output.distinct, 0.0, |parts, watch| {
-            part::to_blocks(parts, &output.distinct, watch)
+        let long = labels_where(&output.labels, &|label| bound.extents[label] != 1);
+        let mut result = Self::run(planning, bound, &output.distinct, |parts, progress| {
+            part::to_blocks(parts, &output.distinct, progress)
         })?;
         if long != result.labels {
             result = result.arranged(&long)?;
         }
-        let Blocks { mut grid, data } = result.tensor;
+        let Blocks { mut block_map, data } = result.tensor;
         if long != output.labels {
-            grid = Cow::Owned(with_unit_axes(&grid, &output.shape)?);
+            block_map = Cow::Owned(with_unit_axes(&block_map, &output.shape)?);
         }
-        Ok(BlockSparseTensor::from_kernel(Blocks { grid, data }, charges))
+        Ok(BlockSparseTensor::from_kernel(Blocks { block_map, data }, charges))
+    }
+
+    fn one_block(&self, result: &AnyTensor<T>) -> Result<BlockSparseTensor<T>> {
+        let cuts = result.shape().iter().map(|&extent| whole(extent)).collect();
+        BlockSparseTensor::from_tensor(BlockLayout::from_cuts(cuts, None), result)
     }
 }
 
@@ -161,14 +181,14 @@ fn take<'a, T: Scalar>(
     labels.iter().flatten().for_each(|&label| holders[label] -= 1);
     let prepared = taken.into_iter().enumerate().map(|(side, part)| {
         part.prepared(&|label| {
-            holders[label] > 0 || labels.get(1 - side).is_some_and(|other| other.contains(&label))
+            holders[label] > 0 || labels.get(1 - side).is_some_and(|other| has(other, label))
         })
     });
-    prepared.collect()
+    prepared.collect::<Result<_>>().and_then(part::fill_small_partner)
 }
 
-/// A packed grid with the axes of extent 1 that `shape` has. Its data lies as before.
-fn with_unit_axes(grid: &Grid, shape: &[usize]) -> Result<Grid> {
+/// A packed block map with the axes of extent 1 that `shape` has. Its data lies as before.
+fn with_unit_axes(block_map: &BlockMap, shape: &[usize]) -> Result<BlockMap> {
     fn spread<X: Clone>(shape: &[usize], long: &[X], unit: X) -> impl Iterator<Item = X> {
         let mut long = long.iter();
         shape.iter().map(move |&extent| {
@@ -176,6 +196,6 @@ fn with_unit_axes(grid: &Grid, shape: &[usize]) -> Result<Grid> {
         })
     }
     let coords =
-        grid.blocks.iter().map(|block| spread(shape, &block.coords, 0).collect::<PerAxis>());
-    Grid::packed(spread(shape, &grid.cuts, whole(1)).collect(), coords.collect())
+        block_map.blocks.iter().map(|block| spread(shape, &block.coords, 0).collect::<PerAxis>());
+    BlockMap::packed(spread(shape, &block_map.cuts, whole(1)).collect(), memory::collect(coords)?)
 }

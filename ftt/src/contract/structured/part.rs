@@ -1,15 +1,17 @@
 //! An operand or an intermediate result of any storage, and the steps on one or two of them.
 
-use super::terms::{self, Images};
-use crate::contract::sink::{Sink, Sunk};
-use crate::contract::{Node, reduce};
-use crate::index::{PerAxis, cells, picked};
-use crate::kernel::blocks::{self, Blocks};
-use crate::kernel::convert::dense_zeros;
-use crate::kernel::operand::those;
-use crate::kernel::{Dense, Labeled, Operand, Target, Values};
+use super::terms;
+use super::terms::Images;
+use crate::base::axes::{PerAxis, cells, has, labels_where, picked};
+use crate::base::budget::Mark;
+use crate::base::choices::{Choice, note};
+use crate::base::progress::Progress;
+use crate::contract::step::output::{StepOutput, StepResult};
+use crate::contract::step::single;
+use crate::kernel::blocks::operand::Blocks;
+use crate::kernel::unary::convert::{are_finite, dense_zeros, to_cells};
+use crate::kernel::{Dense, Labeled, Node, Operand, Target, Values, blocks};
 use crate::tensor::Structure;
-use crate::watch::Watch;
 use crate::{Result, Scalar, SymmetricTensor, tuning};
 
 pub enum Stored<'a, T> {
@@ -23,31 +25,33 @@ pub type Part<'a, T> = Labeled<Stored<'a, T>>;
 
 impl<'a, T: Scalar> Part<'a, T> {
     /// `node` stands in for the operand if that has a `structure`.
-    pub fn of(node: Node<'a, T>, structure: Option<Labeled<&'a Structure<'a, T>>>) -> Self {
+    pub fn of(node: Node<'a, T>, structure: Option<Labeled<&'a Structure<'a, T>>>) -> Result<Self> {
         let tensor = match structure {
             None => Stored::Plain(node.tensor),
             Some(Labeled { tensor: Structure::Symmetric(tensor), labels }) => {
                 Stored::Orbits(tensor, labels)
             }
             Some(Labeled { tensor: Structure::Blocks { tensor, .. }, labels }) => Stored::Blocks(
-                Labeled { tensor: tensor.as_kernel(), labels }.without_unit_axes().tensor,
+                Labeled { tensor: tensor.as_kernel(), labels }.without_unit_axes()?.tensor,
             ),
         };
-        Self { tensor, labels: node.labels }
+        Ok(Self { tensor, labels: node.labels })
     }
 
     pub fn len(&self) -> usize {
         match &self.tensor {
             Stored::Plain(operand) => operand.len(),
-            Stored::Blocks(blocks) => blocks.grid.cells(),
+            Stored::Blocks(blocks) => blocks.block_map.cells(),
             Stored::Orbits(tensor, _) => tensor.len(),
         }
     }
 
-    pub fn bytes(&self) -> f64 {
+    /// The memory that it owns.
+    pub fn bytes(&self) -> usize {
         match &self.tensor {
             Stored::Plain(operand) => operand.bytes(),
-            _ => self.len() as f64 * size_of::<T>() as f64,
+            Stored::Blocks(blocks) => blocks.bytes(),
+            Stored::Orbits(..) => 0,
         }
     }
 
@@ -60,7 +64,7 @@ impl<'a, T: Scalar> Part<'a, T> {
         let Self { tensor, labels } = self;
         Ok(match tensor {
             Stored::Plain(tensor) => {
-                reduce::prepared(Node { tensor, labels }, needed)?.map(Stored::Plain)
+                single::prepared(Node { tensor, labels }, needed)?.map(Stored::Plain)
             }
             Stored::Blocks(tensor) => {
                 Labeled { tensor, labels }.prepared(needed)?.map(Stored::Blocks)
@@ -81,10 +85,33 @@ impl<'a, T: Scalar> Part<'a, T> {
         let tensor = match self.tensor {
             Stored::Orbits(tensor, labels) => return Ok(Images::of_symmetric(tensor, &labels)),
             Stored::Plain(operand) => operand,
-            Stored::Blocks(blocks) => Operand::Sparse(blocks.to_entries()?),
+            Stored::Blocks(blocks) => {
+                note(Choice::BlocksAsEntries);
+                Operand::Sparse(blocks.to_entries()?)
+            }
         };
         Ok(Images::of_plain(Node { tensor, labels: self.labels }))
     }
+}
+
+/// Beside blocks that have all its labels and no fewer cells, a sparse part is made dense. The blocks then stay
+/// as they are, rather than being sorted into entries of several times their size.
+pub fn fill_small_partner<T: Scalar>(mut parts: Vec<Part<'_, T>>) -> Result<Vec<Part<'_, T>>> {
+    if let [one, other] = &mut parts[..] {
+        let (whole, part) =
+            if let Stored::Blocks(_) = one.tensor { (one, other) } else { (other, one) };
+        if let (Stored::Blocks(blocks), Stored::Plain(Operand::Sparse(sparse))) =
+            (&whole.tensor, &part.tensor)
+            && part.labels.iter().all(|&label| whole.has(label))
+            && cells(&sparse.shape) <= whole.len() as f64
+            && are_finite(blocks.data.cells().slice(0, blocks.data.cells().len()))?
+        {
+            note(Choice::PartnerOfBlocksMadeDense);
+            let cells = Values::Owned(to_cells(sparse.borrowed())?);
+            part.tensor = Stored::Plain(Operand::Dense(Dense::row_major(&sparse.shape, cells)));
+        }
+    }
+    Ok(parts)
 }
 
 fn meet_as_blocks<T: Scalar>(parts: &[Part<'_, T>]) -> bool {
@@ -96,31 +123,35 @@ fn meet_as_blocks<T: Scalar>(parts: &[Part<'_, T>]) -> bool {
 pub fn to_blocks<T: Scalar>(
     parts: Vec<Part<'_, T>>,
     labels: &[usize],
-    watch: Watch<'_>,
+    progress: Progress<'_>,
 ) -> Result<Labeled<Blocks<'static, T>>> {
     let mut parts = parts.into_iter().map(Part::into_blocks);
     let left = parts.next().expect("a step has an operand");
     match parts.next() {
-        Some(right) => Ok(Labeled::new(blocks::multiply([left, right], labels, watch)?, labels)),
-        None => watch
-            .holding(left.tensor.grid.cells() as f64 * size_of::<T>() as f64)
-            .and_then(|_| left.arranged(labels)),
+        Some(right) => Ok(Labeled::new(blocks::multiply([left, right], labels, progress)?, labels)),
+        None => left.arranged(labels),
     }
 }
 
 /// A step on one or two prepared parts.
-pub fn to_sink<'a, T: Scalar>(mut parts: Vec<Part<'_, T>>, sink: Sink<'_, T>) -> Sunk<'a, T> {
+pub fn to_output<'a, T: Scalar>(
+    mut parts: Vec<Part<'_, T>>,
+    output: StepOutput<'_, T>,
+) -> StepResult<'a, T> {
     if parts.len() == 2 && meet_as_blocks(&parts) {
-        let (Sink::Dense(Target { watch, .. }) | Sink::Sparse { watch, .. }) = sink;
-        parts = vec![to_blocks(parts, sink.labels(), watch)?.map(Stored::Blocks)];
+        let progress = output.progress();
+        let mark = Mark::now().without(|| parts.iter().map(Part::bytes).sum());
+        parts = vec![to_blocks(parts, output.labels(), progress)?.map(Stored::Blocks)];
+        mark.settle(|| parts[0].bytes());
     }
-    match sink {
-        Sink::Dense(target) if meet_as_blocks(&parts) => {
+    match output {
+        StepOutput::Dense(target) if meet_as_blocks(&parts) => {
             blocks::put_in_cells(&parts.remove(0).into_blocks(), target).map(|()| None)
         }
-        sink => {
-            terms::run(&parts.into_iter().map(Part::into_images).collect::<Result<Vec<_>>>()?, sink)
-        }
+        output => terms::run(
+            &parts.into_iter().map(Part::into_images).collect::<Result<Vec<_>>>()?,
+            output,
+        ),
     }
 }
 
@@ -129,7 +160,7 @@ pub fn intermediate<'a, T: Scalar>(
     parts: Vec<Part<'_, T>>,
     needed: &dyn Fn(usize) -> bool,
     extents: &[usize],
-    watch: Watch<'_>,
+    progress: Progress<'_>,
 ) -> Result<Part<'a, T>> {
     // The smaller part's labels take the place of the larger one's first summed label, so that the
     // larger one streams into the result.
@@ -139,33 +170,32 @@ pub fn intermediate<'a, T: Scalar>(
     let mut labels = PerAxis::new();
     for &label in large.labels[..summed]
         .iter()
-        .chain(&those(&small.labels, |label| !large.has(label)))
+        .chain(&labels_where(&small.labels, &|label| !large.has(label)))
         .chain(&large.labels[summed..])
     {
-        if needed(label) && !labels.contains(&label) {
+        if needed(label) && !has(&labels, label) {
             labels.push(label);
         }
     }
     if meet_as_blocks(&parts) {
-        return Ok(to_blocks(parts, &labels, watch)?.map(Stored::Blocks));
+        return Ok(to_blocks(parts, &labels, progress)?.map(Stored::Blocks));
     }
     let shape = &picked(extents, &labels)[..];
     let fills = |part: &Part<'_, T>| {
-        let width = cells(&picked(extents, &those(&labels, |label| !part.has(label))));
-        part.len() as f64 * width >= tuning::DENSE_ENOUGH * cells(shape)
+        let width = cells(&picked(extents, &labels_where(&labels, &|label| !part.has(label))));
+        part.len() as f64 * width >= tuning::dense_enough() * cells(shape)
     };
     let tensor = if parts.iter().any(Part::is_dense) && parts.iter().all(fills) {
-        let (watch, mut data) =
-            (watch.holding(cells(shape) * size_of::<T>() as f64)?, dense_zeros(shape)?);
-        to_sink::<T>(
+        let mut data = dense_zeros(shape)?;
+        to_output::<T>(
             parts,
-            Sink::Dense(Target { watch, ..Target::zeros(&mut data, shape, &labels) }),
+            StepOutput::Dense(Target { progress, ..Target::zeros(&mut data, shape, &labels) }),
         )?;
         Operand::Dense(Dense::row_major(shape, Values::Owned(data)))
     } else {
         Operand::Sparse(
-            to_sink(parts, Sink::Sparse { labels: &labels, shape, watch })?
-                .expect("a sparse sink gives a result"),
+            to_output(parts, StepOutput::Sparse { labels: &labels, shape, progress })?
+                .expect("a sparse output gives a result"),
         )
     };
     Ok(Part { tensor: Stored::Plain(tensor), labels })

@@ -3,17 +3,22 @@
 //! A symmetric tensor is the sum of the images of its stored entries. An image is those very entries
 //! under other labels, so nothing is expanded.
 
+use std::ops::Range;
+
+use crate::base::axes::{cells, has, labels_where, picked};
+use crate::base::budget::{self, Mark};
+use crate::base::choices::{Choice, note};
+use crate::base::long_sums::{cells_in_pairs, longest_run};
+use crate::base::progress::Progress;
+use crate::base::{memory, parallel};
 use crate::contract::bind::without_unit_axes;
-use crate::contract::sink::{Sink, Sunk};
-use crate::contract::{Node, run_step};
-use crate::index::cells;
-use crate::kernel::convert::{dense_zeros, from_full_cells, map_entries};
-use crate::kernel::operand::entry_bytes;
+use crate::contract::step::output::{StepOutput, StepResult, run_step};
 use crate::kernel::parts::sum_in_parts;
-use crate::kernel::{Operand, Prior, Sparse, Target, sparse};
+use crate::kernel::unary::convert::{dense_zeros, from_full_cells, map_entries};
+use crate::kernel::unary::select;
+use crate::kernel::{Node, Operand, Prior, Sparse, Target, sparse};
 use crate::scalar::accumulate;
-use crate::watch::Watch;
-use crate::{Result, Scalar, SymmetricTensor, memory, parallel, tuning};
+use crate::{Result, Scalar, SymmetricTensor, tuning};
 
 /// An operand as a sum of nodes, each with whether it is negated.
 pub struct Images<'a, T> {
@@ -71,11 +76,24 @@ impl<'o, T: Scalar> Terms<'o, '_, T> {
         Ok(terms)
     }
 
-    fn run(&self, term: usize, sink: Sink<'_, T>) -> Sunk<'_, T> {
+    fn run(&self, term: usize, output: StepOutput<'_, T>) -> StepResult<'_, T> {
         let nodes = self
             .factors(term)
             .map(|(node, _)| Node { tensor: node.tensor.borrowed(), labels: node.labels.clone() });
-        run_step(nodes, sink)
+        run_step(nodes, output)
+    }
+
+    /// The most products that one term adds to a cell of a result with the labels `out`.
+    fn most_products(&self, out: &[usize]) -> usize {
+        let summed = |images: &Images<'_, T>| {
+            let (node, _) = &images.nodes[0];
+            let extents = picked(
+                node.tensor.shape(),
+                &node.axes_of(&labels_where(&node.labels, &|label| !has(out, label))),
+            );
+            (cells(&extents) as usize).min(images.len())
+        };
+        self.0.iter().map(summed).max().unwrap_or(1).max(1)
     }
 
     fn minus_one(&self) -> &T {
@@ -83,36 +101,47 @@ impl<'o, T: Scalar> Terms<'o, '_, T> {
     }
 
     fn add_to(&self, terms: &[usize], target: Target<'_, T>) -> Result<()> {
-        let Target { data, shape, labels, prior, watch } = target;
+        let Target { data, shape, labels, prior, progress } = target;
         let work: usize = self.0.iter().map(Images::len).sum();
         // Small terms with a small result go side by side; otherwise each has all threads.
-        let is_small = work / self.count() < 2 * tuning::WORK_PER_THREAD
-            && tuning::MOST_PARTS * data.len() <= work;
-        let parts = if is_small { terms.len().min(tuning::MOST_PARTS / 2) } else { 1 };
-        let meter = watch.meter(terms.len());
+        let is_small = work / self.count() < tuning::shared_work()
+            && tuning::most_parts() * data.len() <= work;
+        let parts = if is_small { terms.len().min(tuning::most_parts() / 2) } else { 1 };
+        note(if parts > 1 { Choice::ImagesSideBySide } else { Choice::ImagesInTurn });
+        let meter = progress.meter(terms.len());
         sum_in_parts(data, prior, parts, work, &|part, data| {
-            terms.iter().skip(part).step_by(parts.max(1)).try_for_each(|&term| {
-                let watch = Watch { report: None, ..watch };
-                let mut run = || {
+            let mut add = |numbers: Range<usize>, data: &mut [T]| {
+                terms[numbers].iter().try_for_each(|&term| {
+                    let (mark, prior, progress) = (Mark::now(), Prior::Addend, Progress::NONE);
                     self.run(
                         term,
-                        Sink::Dense(Target { data, shape, labels, prior: Prior::Addend, watch }),
-                    )
-                };
-                if parts > 1 { parallel::alone(run) } else { run() }?;
-                meter.advance(1)
-            })
+                        StepOutput::Dense(Target { data, shape, labels, prior, progress }),
+                    )?;
+                    mark.settle(|| 0);
+                    meter.advance(1)
+                })
+            };
+            let own = parallel::share(terms.len(), parts.max(1), part);
+            let run = || {
+                cells_in_pairs(data, own, longest_run::<T>() / self.most_products(labels), &mut add)
+            };
+            if parts <= 1 {
+                return run();
+            }
+            // What small terms allocate is scratch.
+            let _suspended = budget::suspend();
+            parallel::alone(run)
         })
     }
 
     fn put_in_cells(&self, mut target: Target<'_, T>) -> Result<()> {
         let negative = self.with_sign(true)?;
         if !negative.is_empty() {
-            let watch = target.watch.holding(size_of_val(target.data) as f64)?;
+            let progress = target.progress;
             let mut sum = dense_zeros(target.shape)?;
             self.add_to(
                 &negative,
-                Target { watch, ..Target::zeros(&mut sum, target.shape, target.labels) },
+                Target { progress, ..Target::zeros(&mut sum, target.shape, target.labels) },
             )?;
             target.clear_if_stale()?;
             let terms = target.data.iter_mut().zip(sum).filter(|(_, value)| !value.is_zero());
@@ -124,41 +153,42 @@ impl<'o, T: Scalar> Terms<'o, '_, T> {
 }
 
 /// Runs a step on one or two operands.
-pub fn run<'a, T: Scalar>(operands: &[Images<'_, T>], sink: Sink<'_, T>) -> Sunk<'a, T> {
+pub fn run<'a, T: Scalar>(
+    operands: &[Images<'_, T>],
+    output: StepOutput<'_, T>,
+) -> StepResult<'a, T> {
     let terms = Terms(operands);
-    let (Sink::Dense(Target { watch, .. }) | Sink::Sparse { watch, .. }) = sink;
-    watch.holding(2.0 * terms.count() as f64 * size_of::<usize>() as f64)?;
+
     let owned = |sparse: Option<Sparse<'_, T>>| {
-        sparse.map(|sparse| sparse::without_zeros(sparse)?.into_owned()).transpose()
+        sparse.map(|sparse| select::without_zeros(sparse)?.into_owned()).transpose()
     };
-    let (labels, shape, watch) = match sink {
-        _ if terms.count() == 0 => return sink.zeros(),
-        _ if terms.count() == 1 => return owned(terms.run(0, sink)?),
-        Sink::Dense(target) => return terms.put_in_cells(target).map(|()| None),
-        Sink::Sparse { labels, shape, watch } => (labels, shape, watch),
+    let (labels, shape, progress) = match output {
+        _ if terms.count() == 0 => return output.zeros(),
+        _ if terms.count() == 1 => return owned(terms.run(0, output)?),
+        StepOutput::Dense(target) => return terms.put_in_cells(target).map(|()| None),
+        StepOutput::Sparse { labels, shape, progress } => (labels, shape, progress),
     };
     if cells(shape)
-        <= operands.iter().map(Images::len).sum::<usize>() as f64 * tuning::CELLS_FOR_TERMS
+        <= operands.iter().map(Images::len).sum::<usize>() as f64 * tuning::cells_for_terms()
     {
-        let (watch, mut data) =
-            (watch.holding(cells(shape) * entry_bytes::<T>())?, dense_zeros(shape)?);
-        terms.put_in_cells(Target { watch, ..Target::zeros(&mut data, shape, labels) })?;
+        let mut data = dense_zeros(shape)?;
+        terms.put_in_cells(Target { progress, ..Target::zeros(&mut data, shape, labels) })?;
         return from_full_cells(shape, data).map(Some);
     }
-    let (mut sum, meter) = (sparse::Sum::default(), watch.meter(terms.count()));
+    note(Choice::ImagesMerged);
+    let (mut sum, meter) = (sparse::Sum::default(), progress.meter(terms.count()));
     for is_negative in [false, true] {
         for term in terms.with_sign(is_negative)? {
-            let watch = Watch {
-                report: None,
-                ..watch.holding(2.0 * sum.len() as f64 * entry_bytes::<T>())?
-            };
-            let part = owned(terms.run(term, Sink::Sparse { labels, shape, watch })?)?
-                .expect("a sparse sink gives a result");
-            sum.add(if is_negative {
+            let (mark, progress) = (Mark::now(), Progress::NONE);
+            let part = owned(terms.run(term, StepOutput::Sparse { labels, shape, progress })?)?
+                .expect("a sparse output gives a result");
+            let part = if is_negative {
                 map_entries(part, &|value| terms.minus_one().clone() * value)?
             } else {
                 part
-            })?;
+            };
+            mark.settle(|| part.bytes());
+            sum.add(part)?;
             meter.advance(1)?;
         }
     }

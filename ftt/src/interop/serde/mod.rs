@@ -7,10 +7,10 @@ use std::borrow::Cow;
 use serde::de::Error as _;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use crate::base::memory;
 use crate::scalar::Modular;
 use crate::{
     AnyTensor, BlockSparseTensor, DenseTensor, Scalar, SparseTensor, SymmetricTensor, Tensor,
-    memory,
 };
 
 #[derive(Serialize, Deserialize)]

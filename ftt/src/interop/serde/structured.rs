@@ -6,8 +6,8 @@ use serde::de::Error as _;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, ser};
 
 use crate::blocks::{BlockLayout, Charge, ChargedAxis, Direction};
-use crate::index::group::Element;
 use crate::tensor::blocks::Factor;
+use crate::tensor::symmetric::group::Element;
 use crate::{BlockSparseTensor, Scalar, SparseTensor, SymmetricTensor, Symmetry};
 
 /// As a list of `[value, order]`, where order 0 is U(1).
@@ -131,7 +131,7 @@ impl<'de, T: Scalar + Deserialize<'de>> Deserialize<'de> for SymmetricTensor<T> 
         }
         let signed = [(symmetric, false), (antisymmetric, true)].into_iter();
         let generators = signed.flat_map(|(all, is_negative)| {
-            all.into_iter().map(move |axes| Element { axes: axes.into(), is_negative })
+            all.into_iter().map(move |axes| Element { axes: axes[..].into(), is_negative })
         });
         Self::from_orbits(Symmetry { generators: generators.collect(), minus_one }, &orbits)
             .map_err(D::Error::custom)

@@ -3,9 +3,10 @@
 //! It is read here, and not by a general parser of Python literals, so that nothing is allocated or
 //! nested on a file's say-so.
 
+use crate::Result;
+use crate::base::axes::volume;
 use crate::io::text::fields::shortened;
 use crate::io::{Input, MOST_AXES};
-use crate::{Result, index};
 
 pub const MAGIC: &[u8] = b"\x93NUMPY";
 const LONGEST_HEADER: usize = 1 << 20;
@@ -121,7 +122,7 @@ impl Header {
         if shape.len() > MOST_AXES {
             return Err(format!("a tensor in a file may have at most {MOST_AXES} axes"));
         }
-        if index::volume(&shape).is_none() {
+        if volume(&shape).is_none() {
             return Err(format!("the shape {shape:?} has more cells than any file"));
         }
         Ok(Self { dtype, is_column_major, shape })

@@ -8,10 +8,12 @@ pub use header::{Dtype, MAGIC};
 use self::header::Header;
 use super::scalar::name_of;
 use super::{FileScalar, Format, Info, Input, Output, ScalarKind};
+use crate::base::axes::volume;
+use crate::base::memory;
 use crate::error::error;
-use crate::index::volume;
-use crate::kernel::convert;
-use crate::{DenseTensor, Result, TensorView, memory, tuning};
+use crate::kernel::loop_nest::{Axes, Axis, LEFT, walk};
+use crate::kernel::unary::convert;
+use crate::{DenseTensor, Result, TensorView, tuning};
 
 /// An array whose header has been read.
 pub struct Array<'a> {
@@ -24,6 +26,10 @@ impl<'a> Array<'a> {
         Ok(Self { header: Header::read(&mut input)?, input })
     }
 
+    pub fn shape(&self) -> &[usize] {
+        &self.header.shape
+    }
+
     pub fn info(&self, format: Format) -> Result<Info> {
         let scalar = self
             .header
@@ -33,18 +39,45 @@ impl<'a> Array<'a> {
         Ok(Info { format, shape: self.header.shape.clone(), scalar, is_dense: true })
     }
 
-    /// The values are read a piece at a time, so that memory follows the file and not its header.
     pub fn into_tensor<T: FileScalar>(mut self) -> Result<DenseTensor<T>> {
+        let (values, shape) = (self.stored_values()?, &self.header.shape);
+        let values = match self.header.is_column_major {
+            true => convert::from_column_major(shape, values)?,
+            false => values,
+        };
+        Ok(DenseTensor::from_parts(shape, values))
+    }
+
+    /// The values in row-major order, for a type that is no tensor's scalar and so should compile no kernel.
+    pub fn into_list<T: FileScalar + Copy>(mut self) -> Result<Vec<T>> {
+        let (values, shape) = (self.stored_values()?, &self.header.shape);
+        if !self.header.is_column_major || values.is_empty() {
+            return Ok(values);
+        }
+        let mut stride = 1;
+        let axis = |&extent: &usize| {
+            let strides = [stride as isize, 0, 0];
+            stride *= extent;
+            Axis { extent, strides }
+        };
+        let (axes, mut list): (Axes, _) =
+            (shape.iter().map(axis).collect(), memory::with_capacity(values.len())?);
+        list.extend(walk(&axes, [0; 3]).map(|at| values[at[LEFT]]));
+        Ok(list)
+    }
+
+    /// They are read a part at a time, so that memory follows the file and not its header.
+    fn stored_values<T: FileScalar>(&mut self) -> Result<Vec<T>> {
         if self.info(Format::Npy)?.scalar == ScalarKind::Complex && T::KIND != ScalarKind::Complex {
             return Err(self
                 .input
                 .error(format_args!("complex values cannot be read as {}", name_of::<T>())));
         }
-        let Header { dtype, is_column_major, shape } = self.header;
+        let Header { dtype, ref shape, .. } = self.header;
         let (cells, mut values, mut bytes) =
-            (volume(&shape).expect("checked with the header"), Vec::new(), Vec::new());
+            (volume(shape).expect("checked with the header"), Vec::new(), Vec::new());
         while values.len() < cells {
-            let count = tuning::NEST_TASK.min(cells - values.len());
+            let count = tuning::nest_task().min(cells - values.len());
             bytes.clear();
             if self.input.append(count * dtype.size, &mut bytes)? < count * dtype.size {
                 let found = values.len() + bytes.len() / dtype.size;
@@ -67,10 +100,7 @@ impl<'a> Array<'a> {
                 "it goes on after the {cells} values that the header states"
             )));
         }
-        Ok(DenseTensor::from_parts(
-            &shape,
-            if is_column_major { convert::from_column_major(&shape, values)? } else { values },
-        ))
+        Ok(values)
     }
 
     /// A single string of ASCII letters.
@@ -88,7 +118,7 @@ pub fn write_header(output: &mut Output<'_>, dtype: Dtype, shape: &[usize]) -> R
 /// A whole array, with `values` in row-major order.
 pub fn write<T: FileScalar>(output: &mut Output<'_>, shape: &[usize], values: &[T]) -> Result<()> {
     write_header(output, numbers::dtype_of::<T>(), shape)?;
-    for values in values.chunks(tuning::NEST_TASK) {
+    for values in values.chunks(tuning::nest_task()) {
         let bytes = numbers::encode(values)
             .map_err(|problem| error!(Format, "{}: {problem}", output.name))?;
         output.put(bytes)?;

@@ -42,31 +42,16 @@ impl Dtype {
         }
     }
 
-    #[inline]
-    fn number(self, bytes: &[u8]) -> Number {
-        fn read<N: Pod + Into<W>, W>(bytes: &[u8]) -> W {
-            pod_read_unaligned::<N>(bytes).into()
+    /// The number whose [`widened`] form starts `wide`.
+    #[inline(always)]
+    fn number(self, wide: &[u8]) -> Number {
+        let word = |at: usize| *wide[at..].first_chunk().expect("a whole number of words");
+        match self.kind {
+            'f' => Number::Real(f64::from_ne_bytes(word(0))),
+            'c' => Number::Complex(f64::from_ne_bytes(word(0)), f64::from_ne_bytes(word(8))),
+            'u' => Number::Whole(u64::from_ne_bytes(word(0)).into()),
+            _ => Number::Whole(i64::from_ne_bytes(word(0)).into()),
         }
-        let real = |bytes: &[u8]| match bytes.len() {
-            2 => from_half(pod_read_unaligned(bytes)),
-            4 => read::<f32, _>(bytes),
-            _ => read::<f64, _>(bytes),
-        };
-        Number::Whole(match (self.kind, self.size) {
-            ('f', _) => return Number::Real(real(bytes)),
-            ('c', size) => {
-                return Number::Complex(real(&bytes[..size / 2]), real(&bytes[size / 2..]));
-            }
-            ('b', _) => (bytes[0] != 0).into(),
-            ('i', 1) => read::<i8, _>(bytes),
-            ('i', 2) => read::<i16, _>(bytes),
-            ('i', 4) => read::<i32, _>(bytes),
-            ('i', _) => read::<i64, _>(bytes),
-            (_, 1) => read::<u8, _>(bytes),
-            (_, 2) => read::<u16, _>(bytes),
-            (_, 4) => read::<u32, _>(bytes),
-            _ => read::<u64, _>(bytes),
-        })
     }
 }
 
@@ -98,26 +83,104 @@ impl Number {
         }
     }
 
-    #[inline]
-    fn to_scalar<T: FileScalar>(self) -> Result<T, String> {
-        let direct = match self {
-            Self::Whole(value) if is::<T, usize>() => {
-                usize::try_from(value).ok().and_then(downcast)
-            }
-            Self::Whole(value) if is::<T, i64>() => i64::try_from(value).ok().and_then(downcast),
-            Self::Whole(value) => downcast(value as f64),
-            Self::Real(value) => downcast(value),
-            Self::Complex(re, im) => downcast(Complex::new(re, im)),
-        };
-        if let Some(value) = direct {
-            return Ok(value);
+    /// The nearest value of a built-in type; `None` for another type, or if it cannot hold the number.
+    #[inline(always)]
+    fn to_built_in<T: FileScalar>(self) -> Option<T> {
+        macro_rules! float {
+            ($($float:ty),*) => {$(
+                if is::<T, $float>() || is::<T, Complex<$float>>() {
+                    let part = |wide: f64| Some(wide as $float).filter(|part| part.is_finite() | !wide.is_finite());
+                    let re = match self {
+                        Self::Whole(value) => value as $float,
+                        Self::Real(value) => part(value)?,
+                        Self::Complex(re, im) => return downcast(Complex::new(part(re)?, part(im)?)),
+                    };
+                    return downcast(re).or_else(|| downcast(Complex::new(re, 0.0)));
+                }
+            )*};
         }
+        macro_rules! integer {
+            ($($integer:ty),*) => {$(
+                if is::<T, $integer>() {
+                    return downcast(match self {
+                        Self::Whole(value) => <$integer>::try_from(value).ok()?,
+                        // The cast saturates, at a value that may round back to the float.
+                        Self::Real(value) => Some(value as $integer)
+                            .filter(|&whole| whole as f64 == value && value < <$integer>::MAX as f64 + 1.0)?,
+                        Self::Complex(..) => return None,
+                    });
+                }
+            )*};
+        }
+        float!(f32, f64);
+        integer!(i8, i16, i32, i64, isize, u8, u16, u32, u64, usize);
+        None
+    }
+
+    /// By way of text.
+    #[inline(never)]
+    fn to_scalar<T: FileScalar>(self) -> Result<T, String> {
         let (real, imaginary) = self.text();
         T::parse(&real, imaginary.as_deref()).ok_or_else(|| {
             let text = imaginary.map_or(real.clone(), |imaginary| format!("{real} {imaginary}"));
             format!("`{text}` is not a value of type {}", name_of::<T>())
         })
     }
+}
+
+/// Appends [`widened`] numbers, so that one loop for each kind serves all its sizes.
+fn convert<T: FileScalar>(dtype: Dtype, wide: &[u8], values: &mut Vec<T>) -> Result<(), String> {
+    match dtype.kind {
+        'f' => convert_kind::<T, 'f'>(wide, values),
+        'c' => convert_kind::<T, 'c'>(wide, values),
+        'u' => convert_kind::<T, 'u'>(wide, values),
+        _ => convert_kind::<T, 'i'>(wide, values),
+    }
+}
+
+fn convert_kind<T: FileScalar, const KIND: char>(
+    wide: &[u8],
+    values: &mut Vec<T>,
+) -> Result<(), String> {
+    let dtype = Dtype::native(KIND, if KIND == 'c' { 16 } else { 8 });
+    let numbers = wide.chunks_exact(dtype.size).map(|wide| dtype.number(wide));
+    let (before, mut all_fit) = (values.len(), true);
+    // With no early exit, the loop is vectorized.
+    values.extend(numbers.clone().map(|number| {
+        let value = number.to_built_in();
+        all_fit &= value.is_some();
+        value.unwrap_or_else(T::zero)
+    }));
+    if !all_fit {
+        values.truncate(before);
+        for number in numbers {
+            values.push(number.to_scalar()?);
+        }
+    }
+    Ok(())
+}
+
+/// The numbers in `bytes`, with 64 bits to each part.
+#[inline(never)]
+fn widened(dtype: Dtype, bytes: &[u8]) -> Cow<'_, [u8]> {
+    fn each<N: Pod, W: Pod>(bytes: &[u8], widen: impl Fn(N) -> W) -> Vec<u8> {
+        let narrow = bytes.chunks_exact(size_of::<N>());
+        let wide =
+            narrow.map(|bytes| bytemuck::cast::<W, [u8; 8]>(widen(pod_read_unaligned(bytes))));
+        wide.collect::<Vec<_>>().into_flattened()
+    }
+    Cow::Owned(match (dtype.kind, dtype.size) {
+        ('b', _) => each(bytes, |byte: u8| i64::from(byte != 0)),
+        ('i', 1) => each::<i8, i64>(bytes, Into::into),
+        ('i', 2) => each::<i16, i64>(bytes, Into::into),
+        ('i', 4) => each::<i32, i64>(bytes, Into::into),
+        ('u', 1) => each::<u8, u64>(bytes, Into::into),
+        ('u', 2) => each::<u16, u64>(bytes, Into::into),
+        ('u', 4) => each::<u32, u64>(bytes, Into::into),
+        ('f', 2) => each(bytes, from_half),
+        ('f', 4) | ('c', 8) => each::<f32, f64>(bytes, Into::into),
+        _ => return bytes.into(),
+    })
 }
 
 macro_rules! natives {
@@ -143,10 +206,7 @@ macro_rules! natives {
                 values.extend(numbers.map(pod_read_unaligned::<$native>));
                 return Ok(());
             })*
-            for bytes in numbers {
-                values.push(dtype.number(bytes).to_scalar()?);
-            }
-            Ok(())
+            convert(dtype, &widened(dtype, bytes), values)
         }
 
         /// `values` as numbers of [`dtype_of`].

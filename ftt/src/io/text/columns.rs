@@ -2,11 +2,13 @@
 
 use std::ops::Range;
 
-use super::fields::{self, Problem, shortened};
+use super::fields;
+use super::fields::{Problem, shortened};
 use super::lines::{Chunk, Line};
+use super::spelling::respelled;
+use crate::base::axes::PerAxis;
 use crate::error::error;
-use crate::index::PerAxis;
-use crate::index::packing::Packing;
+use crate::index::keys::packing::Packing;
 use crate::io::FileScalar;
 use crate::io::scalar::{name_of, negated};
 use crate::scalar::is_built_in;
@@ -38,7 +40,11 @@ impl Mirror {
 
 #[inline]
 fn parse<T: FileScalar>(real: &str, imaginary: Option<&str>) -> Result<T, Problem> {
-    T::parse(real, imaginary).ok_or_else(|| {
+    let in_usual_spelling = || {
+        let usual = |part: &str| respelled(part).unwrap_or_else(|| part.to_owned());
+        T::parse(&usual(real), imaginary.map(usual).as_deref())
+    };
+    T::parse(real, imaginary).or_else(in_usual_spelling).ok_or_else(|| {
         let text = imaginary.map_or(real.to_owned(), |imaginary| format!("{real} {imaginary}"));
         format!("`{}` is not a value of type {}", shortened(&text), name_of::<T>())
     })
@@ -51,11 +57,17 @@ pub struct Columns {
     /// follows every value.
     pub rank: usize,
     pub shape: Option<Vec<usize>>,
+    /// Whether a shape that is not stated has one extent for all axes.
+    pub is_square: bool,
     pub base: Option<usize>,
     /// 0 for a pattern, 2 for complex numbers.
     pub value_fields: usize,
     pub mirror: Mirror,
+    /// What ends the first field of each line, if that is the row's name and no index.
+    pub row_name_gap: Option<char>,
     pub stated_entries: Option<usize>,
+    /// Whether more may follow.
+    pub allows_surplus: bool,
     /// Whether to hold the entries, or only to check them.
     pub keeps_entries: bool,
 }
@@ -69,6 +81,8 @@ pub struct Survey {
     pub greatest: PerAxis,
     /// The first lines that need the base to be 0, and to be 1.
     pub needs_base: [Option<Line>; 2],
+    /// Whether entries with a mirror image are listed below the diagonal, and above it.
+    pub triangles: [bool; 2],
 }
 
 /// The entries of one chunk. Unless the shape and the base are known, indices are as written.
@@ -87,7 +101,7 @@ impl Columns {
                 Format,
                 "{name}: it ends after {entries} of the {stated} entries that the header states"
             )),
-            Some(stated) if entries > stated => Err(error!(
+            Some(stated) if entries > stated && !self.allows_surplus => Err(error!(
                 Format,
                 "{name}: it has {entries} entries, but the header states {stated}"
             )),
@@ -133,7 +147,7 @@ impl Columns {
     ) -> Result<Parsed<T>, (Line, Problem)> {
         let text = str::from_utf8(&chunk.bytes)
             .map_or_else(|_| String::from_utf8_lossy(&chunk.bytes), Into::into);
-        let mut survey = Survey { greatest: PerAxis::from_elem(0, self.rank), ..Survey::default() };
+        let mut survey = Survey { greatest: PerAxis::repeated(0, self.rank), ..Survey::default() };
         // No entry is shorter than two bytes for each index.
         let most = chunk.lines.min(text.len() / (2 * self.rank).max(1) + 1);
         let (mut indices, mut values) =
@@ -149,6 +163,7 @@ impl Columns {
                 {
                     survey.entries += 1;
                     if self.mirror == Mirror::Same && indices[first] != indices[first + 1] {
+                        survey.triangles[usize::from(indices[first] < indices[first + 1])] = true;
                         indices.extend([indices[first + 1], indices[first]]);
                         values.push(value.clone());
                     }
@@ -160,12 +175,8 @@ impl Columns {
             let text = &text[start..end];
             let line = || Line { number, text: text.to_owned() };
             let mut entry = || {
-                fields::split(text, &mut found)?;
-                if found.is_empty() {
+                if !self.split(text, &mut found)? {
                     return Ok(());
-                }
-                if found.len() != self.rank + self.value_fields {
-                    return Err(self.wrong_count(found.len()));
                 }
                 if survey.entries == room {
                     return Err(format!(
@@ -189,6 +200,11 @@ impl Columns {
                 }
                 let is_mirrored = self.mirror != Mirror::None
                     && (self.rank == 0 || indices[first] != indices[first + 1]);
+                if self.rank > 0 && is_mirrored {
+                    survey.triangles[usize::from(indices[first] < indices[first + 1])] = true;
+                } else if self.mirror == Mirror::Negated && !is_mirrored {
+                    return Err("a skew-symmetric matrix has only zeros on its diagonal".to_owned());
+                }
                 let image =
                     is_mirrored.then(|| self.mirror.of(&value, real, imaginary)).transpose()?;
                 values.push(value);
@@ -231,6 +247,34 @@ impl Columns {
         Ok(Parsed { survey, values, keys, packing })
     }
 
+    /// Finds the indices and the value on a line, and tells whether it has an entry.
+    #[inline]
+    fn split<'a>(&self, line: &'a str, found: &mut Vec<&'a str>) -> Result<bool, Problem> {
+        let Some(entry) =
+            self.row_name_gap.map_or(Some(line), |gap| fields::after_first(line, gap))
+        else {
+            return Ok(false);
+        };
+        fields::split(entry, found)?;
+        if found.is_empty() && self.row_name_gap.is_none() {
+            return Ok(false);
+        }
+        if self.value_fields == 0 && found.len() == self.rank + 1 {
+            // Some programs write the ones of a pattern. Any other value would be lost.
+            let value = found.pop().expect("just counted");
+            if f64::parse(value, None) != Some(1.0) {
+                return Err(format!(
+                    "a pattern has no values but 1, and this is `{}`",
+                    shortened(value)
+                ));
+            }
+        }
+        if found.len() != self.rank + self.value_fields {
+            return Err(self.wrong_count(found.len()));
+        }
+        Ok(true)
+    }
+
     /// The indices on each axis that raise no question, if lines of this table can be plain.
     fn plain_ranges<T: FileScalar>(&self) -> Option<Vec<Range<usize>>> {
         let range = |axis: usize| {
@@ -240,6 +284,7 @@ impl Columns {
         // A built-in scalar refuses text that holds more than one field.
         let can_be = is_built_in::<T>()
             && self.value_fields < 2
+            && self.row_name_gap.is_none()
             && matches!(self.mirror, Mirror::None | Mirror::Same);
         (can_be && self.rank > 0).then(|| (0..self.rank).map(range).collect())
     }

@@ -1,5 +1,6 @@
 //! Dividing a line into fields, and reading whole numbers from them.
 
+use super::spelling::is_within_number;
 use crate::io::scalar::whole_digits;
 
 /// What is wrong with a line.
@@ -58,11 +59,26 @@ pub fn split<'a>(line: &'a str, fields: &mut Vec<&'a str>) -> Result<(), Problem
         while line.as_bytes().get(at).is_some_and(|&byte| (b'-'..=b':').contains(&byte))
             || class(at) == Class::Text
             || line.as_bytes().get(at) == Some(&b'%')
+            || (line.as_bytes().get(at) == Some(&b'#')
+                && is_within_number(line.as_bytes(), start, at))
         {
             at += 1;
         }
         fields.push(&line[start..at]);
     }
+}
+
+/// A line without its first field, which may be any text up to `gap`; `None` if it is blank or a comment.
+pub fn after_first(line: &str, gap: char) -> Option<&str> {
+    let (line, mut is_quoted) = (line.trim_start(), false);
+    if line.starts_with(['#', '%']) || line.trim_matches([gap, ' ']).is_empty() {
+        return None;
+    }
+    let rest = line.split_once(|letter| {
+        is_quoted ^= letter == '"';
+        !is_quoted && (letter == gap || (gap == ' ' && letter == '\t'))
+    });
+    Some(rest.map_or("", |(_, rest)| rest))
 }
 
 /// A count or an index, which may be written as a float: `numpy.savetxt` does so.

@@ -4,7 +4,8 @@ use std::collections::VecDeque;
 use std::fmt::Display;
 use std::io::Read;
 
-use super::fields::{self, shortened};
+use super::fields;
+use super::fields::shortened;
 use crate::error::error;
 use crate::io::{Input, MOST_AXES};
 use crate::{Error, Result};

@@ -4,6 +4,7 @@ mod columns;
 mod encoding;
 pub mod fields;
 mod lines;
+mod spelling;
 mod table;
 pub mod write;
 

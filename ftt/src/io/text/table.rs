@@ -5,13 +5,17 @@
 
 use super::columns::{Columns, Parsed, Survey};
 use super::lines::{Chunk, Lines};
-use crate::index::PerAxis;
+use crate::base::axes::PerAxis;
+use crate::base::{memory, parallel};
 use crate::index::collector::Collector;
-use crate::index::packing::Packing;
+use crate::index::keys::packing::Packing;
 use crate::index::pattern::natural_split;
-use crate::index::well_order::Order;
+use crate::index::well_order::known::Order;
 use crate::io::FileScalar;
-use crate::{Result, Scalar, memory, parallel, tuning};
+use crate::{Result, Scalar, tuning};
+
+/// Takes a cell, its value, and whether it is a mirror image.
+type Visit<'a, T> = dyn FnMut([usize; 2], &T, bool) -> Result<()> + 'a;
 
 pub struct Table<T> {
     pub survey: Survey,
@@ -26,12 +30,14 @@ pub struct Table<T> {
 impl<T: FileScalar> Table<T> {
     /// Reads all the lines that are left.
     pub fn read(lines: &mut Lines<'_>, columns: &Columns) -> Result<Self> {
-        let survey = Survey { greatest: PerAxis::from_elem(0, columns.rank), ..Survey::default() };
+        let survey = Survey { greatest: PerAxis::repeated(0, columns.rank), ..Survey::default() };
         let is_final = columns.shape.is_some() && columns.base.is_some();
         let mut table =
             Self { survey, values: Vec::new(), keys: Vec::new(), chunks: Vec::new(), is_final };
-        let (stated, name) =
-            (columns.stated_entries.unwrap_or(usize::MAX), lines.input.name.clone());
+        let (stated, name) = (
+            columns.stated_entries.filter(|_| !columns.allows_surplus).unwrap_or(usize::MAX),
+            lines.input.name.clone(),
+        );
         let (mut unparsed, mut parsed) = (Vec::new(), Vec::<(Chunk, Result<Parsed<T>, _>)>::new());
         // A failure to read comes after any fault in the lines before it.
         let (mut failure, mut batch) = (None, 1);
@@ -67,8 +73,8 @@ impl<T: FileScalar> Table<T> {
                 break;
             }
             // A small file must not start the global pool, which its reader may yet want to set up.
-            if table.survey.entries > tuning::BLOCK {
-                batch = (2 * batch).min(8 * rayon::current_num_threads());
+            if table.survey.entries > tuning::block() {
+                batch = (2 * batch).min(8 * parallel::pool_size());
             }
         }
         failure.map_or(Ok(()), Err)?;
@@ -95,6 +101,7 @@ impl<T: FileScalar> Table<T> {
         let survey = &mut self.survey;
         survey.entries += later.survey.entries;
         survey.any_non_zero |= later.survey.any_non_zero;
+        survey.triangles = [0, 1].map(|side| survey.triangles[side] | later.survey.triangles[side]);
         survey
             .greatest
             .iter_mut()
@@ -117,6 +124,19 @@ impl<T: FileScalar> Table<T> {
 }
 
 impl<T: Scalar> Table<T> {
+    /// Shows `visit` each entry of a matrix that is read with mirror images.
+    pub fn visit_mirrored(&self, visit: &mut Visit<'_, T>) -> Result<()> {
+        let Some((packing, _)) = self.chunks.first() else { return Ok(()) };
+        let (mut cell, mut is_image) = ([0; 2], false);
+        for (key, value) in self.keys.chunks_exact(packing.words).zip(&self.values) {
+            packing.integer_to_tuple(key, &mut cell);
+            visit(cell, value, is_image)?;
+            // An image follows each entry that is off the diagonal.
+            is_image = !is_image && cell[0] != cell[1];
+        }
+        Ok(())
+    }
+
     /// The entries, whose indices count from `base` and lie within `shape`.
     pub fn collected(mut self, shape: &[usize], base: usize) -> Result<Collector<T>> {
         let base = if self.is_final { 0 } else { base };
@@ -124,7 +144,7 @@ impl<T: Scalar> Table<T> {
             packing.integer_to_tuple(key, coords);
             coords.iter_mut().for_each(|coord| *coord -= base);
         };
-        let mut coords = PerAxis::from_elem(0, shape.len());
+        let mut coords = PerAxis::repeated(0, shape.len());
         if shape.is_empty()
             || self.keys.len() > self.values.len()
             || !Order::is_narrow(shape, natural_split(shape))

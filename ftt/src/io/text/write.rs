@@ -2,29 +2,30 @@
 
 use std::ops::Range;
 
-use crate::index::PerAxis;
+use crate::base::axes::PerAxis;
+use crate::base::parallel;
 use crate::index::pattern::Cursor;
 use crate::io::{FileScalar, Output};
 use crate::kernel::Sparse;
-use crate::{Result, parallel, tuning};
+use crate::{Result, tuning};
 
-/// Writes the text that `format` gives for each stretch of `0..count` lines, of so many `fields`.
-fn in_stretches(
+/// Writes the text that `format` gives for each segment of `0..count` lines, of so many `fields`.
+fn in_segments(
     output: &mut Output<'_>,
     count: usize,
     fields: usize,
     format: &(dyn Fn(Range<usize>, &mut String) + Sync),
 ) -> Result<()> {
-    let batch = if count > tuning::PIECE { 8 * rayon::current_num_threads() } else { 1 };
-    let (mut stretches, mut texts) =
-        (parallel::blocks(0..count, 2 * tuning::PIECE / fields.max(4)), Vec::<String>::new());
+    let batch = if count > tuning::chunk() { 8 * parallel::pool_size() } else { 1 };
+    let (mut segments, mut texts) =
+        (parallel::blocks(0..count, 2 * tuning::chunk() / fields.max(4)), Vec::<String>::new());
     loop {
-        let text_of = |stretch: Range<usize>| {
-            let mut text = String::with_capacity(40 * stretch.len());
-            format(stretch, &mut text);
+        let text_of = |segment: Range<usize>| {
+            let mut text = String::with_capacity(40 * segment.len());
+            format(segment, &mut text);
             text
         };
-        let tasks = stretches.by_ref().take(batch).collect();
+        let tasks = segments.by_ref().take(batch).collect();
         texts = parallel::map_beside(tasks, text_of, || {
             texts.iter().try_for_each(|text| output.put(text))
         })?;
@@ -36,12 +37,10 @@ fn in_stretches(
 
 /// One line for each entry: its coordinates from 1, then its value.
 pub fn entries<T: FileScalar>(output: &mut Output<'_>, tensor: &Sparse<'_, T>) -> Result<()> {
-    in_stretches(output, tensor.len(), tensor.shape.len() + 1, &|stretch, text| {
-        let (mut cursor, mut coords) = (
-            Cursor::new(tensor.layout(), stretch.start),
-            PerAxis::from_elem(0, tensor.shape.len()),
-        );
-        for entry in stretch {
+    in_segments(output, tensor.len(), tensor.shape.len() + 1, &|segment, text| {
+        let (mut cursor, mut coords) =
+            (Cursor::new(tensor.layout(), segment.start), PerAxis::repeated(0, tensor.shape.len()));
+        for entry in segment {
             cursor.seek(&tensor.pattern, entry, &mut coords);
             for coord in &coords {
                 text.push_str(itoa::Buffer::new().format(coord + 1));
@@ -55,8 +54,8 @@ pub fn entries<T: FileScalar>(output: &mut Output<'_>, tensor: &Sparse<'_, T>) -
 
 /// One line for each value.
 pub fn values<T: FileScalar>(output: &mut Output<'_>, values: &[T]) -> Result<()> {
-    in_stretches(output, values.len(), 1, &|stretch, text| {
-        for value in &values[stretch] {
+    in_segments(output, values.len(), 1, &|segment, text| {
+        for value in &values[segment] {
             value.format(text);
             text.push('\n');
         }

@@ -1,61 +1,41 @@
 //! Steps on block-sparse operands. A dense operand takes part as a single block.
 
 mod collect;
+pub mod operand;
 mod product;
 
 use std::borrow::Cow;
 
-pub use collect::{collect, put_in_cells};
+pub use collect::{blocks_to_cells, collect, put_in_cells};
 pub use product::multiply;
 
-use super::operand::place_of;
-use super::{Cells, Dense, Held, Labeled, Sparse};
-use crate::index::grid::{Block, Cuts, Grid, common, whole};
-use crate::index::{PerAxis, picked};
-use crate::{Result, Scalar, memory};
-
-#[derive(Clone)]
-pub struct Blocks<'a, T> {
-    pub grid: Cow<'a, Grid>,
-    pub data: Held<'a, T>,
-}
-
-impl<'a, T: Scalar> Blocks<'a, T> {
-    pub fn from_dense(dense: Dense<'a, T>) -> Self {
-        let Dense { shape, strides, origin, data } = dense;
-        let block = Block { coords: PerAxis::from_elem(0, shape.len()), strides, origin };
-        let blocks = if shape.contains(&0) { Vec::new() } else { vec![block] };
-        let cuts = shape.iter().map(|&extent| whole(extent)).collect();
-        Self { grid: Cow::Owned(Grid { cuts, blocks }), data }
-    }
-
-    /// Also cuts each axis where `more` says.
-    pub fn refine<'c>(&mut self, more: impl Fn(usize) -> Option<&'c Cuts>) -> Result<()> {
-        let own = self.grid.cuts.iter().enumerate();
-        let cuts: Vec<_> = own.map(|(axis, own)| common(own, more(axis).unwrap_or(own))).collect();
-        if cuts != self.grid.cuts {
-            self.grid = Cow::Owned(self.grid.refined(cuts)?);
-        }
-        Ok(())
-    }
-
-    /// Every cell of every block as an entry. Unlike other sparse tensors, this may hold zeros.
-    pub fn to_entries(&self) -> Result<Sparse<'static, T>> {
-        let ((split, pattern, places), cells) = (self.grid.pattern()?, self.data.cells());
-        let values = memory::collect(places.into_iter().map(|place| cells[place - 1].clone()))?;
-        Ok(Sparse::owned(&self.grid.shape(), split, (pattern, values)))
-    }
-}
+use self::operand::Blocks;
+use super::Labeled;
+use crate::base::axes::{PerAxis, has, picked, place_of};
+use crate::{Result, Scalar};
 
 impl<T: Scalar> Labeled<Blocks<'_, T>> {
-    pub fn without_unit_axes(mut self) -> Self {
-        let shape = self.tensor.grid.shape();
-        if shape.contains(&1) {
+    pub fn without_unit_axes(mut self) -> Result<Self> {
+        let shape = self.tensor.block_map.shape();
+        if has(&shape, 1) {
             let kept: PerAxis = (0..shape.len()).filter(|&axis| shape[axis] != 1).collect();
-            self.tensor.grid = Cow::Owned(self.tensor.grid.into_owned().keeping(&kept));
+            self.tensor.block_map = Cow::Owned(self.tensor.block_map.try_clone()?.keeping(&kept));
             self.labels = picked(&self.labels, &kept);
         }
-        self
+        Ok(self)
+    }
+
+    /// Cuts the axes that it shares with `other` wherever that is cut. One whole block, as a dense operand is,
+    /// keeps only the parts that meet a block there.
+    fn cut_like(&mut self, other: &Labeled<Blocks<'_, T>>) -> Result<()> {
+        let partners: PerAxis<_> = self.labels.iter().map(|&label| other.axis_of(label)).collect();
+        if self.tensor.block_map.is_one_block() {
+            self.tensor.block_map = Cow::Owned(
+                self.tensor.block_map.parts_meeting(&other.tensor.block_map, &partners)?,
+            );
+            return Ok(());
+        }
+        self.tensor.refine(|axis| Some(&other.tensor.block_map.cuts[partners[axis]?]))
     }
 
     /// Takes the diagonal of each repeated label, and sums the labels that are not `needed`.
@@ -64,7 +44,7 @@ impl<T: Scalar> Labeled<Blocks<'_, T>> {
             self.labels.iter().filter_map(|&label| place_of(&self.labels, label)).collect();
         let firsts: PerAxis = (0..twins.len()).filter(|&axis| twins[axis] == axis).collect();
         if firsts.len() < twins.len() {
-            self.tensor.grid = Cow::Owned(self.tensor.grid.diagonal(&twins)?);
+            self.tensor.block_map = Cow::Owned(self.tensor.block_map.diagonal(&twins)?);
             self.labels = picked(&self.labels, &firsts);
         }
         let kept: PerAxis = (0..firsts.len()).filter(|&axis| needed(self.labels[axis])).collect();
@@ -78,24 +58,7 @@ impl<T: Scalar> Labeled<Blocks<'_, T>> {
     /// A packed copy with the axes `labels`, which may repeat. The other labels are summed.
     pub fn arranged(&self, labels: &[usize]) -> Result<Labeled<Blocks<'static, T>>> {
         let axes = self.axes_of(labels);
-        let cuts = axes.iter().map(|&axis| self.tensor.grid.cuts[axis].clone()).collect();
+        let cuts = axes.iter().map(|&axis| self.tensor.block_map.cuts[axis].clone()).collect();
         Ok(Labeled::new(collect(&[&self.tensor], &axes, cuts)?, labels))
     }
-}
-
-/// The cells of each block of a packed grid, for tasks to take.
-fn divided<'a, T>(grid: &Grid, mut data: &'a mut [T]) -> Result<Vec<&'a mut [T]>> {
-    memory::collect(
-        grid.blocks.iter().map(|block| data.split_off_mut(..grid.cells_of(block)).expect("packed")),
-    )
-}
-
-/// The first cell of a block that is not zero.
-pub fn first_filled<T: Scalar>(grid: &Grid, block: &Block, cells: Cells<'_, T>) -> Option<PerAxis> {
-    let mut found = None;
-    grid.all_cells(block, |cell, place| {
-        found = (!cells[place].is_zero()).then(|| cell.into());
-        found.is_none()
-    });
-    found
 }

@@ -1,110 +1,143 @@
 //! The product of two block-sparse tensors.
 //!
-//! Each pair of bands that meet is a task, with result blocks of its own. Large blocks multiply where
+//! Each pair of supernodes that meet is a task, with result blocks of its own. Large blocks multiply where
 //! they lie. Small ones are copied side by side, so that one matrix product does them all.
+//!
+//! It costs the products of matching blocks, and a fixed set-up for each product or copy, which decides between the
+//! two.
 
 use std::borrow::Cow;
 
 use ftt_plan::Class;
 
-use super::{Blocks, divided};
-use crate::index::PerAxis;
-use crate::index::bands::{Band, Side, intersect};
-use crate::index::grid::{Block, Grid};
-use crate::index::nest::{Axes, Axis, LEFT, OUT, RIGHT};
-use crate::kernel::dense::{Loops, copy, multiply_loops};
-use crate::kernel::operand::{places_of, those};
+use super::operand::{Blocks, divided};
+use crate::base::axes::{PerAxis, has, labels_where, places_of};
+use crate::base::budget::{self, Mark};
+use crate::base::choices::{Choice, note};
+use crate::base::long_sums::{cells_in_pairs, longest_run};
+use crate::base::progress::Progress;
+use crate::base::scratch::{self, Recycled, scratch};
+use crate::base::{memory, parallel, trace};
+use crate::index::blocks::map::{Block, BlockMap, heap_bytes};
+use crate::index::blocks::supernodes::{Side, Supernode, intersect};
+use crate::kernel::dense::loops::Loops;
+use crate::kernel::dense::{copy, multiply_loops};
+use crate::kernel::loop_nest::{Axes, Axis, LEFT, OUT, RIGHT};
 use crate::kernel::{Cells, Held, Labeled, Prior};
-use crate::recycle::{self, Recycled, scratch};
 use crate::scalar::is_float;
-use crate::watch::Watch;
-use crate::{Result, Scalar, memory, parallel, tuning};
+use crate::{Result, Scalar, tuning};
 
 /// Contracts two operands, each of whose labels is shared or in `out`. The result is packed.
 pub fn multiply<T: Scalar>(
     [mut left, mut right]: [Labeled<Blocks<'_, T>>; 2],
     out: &[usize],
-    watch: Watch<'_>,
+    progress: Progress<'_>,
 ) -> Result<Blocks<'static, T>> {
-    left.tensor.refine(|axis| Some(&right.tensor.grid.cuts[right.axis_of(left.labels[axis])?]))?;
-    right.tensor.refine(|axis| Some(&left.tensor.grid.cuts[left.axis_of(right.labels[axis])?]))?;
-    let batch = those(out, |label| left.has(label) && right.has(label));
-    let own = [those(out, |label| !right.has(label)), those(out, |label| !left.has(label))];
-    let depth = those(&left.labels, |label| !out.contains(&label));
+    let _span = trace::described(&"block-by-block product", || {
+        left.tensor.block_map.cells() + right.tensor.block_map.cells()
+    });
+    left.cut_like(&right)?;
+    right.cut_like(&left)?;
+    let batch = labels_where(out, &|label| left.has(label) && right.has(label));
+    let own = [
+        labels_where(out, &|label| !right.has(label)),
+        labels_where(out, &|label| !left.has(label)),
+    ];
+    let depth = labels_where(&left.labels, &|label| !has(out, label));
     let sides = [(&left, &own[LEFT]), (&right, &own[RIGHT])].map(|(operand, own)| Side {
-        grid: &operand.tensor.grid,
+        block_map: &operand.tensor.block_map,
         batch: operand.axes_of(&batch),
         own: operand.axes_of(own),
         depth: operand.axes_of(&depth),
     });
-    let (bands, meetings) = intersect(&sides)?;
+    let (supernodes, meetings) = intersect(&sides)?;
 
     let source = |&label: &usize| {
         left.axis_of(label).map_or_else(|| (RIGHT, right.axes_of(&[label])[0]), |axis| (LEFT, axis))
     };
     let sources: PerAxis<_> = out.iter().map(source).collect();
-    let pair = |numbers: [usize; 2]| [LEFT, RIGHT].map(|side| &bands[side][numbers[side]]);
+    let pair = |numbers: [usize; 2]| [LEFT, RIGHT].map(|side| &supernodes[side][numbers[side]]);
     let count = meetings.iter().fold(0, |count: usize, meeting| {
-        count.saturating_add(pair(meeting.bands).iter().map(|band| band.lines().len()).product())
+        count.saturating_add(
+            pair(meeting.supernodes).iter().map(|supernode| supernode.lines().len()).product(),
+        )
     });
-    let watch = watch.holding(count as f64 * tuning::BOOKKEEPING_BYTES)?;
+    budget::charge(count.saturating_mul(heap_bytes(out.len())))?;
     let mut coords: Vec<PerAxis> = memory::with_capacity(count)?;
-    for [rows, columns] in meetings.iter().map(|meeting| pair(meeting.bands)) {
+    for [rows, columns] in meetings.iter().map(|meeting| pair(meeting.supernodes)) {
         for lines in rows.lines().flat_map(|row| columns.lines().map(move |column| [row, column])) {
             coords.push(
                 sources
                     .iter()
-                    .map(|&(side, axis)| sides[side].grid.blocks[lines[side][0]].coords[axis])
+                    .map(|&(side, axis)| sides[side].block_map.blocks[lines[side][0]].coords[axis])
                     .collect(),
             );
         }
     }
-    let cuts = sources.iter().map(|&(side, axis)| sides[side].grid.cuts[axis].clone()).collect();
-    let grid = Grid::packed(cuts, memory::copied(&coords)?)?;
-    watch.holding(grid.cells() as f64 * size_of::<T>() as f64)?;
-    let mut data = recycle::stale_cells(grid.cells())?;
+    let cuts =
+        sources.iter().map(|&(side, axis)| sides[side].block_map.cuts[axis].clone()).collect();
+    let block_map = BlockMap::packed(cuts, memory::copied(&coords)?)?;
 
-    let mut cells = divided(&grid, &mut data)?;
+    let mut data = scratch::stale_cells(block_map.cells())?;
+
+    let mut cells = divided(&block_map, &mut data)?;
     let mut homes = coords.iter().map(|coords| {
-        let number = grid.find(coords).expect("just listed");
-        (&grid.blocks[number], std::mem::take(&mut cells[number]))
+        let number = block_map.find(coords).expect("just listed");
+        (&block_map.blocks[number], std::mem::take(&mut cells[number]))
     });
     let tasks = meetings.iter().map(|meeting| {
-        let bands = pair(meeting.bands);
+        let supernodes = pair(meeting.supernodes);
         let homes = memory::collect(
-            homes.by_ref().take(bands[LEFT].lines().len() * bands[RIGHT].lines().len()),
+            homes.by_ref().take(supernodes[LEFT].lines().len() * supernodes[RIGHT].lines().len()),
         )?;
         let moved =
-            homes.iter().map(|(_, cells)| cells.len() + tuning::PRODUCT_START as usize).sum();
-        let work = (meeting.products / if is_float::<T>() { 16 } else { 1 }).saturating_add(moved);
-        Ok((work, (work, bands, homes)))
+            homes.iter().map(|(_, cells)| cells.len() + tuning::product_start() as usize).sum();
+        let work = (meeting.products
+            / if is_float::<T>() { tuning::products_per_nanosecond() } else { 1 })
+        .saturating_add(moved);
+        Ok((work, (work, supernodes, homes)))
     });
     let tasks = memory::try_collect(tasks)?;
-    let meter = watch.meter(tasks.iter().fold(0, |total, task| task.0.saturating_add(total)));
+    let meter = progress.meter(tasks.iter().fold(0, |total, task| task.0.saturating_add(total)));
     let multiplier = Multiplier {
         inputs: [left.tensor.data.cells(), right.tensor.data.cells()],
         batch: places_of(out, &batch),
         own: [places_of(out, &own[LEFT]), places_of(out, &own[RIGHT])],
         sides,
     };
-    parallel::for_each_uneven(
-        tasks,
-        |(matches, panels): &mut (Vec<_>, Recycled<Panels<T>>), (work, bands, mut homes)| {
-            bands[LEFT].matches(bands[RIGHT], matches);
-            if multiplier.fusing_pays(bands, matches) {
-                multiplier.fused(bands, matches, &mut homes, panels)?;
-            } else {
-                multiplier.in_place(bands, matches, &mut homes)?;
-            }
-            meter.advance(work)
-        },
-    )?;
+    let run = |(matches, panels): &mut (Vec<_>, Recycled<Panels<T>>),
+               (work, supernodes, mut homes): Task<'_, T>| {
+        supernodes[LEFT].matches(supernodes[RIGHT], matches);
+        if multiplier.fusing_pays(supernodes, matches) {
+            note(Choice::BlocksFused);
+            multiplier.fused(supernodes, matches, &mut homes, panels)?;
+        } else {
+            note(Choice::BlocksInPlace);
+            multiplier.in_place(supernodes, matches, &mut homes)?;
+        }
+        meter.advance(work)
+    };
+    // A product may copy its blocks. For small ones that is scratch; large ones are charged, one after another.
+    let is_large = |block_map: &BlockMap| {
+        block_map
+            .blocks
+            .iter()
+            .any(|block| block_map.cells_of(block) * size_of::<T>() > tuning::kept_bytes() / 4)
+    };
+    if budget::is_limited()
+        && [&*left.tensor.block_map, &*right.tensor.block_map, &block_map].into_iter().any(is_large)
+    {
+        parallel::for_each_with(1, tasks.into_iter().map(|(_, task)| task), run)?;
+    } else {
+        let _suspended = budget::suspend();
+        parallel::for_each_uneven(tasks, run)?;
+    }
     for held in [left.tensor.data, right.tensor.data] {
         if let Held::Owned(cells) = held {
-            recycle::spare(cells);
+            scratch::spare(cells);
         }
     }
-    Ok(Blocks { grid: Cow::Owned(grid), data: Held::Owned(data) })
+    Ok(Blocks { block_map: Cow::Owned(block_map), data: Held::Owned(data) })
 }
 
 struct Panels<T> {
@@ -117,6 +150,9 @@ scratch!(Panels<T> { left, right, product });
 /// A task's result blocks with their cells, by rows and then columns.
 type Homes<'a, T> = [(&'a Block, &'a mut [T])];
 
+/// Its work, its two supernodes, and their result blocks.
+type Task<'a, T> = (usize, [&'a Supernode; 2], Vec<(&'a Block, &'a mut [T])>);
+
 struct Multiplier<'a, T> {
     sides: [Side<'a>; 2],
     inputs: [Cells<'a, T>; 2],
@@ -127,58 +163,77 @@ struct Multiplier<'a, T> {
 
 impl<T: Scalar> Multiplier<'_, T> {
     fn block(&self, side: usize, number: usize) -> &Block {
-        &self.sides[side].grid.blocks[number]
+        &self.sides[side].block_map.blocks[number]
     }
 
     /// The cells in depth of one match.
-    fn depth_of(&self, rows: &Band, [place, _]: [usize; 2]) -> usize {
-        let (side, line) = (&self.sides[LEFT], rows.lines().next().expect("a band has a line"));
-        side.grid.cells_along(&side.depth, &self.block(LEFT, line[place]).coords)
+    fn depth_of(&self, rows: &Supernode, [place, _]: [usize; 2]) -> usize {
+        let (side, line) =
+            (&self.sides[LEFT], rows.lines().next().expect("a supernode has a line"));
+        side.block_map.cells_along(&side.depth, &self.block(LEFT, line[place]).coords)
     }
 
-    fn fusing_pays(&self, bands: [&Band; 2], matches: &[[usize; 2]]) -> bool {
-        let depths = matches.iter().map(|&found| self.depth_of(bands[LEFT], found));
-        let longest = depths.clone().chain(bands.map(|band| band.width)).max().unwrap_or(0);
-        if !self.batch.is_empty() || longest > 2 * tuning::FUSED_SIDE {
+    /// How many of `matches` are sure to make no more than a run.
+    fn matches_in_a_run(&self, rows: &Supernode, matches: &[[usize; 2]]) -> usize {
+        let deepest = matches.iter().map(|&found| self.depth_of(rows, found)).max();
+        longest_run::<T>() / deepest.unwrap_or(1)
+    }
+
+    fn fusing_pays(&self, supernodes: [&Supernode; 2], matches: &[[usize; 2]]) -> bool {
+        let depths = matches.iter().map(|&found| self.depth_of(supernodes[LEFT], found));
+        let longest =
+            depths.clone().chain(supernodes.map(|supernode| supernode.width)).max().unwrap_or(0);
+        if !self.batch.is_empty() || longest > tuning::longest_fused() {
             return false;
         }
-        let cells = [bands[LEFT].width, bands[RIGHT].width, depths.sum()].map(|n| n as f64);
-        let blocks = [bands[LEFT].lines().len(), bands[RIGHT].lines().len(), matches.len()]
-            .map(|n| n as f64);
+        let cells =
+            [supernodes[LEFT].width, supernodes[RIGHT].width, depths.sum()].map(|n| n as f64);
+        let blocks =
+            [supernodes[LEFT].lines().len(), supernodes[RIGHT].lines().len(), matches.len()]
+                .map(|n| n as f64);
         // Each of the three matrices lacks one side, and is used once for each block along that.
         let (mut in_place, mut fused) =
-            (tuning::PRODUCT_START * blocks.iter().product::<f64>(), tuning::PRODUCT_START);
+            (tuning::product_start() * blocks.iter().product::<f64>(), tuning::product_start());
         for [a, b, lacking] in [[0, 1, 2], [1, 2, 0], [2, 0, 1]] {
-            in_place += cells[a] * cells[b] * blocks[lacking] * tuning::CELL_USE;
-            fused += cells[a] * cells[b] * (tuning::CELL_USE + tuning::CELL_COPY)
-                + blocks[a] * blocks[b] * tuning::COPY_START;
+            in_place += cells[a] * cells[b] * blocks[lacking] * tuning::cell_use();
+            fused += cells[a] * cells[b] * (tuning::cell_use() + tuning::cell_copy())
+                + blocks[a] * blocks[b] * tuning::copy_start();
         }
         fused < in_place
     }
 
     fn in_place(
         &self,
-        bands: [&Band; 2],
+        supernodes: [&Supernode; 2],
         matches: &[[usize; 2]],
         homes: &mut Homes<'_, T>,
     ) -> Result<()> {
-        let pairs = bands[LEFT]
+        let pairs = supernodes[LEFT]
             .lines()
-            .flat_map(|row| bands[RIGHT].lines().map(move |column| [row, column]));
+            .flat_map(|row| supernodes[RIGHT].lines().map(move |column| [row, column]));
+        let run = self.matches_in_a_run(supernodes[LEFT], matches);
         for (lines, (home, cells)) in pairs.zip(homes) {
-            for (number, places) in matches.iter().enumerate() {
-                let blocks = [LEFT, RIGHT].map(|side| self.block(side, lines[side][places[side]]));
-                let prior = if number == 0 { Prior::Stale } else { Prior::Addend };
-                let origin = [blocks[LEFT].origin, blocks[RIGHT].origin, 0];
-                multiply_loops(
-                    &mut self.loops(blocks, home),
-                    origin,
-                    self.inputs,
-                    cells,
-                    prior,
-                    Watch::NONE,
-                )?;
-            }
+            let whole = Mark::now();
+            cells_in_pairs(cells, 0..matches.len(), run, &mut |numbers, cells| {
+                for (number, places) in numbers.clone().zip(&matches[numbers]) {
+                    let blocks =
+                        [LEFT, RIGHT].map(|side| self.block(side, lines[side][places[side]]));
+                    let prior = if number == 0 { Prior::Stale } else { Prior::Addend };
+                    let origin = [blocks[LEFT].origin, blocks[RIGHT].origin, 0];
+                    let mark = Mark::now();
+                    multiply_loops(
+                        &mut self.loops(blocks, home),
+                        origin,
+                        self.inputs,
+                        cells,
+                        prior,
+                        Progress::NONE,
+                    )?;
+                    mark.settle(|| 0);
+                }
+                Ok(())
+            })?;
+            whole.settle(|| 0);
         }
         Ok(())
     }
@@ -188,7 +243,7 @@ impl<T: Scalar> Multiplier<'_, T> {
         let mut push = |class, axes: [Option<usize>; 3]| {
             let side = usize::from(axes[LEFT].is_none());
             let extent = self.sides[side]
-                .grid
+                .block_map
                 .extent(axes[side].expect("an operand has it"), &blocks[side].coords);
             let holders = [blocks[LEFT], blocks[RIGHT], home];
             let strides =
@@ -223,7 +278,7 @@ impl<T: Scalar> Multiplier<'_, T> {
     ) -> usize {
         let mut cells = 1;
         for (n, &axis) in axes.iter().enumerate().rev() {
-            let extent = self.sides[side].grid.extent(axis, &block.coords);
+            let extent = self.sides[side].block_map.extent(axis, &block.coords);
             if extent > 1 {
                 loops.push(Axis { extent, strides: [strides(n), 0, (step * cells) as isize] });
             }
@@ -232,17 +287,17 @@ impl<T: Scalar> Multiplier<'_, T> {
         cells
     }
 
-    /// Copies a band's blocks at `matches` into a panel with these steps across and in depth.
+    /// Copies a supernode's blocks at `matches` into a panel with these steps across and in depth.
     fn pack(
         &self,
         side: usize,
-        band: &Band,
+        supernode: &Supernode,
         matches: &[[usize; 2]],
         steps: [usize; 2],
         panel: &mut [T],
     ) -> Result<()> {
         let (Side { own, depth, .. }, mut across) = (&self.sides[side], 0);
-        for line in band.lines() {
+        for line in supernode.lines() {
             let (mut deep, mut width) = (0, 0);
             for block in matches.iter().map(|places| self.block(side, line[places[side]])) {
                 let (mut loops, first) = (Axes::new(), across * steps[0] + deep * steps[1]);
@@ -264,24 +319,44 @@ impl<T: Scalar> Multiplier<'_, T> {
 
     fn fused(
         &self,
-        bands: [&Band; 2],
-        mut matches: &[[usize; 2]],
+        supernodes: [&Supernode; 2],
+        matches: &[[usize; 2]],
         homes: &mut Homes<'_, T>,
         panels: &mut Panels<T>,
     ) -> Result<()> {
-        let ([rows, columns], mut prior) = (bands.map(|band| band.width), Prior::Stale);
-        memory::pad_to(&mut panels.product, rows * columns)?;
-        let product = &mut panels.product[..rows * columns];
+        let [rows, columns] = supernodes.map(|supernode| supernode.width);
+        scratch::pad_to(&mut panels.product, rows * columns)?;
+        let Panels { left, right, product } = panels;
+        let (product, run) =
+            (&mut product[..rows * columns], self.matches_in_a_run(supernodes[LEFT], matches));
+        cells_in_pairs(product, 0..matches.len(), run, &mut |numbers, product| {
+            let prior = if numbers.start == 0 { Prior::Stale } else { Prior::Addend };
+            self.add_layers(supernodes, &matches[numbers], [left, right], product, prior)
+        })?;
+        self.unpack(supernodes, product, homes)
+    }
+
+    /// Multiplies the supernodes' blocks at `matches`, as much depth at a time as fits the panels.
+    fn add_layers(
+        &self,
+        supernodes: [&Supernode; 2],
+        mut matches: &[[usize; 2]],
+        [left, right]: [&mut Vec<T>; 2],
+        product: &mut [T],
+        mut prior: Prior,
+    ) -> Result<()> {
+        let [rows, columns] = supernodes.map(|supernode| supernode.width);
         while !matches.is_empty() {
             let (mut count, mut depth) = (0, 0);
-            while count < matches.len() && depth < tuning::FUSED_SIDE {
-                (count, depth) = (count + 1, depth + self.depth_of(bands[LEFT], matches[count]));
+            while count < matches.len() && depth < tuning::fused_side() {
+                (count, depth) =
+                    (count + 1, depth + self.depth_of(supernodes[LEFT], matches[count]));
             }
             let layer = matches.split_off(..count).expect("just counted");
-            memory::pad_to(&mut panels.left, rows * depth)?;
-            memory::pad_to(&mut panels.right, depth * columns)?;
-            self.pack(LEFT, bands[LEFT], layer, [depth, 1], &mut panels.left)?;
-            self.pack(RIGHT, bands[RIGHT], layer, [1, columns], &mut panels.right)?;
+            scratch::pad_to(left, rows * depth)?;
+            scratch::pad_to(right, depth * columns)?;
+            self.pack(LEFT, supernodes[LEFT], layer, [depth, 1], left)?;
+            self.pack(RIGHT, supernodes[RIGHT], layer, [1, columns], right)?;
             let mut loops = Loops::default();
             let all = [
                 (Class::External, rows, [depth, 0, columns]),
@@ -291,24 +366,31 @@ impl<T: Scalar> Multiplier<'_, T> {
             for (class, extent, strides) in all.into_iter().filter(|&(_, extent, _)| extent > 1) {
                 loops.push(class, Axis { extent, strides: strides.map(|stride| stride as isize) });
             }
+            let mark = Mark::now();
             multiply_loops(
                 &mut loops,
                 [0; 3],
-                [Cells::new(&panels.left), Cells::new(&panels.right)],
+                [Cells::new(left), Cells::new(right)],
                 product,
                 prior,
-                Watch::NONE,
+                Progress::NONE,
             )?;
+            mark.settle(|| 0);
             prior = Prior::Addend;
         }
-        self.unpack(bands, product, homes)
+        Ok(())
     }
 
-    fn unpack(&self, bands: [&Band; 2], product: &[T], homes: &mut Homes<'_, T>) -> Result<()> {
-        let (mut homes, mut first_row, columns) = (homes.iter_mut(), 0, bands[RIGHT].width);
-        for row in bands[LEFT].lines() {
+    fn unpack(
+        &self,
+        supernodes: [&Supernode; 2],
+        product: &[T],
+        homes: &mut Homes<'_, T>,
+    ) -> Result<()> {
+        let (mut homes, mut first_row, columns) = (homes.iter_mut(), 0, supernodes[RIGHT].width);
+        for row in supernodes[LEFT].lines() {
             let (mut first_column, mut sizes) = (0, [0; 2]);
-            for (column, (home, cells)) in bands[RIGHT].lines().zip(&mut homes) {
+            for (column, (home, cells)) in supernodes[RIGHT].lines().zip(&mut homes) {
                 let mut loops = Axes::new();
                 sizes = [(LEFT, row, columns), (RIGHT, column, 1)].map(|(side, line, step)| {
                     let strides = |n: usize| home.strides[self.own[side][n]];

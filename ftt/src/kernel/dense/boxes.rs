@@ -1,17 +1,16 @@
 //! One box of a dense contraction as matrix products. Where a tensor's part of it is a strided matrix it is
 //! used in place; otherwise just that part is copied.
 
-use super::gemm;
-use crate::index::nest::{
+use crate::base::parallel::Shared;
+use crate::base::scratch::{self, Recycled, scratch};
+use crate::kernel::Cells;
+use crate::kernel::inner::matrices::Matrices;
+use crate::kernel::inner::{kernels, multiply_matrices};
+use crate::kernel::loop_nest::{
     Axes, Axis, LEFT, OUT, Offsets, RIGHT, fuse, single_stride, sort_for, steps,
 };
-use crate::kernel::Cells;
-use crate::kernel::inner::kernels;
-use crate::kernel::inner::matrices::Matrices;
-use crate::parallel::Shared;
-use crate::recycle::{Recycled, scratch};
 use crate::scalar::Factors;
-use crate::{Result, Scalar, memory};
+use crate::{Result, Scalar};
 
 pub const BATCH: usize = 0;
 pub const ROWS: usize = 1;
@@ -24,7 +23,7 @@ pub type Groups<'a> = [&'a [Axis]; 4];
 /// The two groups, beside the batch, that each tensor has.
 pub const SIDES: [[usize; 2]; 3] = [[ROWS, DEPTH], [DEPTH, COLUMNS], [ROWS, COLUMNS]];
 
-/// A thread's copies of the parts of a box that are not matrices as they lie.
+/// A thread's copies of the parts of a box that are not matrices as stored.
 pub struct Copies<T> {
     first_copy: Vec<T>,
     second_copy: Vec<T>,
@@ -37,9 +36,8 @@ scratch!(Copies<T> { first_copy, second_copy, out_copy });
 pub struct Multiplier<'a, T> {
     pub inputs: [Cells<'a, T>; 2],
     pub factors: Factors,
-    pub by_gemm: bool,
-    /// Threads within one matrix product.
-    pub threads: usize,
+    /// Whether the vectors run along the depth rather than along the columns.
+    pub by_dots: bool,
 }
 
 pub fn nearest_step(axes: &[Axis], tensor: usize) -> usize {
@@ -51,7 +49,7 @@ pub fn nearest_step(axes: &[Axis], tensor: usize) -> usize {
 }
 
 impl<T: Scalar> Multiplier<'_, T> {
-    /// The whole contraction, if it is a plain batch of matrices that the own kernel can take.
+    /// The whole contraction, if it is a plain batch of matrices that the kernel takes as they are.
     #[inline]
     pub fn as_matrices(&self, groups: &Groups<'_>, origin: Offsets) -> Option<Matrices<'_, T>> {
         let (batch @ ([] | [_]), &[rows], &[columns], &[depth]) =
@@ -69,10 +67,11 @@ impl<T: Scalar> Multiplier<'_, T> {
             first,
             second,
             factors: self.factors,
+            by_dots: self.by_dots,
         })
     }
 
-    /// The stride of each group in `tensor`, if the kernel can use its part of the box as it lies.
+    /// The stride of each group in `tensor`, if the kernel can use its part of the box as stored.
     #[inline]
     pub fn in_place(&self, groups: &Groups<'_>, tensor: usize) -> Option<[isize; 4]> {
         let [a, b] = SIDES[tensor];
@@ -80,10 +79,9 @@ impl<T: Scalar> Multiplier<'_, T> {
         for group in [BATCH, a, b] {
             strides[group] = single_stride(groups[group], tensor)?;
         }
-        let usable = if self.by_gemm {
-            strides[a] == 1 || strides[b] == 1
-        } else {
-            tensor == LEFT || strides[COLUMNS] == 1
+        let usable = match self.by_dots {
+            true => tensor == OUT || strides[DEPTH] == 1,
+            false => tensor == LEFT || strides[COLUMNS] == 1,
         };
         usable.then_some(strides)
     }
@@ -91,12 +89,13 @@ impl<T: Scalar> Multiplier<'_, T> {
     /// The order of groups in a copy: where it is free, the one that keeps the copy contiguous.
     pub fn packed_order(&self, groups: &Groups<'_>, tensor: usize) -> [usize; 3] {
         let [a, b] = SIDES[tensor];
-        let free = tensor == LEFT || (tensor == RIGHT && self.by_gemm);
-        if free && nearest_step(groups[a], tensor) < nearest_step(groups[b], tensor) {
-            [BATCH, b, a]
-        } else {
-            [BATCH, a, b]
-        }
+        let swaps = match self.by_dots {
+            true => tensor == RIGHT,
+            false => {
+                tensor == LEFT && nearest_step(groups[a], tensor) < nearest_step(groups[b], tensor)
+            }
+        };
+        if swaps { [BATCH, b, a] } else { [BATCH, a, b] }
     }
 
     /// The loops from `tensor`, as left input, to a compact copy; and each group's stride in that.
@@ -114,7 +113,7 @@ impl<T: Scalar> Multiplier<'_, T> {
     }
 
     /// An input's part of a box as matrices: its data, their origin, and each group's stride.
-    #[inline]
+    #[inline(never)]
     fn input<'s>(
         &'s self,
         groups: &Groups<'_>,
@@ -126,7 +125,7 @@ impl<T: Scalar> Multiplier<'_, T> {
             return Ok((self.inputs[tensor], origin, strides));
         }
         let (mut axes, strides) = self.packing(groups, tensor);
-        memory::pad_to(copy, steps(&axes))?;
+        scratch::pad_to(copy, steps(&axes))?;
         fuse(&mut axes);
         // SAFETY: the copy is this thread's own.
         unsafe {
@@ -152,7 +151,7 @@ impl<T: Scalar> Multiplier<'_, T> {
         let Copies { first_copy, second_copy, out_copy } = &mut **copies;
         let in_place = self.in_place(&groups, OUT);
         if in_place.is_none() {
-            memory::pad_to(
+            scratch::pad_to(
                 out_copy,
                 steps(groups[BATCH]) * steps(groups[ROWS]) * steps(groups[COLUMNS]),
             )?;
@@ -181,18 +180,13 @@ impl<T: Scalar> Multiplier<'_, T> {
                 first,
                 second,
                 factors: self.factors,
+                by_dots: self.by_dots,
             };
             let own = Shared::new(out_copy);
             let (out, add) =
                 if in_place.is_some() { (out, add || index > 0) } else { (&own, index > 0) };
             // SAFETY: the tile's cells, by the caller's promise, or this thread's own copy of them.
-            unsafe {
-                if self.by_gemm {
-                    gemm::multiply(&matrices, out, add, self.threads);
-                } else {
-                    kernels().matrices(&matrices, out, add);
-                }
-            }
+            unsafe { multiply_matrices(&matrices, out, add) };
         }
         if in_place.is_none() {
             let (mut axes, _) = self.packing(&groups, OUT);

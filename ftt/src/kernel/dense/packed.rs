@@ -1,22 +1,28 @@
 //! Dividing a contraction of floats into tasks for the product on packed panels.
 //!
 //! A task is a tile of the result, which it sums layer by layer. No operand is permuted beforehand.
+//!
+//! Beside the products, it costs a copy of each factor for each tile that uses it, so tiles are as large as their
+//! panels allow.
 
 use std::ops::Range;
 
 use super::boxes::nearest_step;
-use super::{Loops, depth_parts, is_uneven};
-use crate::index::PerAxis;
-use crate::index::nest::{
+use super::loops::{Loops, depth_parts};
+use crate::base::axes::PerAxis;
+use crate::base::choices::{Choice, note};
+use crate::base::long_sums::{cells_in_pairs, longest_run};
+use crate::base::parallel::{self, Shared};
+use crate::base::progress::Progress;
+use crate::base::scratch::Recycled;
+use crate::base::trace;
+use crate::kernel::inner::floats::PackedProduct;
+use crate::kernel::inner::matrices::Tabulated;
+use crate::kernel::loop_nest::{
     Axis, LEFT, OUT, Offsets, RIGHT, Tiling, fuse, sort_for, steps, tabulate, walk,
 };
-use crate::kernel::inner::PackedProduct;
-use crate::kernel::inner::matrices::Tabulated;
 use crate::kernel::parts::sum_in_parts;
 use crate::kernel::{Cells, Prior};
-use crate::parallel::{self, Shared};
-use crate::recycle::Recycled;
-use crate::watch::Watch;
 use crate::{Result, Scalar, tuning};
 
 /// Whether packing both factors pays. The right one can be packed by vectors only if it is contiguous in the
@@ -24,17 +30,13 @@ use crate::{Result, Scalar, tuning};
 pub fn applies(loops: &Loops) -> bool {
     let [rows, columns, depth] =
         [&loops.rows, &loops.columns, &loops.depth].map(|axes| steps(axes));
-    let Some(last) = loops
-        .columns
-        .iter()
-        .find(|axis| axis.strides[OUT] == 1 && axis.extent >= tuning::PACKED_RUN)
-    else {
-        return false;
-    };
+    let last = loops.columns.iter().min_by_key(|axis| axis.step(OUT)).expect("there are columns");
+    let writes_vectors = last.strides[OUT] == 1 && last.extent >= tuning::packed_run();
     let by_vectors = last.strides[RIGHT] == 1 || nearest_step(&loops.depth, RIGHT) == 1;
-    columns >= tuning::PACKED_COLUMNS
-        && rows >= tuning::PACKED_ROWS[usize::from(!by_vectors)]
-        && (rows * columns).saturating_mul(depth) >= tuning::PACKED_PRODUCTS
+    (writes_vectors || depth >= tuning::packed_depth_by_cells())
+        && columns >= tuning::packed_columns()
+        && rows >= if by_vectors { tuning::packed_rows() } else { tuning::packed_rows_by_cells() }
+        && (rows * columns).saturating_mul(depth) >= tuning::packed_products()
 }
 
 #[inline(never)]
@@ -45,19 +47,23 @@ pub fn multiply<T: Scalar>(
     inputs: [Cells<'_, T>; 2],
     out: &mut [T],
     prior: Prior,
-    watch: Watch<'_>,
+    progress: Progress<'_>,
 ) -> Result<()> {
     let [batch, rows, columns, depth] = loops.groups().map(steps);
-    let work = (batch * rows * columns).saturating_mul(depth) / tuning::PRODUCTS_PER_STEP;
+    let work = (batch * rows * columns).saturating_mul(depth) / tuning::products_per_step();
+    let _span = trace::span("packed matrix product", batch * depth * (rows + columns));
     let boxes = Boxes::new(loops, size_of::<T>());
     let (tiles, layers) = (batch * boxes.tiles_per_item(), boxes.layers.count());
     // A large tile is shared among threads, and so counts as several.
-    let shareable = tiles.max(batch * rows * columns / tuning::SHARED_CELLS);
-    let parts = depth_parts(shareable, layers, [rows * depth, depth * columns, rows * columns]);
+    let shareable = tiles.max(batch * rows * columns / tuning::shared_cells());
+    let parts =
+        depth_parts::<T>(shareable, layers, [rows * depth, depth * columns, rows * columns]);
     let threads = parallel::threads_for(work);
-    let shares = if parts == 1 && is_uneven(tiles, threads) { threads } else { 1 };
+    // Tiles that are too few to share out evenly are each shared by all threads instead.
+    let is_uneven = tiles < tuning::fewest_tasks() * threads && !tiles.is_multiple_of(threads);
+    let shares = if parts.is_none() && is_uneven { threads } else { 1 };
 
-    let meter = watch.meter(tiles * shares * layers);
+    let meter = progress.meter(tiles * shares * layers);
     let run = |tables: &mut Tables,
                task: usize,
                layers: Range<usize>,
@@ -78,14 +84,23 @@ pub fn multiply<T: Scalar>(
         }
         Ok(())
     };
-    if parts > 1 {
+    if let Some(parts) = parts {
+        note(Choice::PackedInParts);
         return sum_in_parts(out, prior, parts, work, &|part, out| {
-            let (out, mut tables) = (Shared::new(out), Tables::default());
-            (0..tiles).try_for_each(|tile| {
-                run(&mut tables, tile, parallel::share(layers, parts, part), &out, true)
-            })
+            let mut tables = Tables::default();
+            cells_in_pairs(
+                out,
+                parallel::share(layers, parts, part),
+                longest_run::<T>(),
+                &mut |layers, out| {
+                    let out = Shared::new(out);
+                    (0..tiles)
+                        .try_for_each(|tile| run(&mut tables, tile, layers.clone(), &out, true))
+                },
+            )
         });
     }
+    note(if shares > 1 { Choice::PackedSharingTiles } else { Choice::PackedByTiles });
     let out = Shared::new(out);
     parallel::for_each_with(threads, 0..tiles * shares, |tables, task| {
         run(tables, task, 0..layers, &out, prior == Prior::Addend)
@@ -106,12 +121,13 @@ impl<'a> Boxes<'a> {
     fn new(loops: &'a mut Loops, cell_bytes: usize) -> Self {
         let [_, rows, columns, depth] = loops.groups().map(steps);
         // The rows follow whichever of their two tensors costs more to reach.
-        let row_tensor =
-            if depth.min(tuning::LAYER) * tuning::SCATTERED_PACKING >= columns.min(tuning::LAYER) {
-                LEFT
-            } else {
-                OUT
-            };
+        let row_tensor = if depth.min(tuning::layer()) * tuning::scattered_packing()
+            >= columns.min(tuning::layer())
+        {
+            LEFT
+        } else {
+            OUT
+        };
         for (axes, tensor) in loops.groups_mut().into_iter().zip([OUT, row_tensor, OUT, LEFT]) {
             sort_for(axes, tensor);
             fuse(axes);
@@ -119,17 +135,17 @@ impl<'a> Boxes<'a> {
         let large: PerAxis = [(LEFT, rows), (RIGHT, columns)]
             .into_iter()
             .filter_map(|(tensor, side)| {
-                (side >= rows.max(columns) / tuning::MINOR_TENSOR).then_some(tensor)
+                (side >= rows.max(columns) / tuning::minor_tensor()).then_some(tensor)
             })
             .collect();
-        let side = depth.min(tuning::LAYER) * tuning::PACKED_SIDE_PER_DEPTH;
-        let most_rows = rows.min(side).min(tuning::PACKED_TILE[0] * 8 / cell_bytes.max(8));
-        let most_columns = columns.min(side * side / most_rows).min(tuning::PACKED_TILE[1]);
+        let side = depth.min(tuning::layer()) * tuning::packed_side_per_depth();
+        let most_rows = rows.min(side).min(tuning::packed_tile_rows() * 8 / cell_bytes.max(8));
+        let most_columns = columns.min(side * side / most_rows).min(tuning::packed_tile_columns());
         Self {
             batch: &loops.batch,
             rows: Tiling::compact_in(&loops.rows, most_rows, &[row_tensor]),
             columns: Tiling::compact_in(&loops.columns, most_columns, &[OUT]),
-            layers: Tiling::compact_in(&loops.depth, tuning::LAYER, &large),
+            layers: Tiling::compact_in(&loops.depth, tuning::layer(), &large),
         }
     }
 

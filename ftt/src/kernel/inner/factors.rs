@@ -1,16 +1,20 @@
-//! Entries that each scale the element-wise product of several dense stretches.
+//! Entries that each scale the element-wise product of several dense segments.
+//!
+//! Entries that share their cells are summed in registers and written once. It costs a read of each factor's segment
+//! for each entry. Two factors, the commonest case, have a form of their own.
 
-use std::array;
 use std::ops::Range;
 
 use super::isa::Isa;
+use super::lanes::{store_all, zeros};
 use super::loops::sum_in_lanes;
+use crate::Scalar;
+use crate::base::parallel::Shared;
+use crate::base::simd;
 use crate::kernel::Cells;
-use crate::parallel::Shared;
 use crate::scalar::{accumulate, take};
-use crate::{Scalar, simd};
 
-/// One dense operand: entry `n` has the stretch that starts at `places[n] + offset`, which wraps.
+/// One dense operand: entry `n` has the segment that starts at `places[n] + offset`, which wraps.
 pub struct Factor<'a, T> {
     pub data: Cells<'a, T>,
     pub places: &'a [u64],
@@ -29,18 +33,18 @@ impl<T> Copy for Factor<'_, T> {}
 
 impl<'a, T> Factor<'a, T> {
     #[inline(always)]
-    fn stretch(&self, entry: usize, first: usize, len: usize) -> &'a [T] {
-        // The entries of a row often share their stretch.
+    fn slice(&self, entry: usize, first: usize, len: usize) -> &'a [T] {
+        // The entries of a row often share their segment.
         if let Some(&[before, later, ..]) = self.upcoming.get(entry..)
             && before != later
         {
-            simd::prefetch_stretch(
+            simd::prefetch_segment(
                 self.data.as_raw(),
                 (later as usize).wrapping_add(self.offset) + first,
                 len.min(64),
             );
         }
-        self.data.stretch(self.place(entry) + first, len)
+        self.data.slice(self.place(entry) + first, len)
     }
 
     #[inline(always)]
@@ -65,29 +69,32 @@ pub struct Terms<'a, T> {
 /// Nothing else may use the cells of the entries.
 #[inline(always)]
 pub unsafe fn add_terms<T: Scalar, I: Isa<T>>(isa: I, terms: &Terms<'_, T>, out: &Shared<'_, T>) {
-    match *terms.factors {
+    if const { I::VECTORIZED }
+        && let [first, second] = *terms.factors
+    {
         // SAFETY: the caller's promise, passed on.
-        [first, second] if I::VECTORIZED => unsafe { add_with(isa, terms, &[first, second], out) },
-        // SAFETY: the caller's promise, passed on.
-        _ => unsafe { add_with(isa, terms, terms.factors, out) },
+        return unsafe { add_with::<T, I, true>(isa, terms, &[first, second], out) };
     }
+    // SAFETY: the caller's promise, passed on.
+    unsafe { add_with::<T, I, false>(isa, terms, terms.factors, out) }
 }
 
 #[inline(always)]
-unsafe fn add_with<T: Scalar, I: Isa<T>>(
+unsafe fn add_with<T: Scalar, I: Isa<T>, const IS_PAIR: bool>(
     isa: I,
     terms: &Terms<'_, T>,
     factors: &[Factor<'_, T>],
     out: &Shared<'_, T>,
 ) {
     let (&Terms { scales, width, cells, is_summed, .. }, mut start) = (terms, 0);
-    if let (true, [first, second]) = (is_summed, factors) {
+    if const { IS_PAIR || !I::VECTORIZED }
+        && let (true, [first, second]) = (is_summed, factors)
+    {
         for (entry, (&cell, scale)) in cells.iter().zip(scales).enumerate() {
-            let dot = sum_in_lanes(
-                first.stretch(entry, 0, width),
-                second.stretch(entry, 0, width),
-                #[inline(always)]
-                |a, b, sum| isa.mul_add(a.clone(), b.clone(), sum),
+            let dot = sum_in_lanes::<T, true>(
+                isa,
+                first.slice(entry, 0, width),
+                second.slice(entry, 0, width),
             );
             // SAFETY: the caller's promise.
             accumulate(unsafe { out.at(cell as usize) }, scale.clone() * dot);
@@ -102,19 +109,17 @@ unsafe fn add_with<T: Scalar, I: Isa<T>>(
         macro_rules! panels {
             ($($lanes:literal)*) => {$(
                 while width - done >= $lanes {
-                    let sums = panel::<T, $lanes>(isa, scales, factors, entries.clone(), done);
-                    if is_summed {
-                        let total = sum_in_lanes(&sums, &sums, #[inline(always)] |term, _, sum| sum + term.clone());
-                        accumulate(&mut slots[0], total);
+                    let sums = panel::<T, $lanes, IS_PAIR>(isa, scales, factors, entries.clone(), done);
+                    if const { !IS_PAIR } && is_summed { add_total(&mut slots[0], &mut std::hint::black_box(sums));
                     } else {
-                        slots[done..done + $lanes].iter_mut().zip(sums).for_each(|(slot, sum)| accumulate(slot, sum));
+                        store_all(&mut slots[done..], sums, true);
                     }
                     done += $lanes;
                 }
             )*};
         }
         if I::VECTORIZED {
-            if factors.len() == 2 && 32 * size_of::<T>() <= I::REGISTER_BYTES / 2 {
+            if const { IS_PAIR && 32 * size_of::<T>() <= I::REGISTER_BYTES / 2 } {
                 panels!(32);
             }
             panels!(16);
@@ -123,9 +128,20 @@ unsafe fn add_with<T: Scalar, I: Isa<T>>(
     }
 }
 
+/// Adds up lanes, whose number is a power of two, by halves.
+#[inline(never)]
+fn add_total<T: Scalar>(slot: &mut T, mut lanes: &mut [T]) {
+    while lanes.len() > 1 {
+        let later;
+        (lanes, later) = lanes.split_at_mut(lanes.len() / 2);
+        lanes.iter_mut().zip(later).for_each(|(sum, term)| accumulate(sum, take(term)));
+    }
+    accumulate(slot, take(&mut lanes[0]));
+}
+
 /// The sum over `entries` in each column from `first` on.
 #[inline(always)]
-fn panel<T: Scalar, const LANES: usize>(
+fn panel<T: Scalar, const LANES: usize, const IS_PAIR: bool>(
     isa: impl Isa<T>,
     scales: &[T],
     factors: &[Factor<'_, T>],
@@ -133,23 +149,21 @@ fn panel<T: Scalar, const LANES: usize>(
     first: usize,
 ) -> [T; LANES] {
     let (last, others) = factors.split_last().expect("there is a factor");
-    let mut sums: [T; LANES] = array::from_fn(|_| T::zero());
+    let mut sums: [T; LANES] = zeros();
     for entry in entries {
-        let (scale, last) = (&scales[entry], last.stretch(entry, first, LANES));
-        if let [other] = others {
-            let other = other.stretch(entry, first, LANES);
+        let (scale, last) = (&scales[entry], last.slice(entry, first, LANES));
+        if const { IS_PAIR } {
+            let other = others[0].slice(entry, first, LANES);
             for lane in 0..LANES {
-                sums[lane] = isa.mul_add(
-                    scale.clone() * other[lane].clone(),
-                    last[lane].clone(),
-                    take(&mut sums[lane]),
-                );
+                let product = scale.clone() * other[lane].clone();
+                sums[lane] = isa.mul_add(product, last[lane].clone(), take(&mut sums[lane]));
             }
             continue;
         }
-        let mut products: [T; LANES] = array::from_fn(|_| scale.clone());
+        let mut products: [T; LANES] = zeros();
+        products.fill(scale.clone());
         for other in others {
-            let other = other.stretch(entry, first, LANES);
+            let other = other.slice(entry, first, LANES);
             for lane in 0..LANES {
                 products[lane] = take(&mut products[lane]) * other[lane].clone();
             }

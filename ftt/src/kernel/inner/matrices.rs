@@ -1,13 +1,14 @@
-//! A batch of matrix products in register tiles: for small matrices, and for any scalar.
-
-use std::array;
+//! A batch of matrix products for scalars that are not floats.
+//!
+//! A tile of the result is summed in registers, so that each value that is loaded serves several products. It costs
+//! the products, and copies nothing.
 
 use super::isa::Isa;
-use super::rows::store;
+use super::lanes::{store_all, zero_rows, zeros};
 use crate::Scalar;
-use crate::index::nest::{Axis, LEFT, OUT, Offsets, RIGHT};
+use crate::base::parallel::Shared;
 use crate::kernel::Cells;
-use crate::parallel::Shared;
+use crate::kernel::loop_nest::{Axis, LEFT, OUT, Offsets, RIGHT};
 use crate::scalar::{Factors, take};
 
 /// `out[batch, row, column] = Σ first[batch, row, depth] · second[batch, depth, column]`.
@@ -20,6 +21,8 @@ pub struct Matrices<'a, T> {
     pub first: Cells<'a, T>,
     pub second: Cells<'a, T>,
     pub factors: Factors,
+    /// For floats: the depth is contiguous in both inputs. Otherwise the columns are, in `second` and in `out`.
+    pub by_dots: bool,
 }
 
 /// One product whose rows and columns are listed. A place is the sum of `origin` and the offsets of its row,
@@ -33,8 +36,6 @@ pub struct Tabulated<'a, T> {
     pub inputs: [Cells<'a, T>; 2],
 }
 
-/// The columns must be contiguous in `second` and in `out`.
-///
 /// # Safety
 ///
 /// Nothing else may use the cells of `out` that the matrices cover.
@@ -54,21 +55,27 @@ pub unsafe fn multiply<T: Scalar, I: Isa<T>>(
             ($($lanes:literal)*) => {$(
                 while columns.extent - column >= $lanes {
                     let corner = columns.advanced(origin, column);
-                    let whole = rows.extent / 4 * 4;
-                    for row in (0..whole).step_by(4) {
-                        // SAFETY: the tile lies within the matrices.
-                        unsafe { tile::<T, 4, $lanes>(isa, matrices, rows.advanced(corner, row), out, add) };
+                    // Beside vectors, a needless row costs less than the code for single ones.
+                    let whole = if I::VECTORIZED { rows.extent } else { rows.extent / 4 * 4 };
+                    let mut row = 0;
+                    while row < whole {
+                        let (corner, count) = (rows.advanced(corner, row), whole - row);
+                        // SAFETY: those rows of the tile lie within the matrices.
+                        unsafe { tile::<T, 4, $lanes>(isa, matrices, corner, count, out, add) };
+                        row += 4;
                     }
-                    for row in whole..rows.extent {
-                        // SAFETY: the tile lies within the matrices.
-                        unsafe { tile::<T, 1, $lanes>(isa, matrices, rows.advanced(corner, row), out, add) };
+                    if const { !I::VECTORIZED } {
+                        for row in whole..rows.extent {
+                            // SAFETY: the tile lies within the matrices.
+                            unsafe { tile::<T, 1, $lanes>(isa, matrices, rows.advanced(corner, row), 1, out, add) };
+                        }
                     }
                     column += $lanes;
                 }
             )*};
         }
         if I::VECTORIZED {
-            if 4 * 16 * size_of::<T>() <= I::REGISTER_BYTES / 2 {
+            if const { 4 * 16 * size_of::<T>() <= I::REGISTER_BYTES / 2 } {
                 panels!(16);
             }
             panels!(8);
@@ -77,30 +84,38 @@ pub unsafe fn multiply<T: Scalar, I: Isa<T>>(
     }
 }
 
+/// Rows beyond the first `count` repeat the last of those, and are not stored.
 #[inline(always)]
 unsafe fn tile<T: Scalar, const ROWS: usize, const LANES: usize>(
     isa: impl Isa<T>,
     matrices: &Matrices<'_, T>,
     corner: Offsets,
+    count: usize,
     out: &Shared<'_, T>,
     add: bool,
 ) {
     let Matrices { rows, depth, first, second, factors, .. } = *matrices;
-    let mut sums: [[T; LANES]; ROWS] = array::from_fn(|_| array::from_fn(|_| T::zero()));
+    let mut sums: [[T; LANES]; ROWS] = zero_rows();
+    let mut starts = [0; ROWS];
+    for row in 0..ROWS {
+        starts[row] = rows.advanced([0; 3], row.min(count - 1))[LEFT];
+    }
     for step in 0..depth.extent {
         let at = depth.advanced(corner, step);
-        let stretch: &[T; LANES] = second.chunk(at[RIGHT]);
-        for (row, sums) in sums.iter_mut().enumerate() {
-            let scale = &first[rows.advanced(at, row)[LEFT]];
+        let segment: &[T; LANES] = second.chunk(at[RIGHT]);
+        for row in 0..ROWS {
+            let scale = &first[at[LEFT].wrapping_add(starts[row])];
             for lane in 0..LANES {
-                let (left, right) = factors.arrange(scale, &stretch[lane]);
-                sums[lane] = isa.mul_add(left, right, take(&mut sums[lane]));
+                let (left, right) = factors.arrange(scale, &segment[lane]);
+                sums[row][lane] = isa.mul_add(left, right, take(&mut sums[row][lane]));
             }
         }
     }
-    for (row, sums) in sums.into_iter().enumerate() {
-        // SAFETY: cells of the tile, which the caller has to itself.
-        let slots = unsafe { out.slice(rows.advanced(corner, row)[OUT], LANES) };
-        slots.iter_mut().zip(sums).for_each(|(slot, sum)| store(slot, sum, add));
+    for row in 0..ROWS {
+        if row < count {
+            // SAFETY: cells of the tile, which the caller has to itself.
+            let slots = unsafe { out.slice(rows.advanced(corner, row)[OUT], LANES) };
+            store_all(slots, std::mem::replace(&mut sums[row], zeros()), add);
+        }
     }
 }

@@ -1,44 +1,61 @@
 //! The innermost loops, and the choice of their best compiled form.
 //!
 //! Floats, complex floats, `i64` and `i32` get a form for each instruction set, compiled here in the library.
-//! Any other scalar gets the same code, compiled once in the crate that uses it. The `packed` product stands
-//! apart: it is for floats alone, and has no baseline form.
+//! Any other scalar gets the same code, compiled once in the crate that uses it. The matrix products of `floats` stand
+//! apart, on explicit vectors.
+
+#![expect(clippy::needless_range_loop, reason = "see `lanes`")]
 
 pub mod accumulators;
 pub mod copy;
 pub mod factors;
+pub mod floats;
 mod isa;
+pub mod lanes;
 pub mod loops;
 pub mod matrices;
-#[cfg(target_arch = "x86_64")]
-mod packed;
+
 pub mod rows;
+
+use std::ops::Range;
 
 use num_complex::Complex;
 
+use self::accumulators::{Ranked, Terms, Window};
 use self::isa::{Baseline, Isa};
-use crate::index::assemble::Run;
-use crate::index::nest::{Axis, Offsets};
-use crate::kernel::Cells;
-use crate::parallel::Shared;
+use super::Cells;
+use super::loop_nest::{Axis, Offsets};
+use crate::base::parallel::Shared;
+use crate::index::pattern::assemble::Run;
 use crate::scalar::downcast;
 use crate::{Result, Scalar};
 
 /// The inner loops for one scalar type; each is described in its module.
 pub trait Kernels<T>: Sync {
-    fn multiply_rows(
+    fn sum_ranked(
         &self,
-        product: &accumulators::Product<'_, T>,
-        task: &accumulators::Task,
-        scratch: &mut accumulators::Scratch<T>,
+        ranked: &mut Ranked<T>,
+        terms: &Terms<'_, T>,
+        first_row: usize,
+        ends: &[u32],
         run: &mut Run<T>,
     ) -> Result<()>;
+
+    fn sum_in_window(
+        &self,
+        window: &mut Window<T>,
+        terms: &Terms<'_, T>,
+        reach: Range<u64>,
+        run: &mut Run<T>,
+    ) -> Result<usize>;
+
+    fn scaled_copy(&self, terms: &Terms<'_, T>, run: &mut Run<T>) -> Result<usize>;
 
     fn dot_rows(&self, rows: &rows::Rows<'_, T, u32>, out: &mut [T], add: bool);
 
     fn combine_rows(&self, rows: &rows::Rows<'_, T, u64>, width: usize, out: &mut [T], add: bool);
 
-    fn add_stretches(&self, entries: &rows::Scattered<'_, T>, width: usize, out: &mut [T]);
+    fn add_segments(&self, entries: &rows::Scattered<'_, T>, width: usize, out: &mut [T]);
 
     /// # Safety
     ///
@@ -60,7 +77,7 @@ pub trait Kernels<T>: Sync {
     /// # Safety
     ///
     /// Nothing else may use the cells of `out` that the nest reaches.
-    unsafe fn loops(&self, nest: &loops::Nest<'_, T>, out: &Shared<'_, T>, add: bool);
+    unsafe fn loops(&self, nest: &loops::LoopNest<'_, T>, out: &Shared<'_, T>, add: bool);
 
     /// # Safety
     ///
@@ -69,21 +86,42 @@ pub trait Kernels<T>: Sync {
 }
 
 impl<T: Scalar, I: Isa<T>> Kernels<T> for I {
-    fn multiply_rows(
+    fn sum_ranked(
         &self,
-        product: &accumulators::Product<'_, T>,
-        task: &accumulators::Task,
-        scratch: &mut accumulators::Scratch<T>,
+        ranked: &mut Ranked<T>,
+        terms: &Terms<'_, T>,
+        first_row: usize,
+        ends: &[u32],
         run: &mut Run<T>,
     ) -> Result<()> {
-        accumulators::multiply_rows(*self, product, task, scratch, run)
+        self.run(
+            #[inline(always)]
+            || ranked.sum(terms, first_row, ends, run),
+        )
+    }
+
+    fn sum_in_window(
+        &self,
+        window: &mut Window<T>,
+        terms: &Terms<'_, T>,
+        reach: Range<u64>,
+        run: &mut Run<T>,
+    ) -> Result<usize> {
+        self.run(
+            #[inline(always)]
+            || window.sum(*self, terms, reach, run),
+        )
+    }
+
+    fn scaled_copy(&self, terms: &Terms<'_, T>, run: &mut Run<T>) -> Result<usize> {
+        self.run(
+            #[inline(always)]
+            || terms.scaled_copy(run),
+        )
     }
 
     fn dot_rows(&self, rows: &rows::Rows<'_, T, u32>, out: &mut [T], add: bool) {
-        self.run(
-            #[inline(always)]
-            || rows::dot_rows(*self, rows, out, add),
-        );
+        rows::dot_rows(self.narrow(), rows, out, add);
     }
 
     fn combine_rows(&self, rows: &rows::Rows<'_, T, u64>, width: usize, out: &mut [T], add: bool) {
@@ -93,10 +131,10 @@ impl<T: Scalar, I: Isa<T>> Kernels<T> for I {
         );
     }
 
-    fn add_stretches(&self, entries: &rows::Scattered<'_, T>, width: usize, out: &mut [T]) {
+    fn add_segments(&self, entries: &rows::Scattered<'_, T>, width: usize, out: &mut [T]) {
         self.run(
             #[inline(always)]
-            || rows::add_stretches(*self, entries, width, out),
+            || rows::add_segments(*self, entries, width, out),
         );
     }
 
@@ -123,12 +161,9 @@ impl<T: Scalar, I: Isa<T>> Kernels<T> for I {
         );
     }
 
-    unsafe fn loops(&self, nest: &loops::Nest<'_, T>, out: &Shared<'_, T>, add: bool) {
+    unsafe fn loops(&self, nest: &loops::LoopNest<'_, T>, out: &Shared<'_, T>, add: bool) {
         // SAFETY: the caller's promise, passed on.
-        self.run(
-            #[inline(always)]
-            || unsafe { loops::run(*self, nest, out, add) },
-        );
+        unsafe { loops::run(self.narrow(), nest, out, add) };
     }
 
     unsafe fn matrices(
@@ -137,6 +172,9 @@ impl<T: Scalar, I: Isa<T>> Kernels<T> for I {
         out: &Shared<'_, T>,
         add: bool,
     ) {
+        if const { I::IS_FLOAT } {
+            unreachable!("floats have products of their own");
+        }
         // SAFETY: the caller's promise, passed on.
         self.run(
             #[inline(always)]
@@ -168,7 +206,7 @@ pub fn kernels<T: Scalar>() -> &'static dyn Kernels<T> {
 
 #[cfg(target_arch = "x86_64")]
 fn vectorized<T: isa::BuiltIn>() -> Option<&'static dyn Kernels<T>> {
-    use crate::simd::{Level, level};
+    use crate::base::simd::{Level, level};
     // The tokens have no size, so nothing is allocated or leaked.
     match level() {
         Level::Baseline => None,
@@ -182,43 +220,22 @@ fn vectorized<T: Scalar>() -> Option<&'static dyn Kernels<T>> {
     None
 }
 
-/// Adds or writes one product. Nothing else may use the cells of the result that it covers.
-pub type PackedProduct<T> =
-    unsafe fn(&matrices::Tabulated<'_, T>, &Shared<'_, T>, bool) -> Result<()>;
-
-/// The product on packed panels, if there is one for `T` on this processor.
+/// Adds or writes a batch of matrix products.
+///
+/// # Safety
+///
+/// Nothing else may use the cells of `out` that the matrices cover.
 #[inline]
-pub fn packed_product<T: Scalar>() -> Option<PackedProduct<T>> {
-    #[cfg(target_arch = "x86_64")]
-    {
-        use crate::simd::{Level, level};
-        macro_rules! prefer_compiled {
-            ($($float:ty: $rows:literal x $lanes:literal),*) => {$(
-                if crate::scalar::is::<T, $float>() && !matches!(level(), Level::Baseline) {
-                    // Not generic, and so compiled with the library.
-                    #[inline(never)]
-                    unsafe fn compiled(
-                        product: &matrices::Tabulated<'_, $float>,
-                        out: &Shared<'_, $float>,
-                        add: bool,
-                    ) -> Result<()> {
-                        use packed::multiply;
-                        // SAFETY: the caller's promise, passed on.
-                        unsafe {
-                            match level() {
-                                Level::Avx2(simd) => multiply::<_, $rows, $lanes>(simd, product, out, add),
-                                Level::Avx512(simd) => {
-                                    multiply::<_, { 2 * $rows }, { 2 * $lanes }>(simd, product, out, add)
-                                }
-                                Level::Baseline => unreachable!("it has no packed product"),
-                            }
-                        }
-                    }
-                    return downcast(compiled as PackedProduct<$float>);
-                }
-            )*};
+pub unsafe fn multiply_matrices<T: Scalar>(
+    matrices: &matrices::Matrices<'_, T>,
+    out: &Shared<'_, T>,
+    add: bool,
+) {
+    // SAFETY: the caller's promise, passed on.
+    unsafe {
+        match floats::products() {
+            Some(products) => (products.in_place)(matrices, out, add),
+            None => kernels().matrices(matrices, out, add),
         }
-        prefer_compiled!(f64: 4 x 4, f32: 4 x 8, Complex<f64>: 2 x 2, Complex<f32>: 2 x 4);
     }
-    None
 }

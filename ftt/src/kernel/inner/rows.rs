@@ -1,11 +1,16 @@
 //! Sparse rows times dense data: each result row is summed in registers and written once.
-
-use std::array;
+//!
+//! A wide row goes in panels of as many columns as the registers hold, and reads its entries once for each panel. The
+//! time goes to reading the dense data, so that is asked for ahead.
 
 use super::isa::{CHAINS, Isa};
+use super::lanes::{add_from, store, store_all, zeros};
+use crate::base::choices::{Choice, note};
+use crate::base::long_sums::{cells_in_pairs, longest_run};
+use crate::base::simd;
 use crate::kernel::Cells;
-use crate::scalar::{Factors, accumulate, take};
-use crate::{Scalar, simd, tuning};
+use crate::scalar::{Factors, take};
+use crate::{Result, Scalar, tuning};
 
 /// Consecutive sparse rows, whose entries each name a place in `dense`.
 pub struct Rows<'a, T, Place> {
@@ -29,14 +34,76 @@ impl<T, Place> Rows<'_, T, Place> {
     }
 }
 
-#[inline(always)]
-pub fn store<T: Scalar>(slot: &mut T, value: T, add: bool) {
-    if add { accumulate(slot, value) } else { *slot = value }
+impl<T: Scalar, Place> Rows<'_, T, Place> {
+    /// Has `kernel` add or write `width` cells of `out` for each row. It gets a long row a run at a time.
+    #[inline]
+    pub fn sum_by(
+        &self,
+        width: usize,
+        out: &mut [T],
+        add: bool,
+        kernel: impl Fn(&Rows<'_, T, Place>, &mut [T], bool),
+    ) -> Result<()> {
+        if self.offsets[self.offsets.len() - 1] - self.offsets[0] <= longest_run::<T>() {
+            kernel(self, out, add);
+            return Ok(());
+        }
+        self.sum_in_runs(width, out, add, &kernel)
+    }
+
+    #[expect(clippy::type_complexity, reason = "the kernel of `sum_by`")]
+    fn sum_in_runs(
+        &self,
+        width: usize,
+        mut out: &mut [T],
+        add: bool,
+        kernel: &dyn Fn(&Rows<'_, T, Place>, &mut [T], bool),
+    ) -> Result<()> {
+        let run = |offsets: &[usize], out: &mut [T], add| {
+            let skipped = offsets[0] - self.offsets[0];
+            kernel(
+                &Rows {
+                    offsets,
+                    places: &self.places[skipped..],
+                    values: &self.values[skipped..],
+                    ..*self
+                },
+                out,
+                add,
+            );
+        };
+        let mut offsets = self.offsets;
+        while let Some(short) =
+            offsets.windows(2).position(|row| row[1] - row[0] > longest_run::<T>())
+        {
+            note(Choice::LongGatheredRow);
+            let (earlier, own) = out
+                .split_off_mut(..(short + 1) * width)
+                .expect("a row each")
+                .split_at_mut(short * width);
+            run(&offsets[..=short], earlier, add);
+            let row = offsets[short]..offsets[short + 1];
+            cells_in_pairs(own, row.clone(), longest_run::<T>(), &mut |entries, out| {
+                run(&[entries.start, entries.end], out, add || entries.start > row.start);
+                Ok(())
+            })?;
+            offsets = &offsets[short + 1..];
+        }
+        run(offsets, out, add);
+        Ok(())
+    }
 }
 
 /// One number for each row: its dot product with `dense`.
+pub fn dot_rows<T: Scalar>(isa: impl Isa<T>, rows: &Rows<'_, T, u32>, out: &mut [T], add: bool) {
+    isa.run(
+        #[inline(always)]
+        || dot_each(isa, rows, out, add),
+    );
+}
+
 #[inline(always)]
-pub fn dot_rows<T: Scalar, I: Isa<T>>(isa: I, rows: &Rows<'_, T, u32>, out: &mut [T], add: bool) {
+fn dot_each<T: Scalar, I: Isa<T>>(isa: I, rows: &Rows<'_, T, u32>, out: &mut [T], add: bool) {
     const STREAMED_AHEAD: usize = 256;
     let Rows { offsets, places, values, dense, factors } = *rows;
 
@@ -47,10 +114,8 @@ pub fn dot_rows<T: Scalar, I: Isa<T>>(isa: I, rows: &Rows<'_, T, u32>, out: &mut
         }
     };
     let gathered = |places: &[u32; CHAINS]| {
-        array::from_fn(
-            #[inline(always)]
-            |chain| dense[places[chain] as usize].clone(),
-        )
+        let cell = |chain: usize| dense[places[chain] as usize].clone();
+        [cell(0), cell(1), cell(2), cell(3)]
     };
     let (mut places, mut values) = (places, &values[..places.len()]);
     for (row, slot) in offsets.windows(2).zip(out) {
@@ -60,8 +125,8 @@ pub fn dot_rows<T: Scalar, I: Isa<T>>(isa: I, rows: &Rows<'_, T, u32>, out: &mut
         // Rows of uneven lengths lose their time to mispredicted branches. So a row's last chunk is a whole
         // one too, with blanks for what belongs to the next row.
         let blanks = I::VECTORIZED && size_of::<T>() <= 8 && len + CHAINS <= places.len();
-        if blanks || len >= 4 * CHAINS {
-            let mut sums: [T; CHAINS] = array::from_fn(|_| T::zero());
+        if blanks || len >= tuning::LONG_LINE * CHAINS {
+            let mut sums: [T; CHAINS] = zeros();
             done = len.saturating_sub(1) / CHAINS * CHAINS;
             for (places, values) in
                 places[..done].as_chunks().0.iter().zip(values[..done].as_chunks::<CHAINS>().0)
@@ -91,7 +156,7 @@ pub fn dot_rows<T: Scalar, I: Isa<T>>(isa: I, rows: &Rows<'_, T, u32>, out: &mut
     }
 }
 
-/// `width` numbers for each row: the sum of its values times the stretches of `dense` they name.
+/// `width` numbers for each row: the sum of its values times the segments of `dense` they name.
 #[inline(always)]
 pub fn combine_rows<T: Scalar, I: Isa<T>>(
     isa: I,
@@ -100,9 +165,12 @@ pub fn combine_rows<T: Scalar, I: Isa<T>>(
     out: &mut [T],
     add: bool,
 ) {
-    let scattered = rows.dense.len() * size_of::<T>() > tuning::CACHED_BYTES;
-    let mut upcoming =
-        rows.places.get(tuning::PREFETCH_DISTANCE / 2..).filter(|_| scattered).unwrap_or_default();
+    let scattered = rows.dense.len() * size_of::<T>() > tuning::cached_bytes();
+    let mut upcoming = rows
+        .places
+        .get(tuning::prefetch_distance() / 2..)
+        .filter(|_| scattered)
+        .unwrap_or_default();
     for (row, out) in rows.iter().zip(out.chunks_exact_mut(width)) {
         let mut done = 0;
         macro_rules! panels {
@@ -112,19 +180,19 @@ pub fn combine_rows<T: Scalar, I: Isa<T>>(
                     let start = done.min(width - $lanes);
                     let sums = panel::<T, $lanes>(isa, rows, row, upcoming, start);
                     if start == done || !add {
-                        out[start..start + $lanes].iter_mut().zip(sums).for_each(|(slot, sum)| store(slot, sum, add));
+                        store_all(&mut out[start..], sums, add);
                     } else {
-                        out[start..].iter_mut().zip(sums).skip(done - start).for_each(|(slot, sum)| accumulate(slot, sum));
+                        add_from(done - start, &mut out[start..], &mut std::hint::black_box(sums));
                     }
                     done = start + $lanes;
                 }
             )*};
         }
         if I::VECTORIZED {
-            if 64 * size_of::<T>() <= I::REGISTER_BYTES / 2 {
+            if const { 64 * size_of::<T>() <= I::REGISTER_BYTES / 2 } {
                 panels!(64);
             }
-            if 32 * size_of::<T>() <= I::REGISTER_BYTES / 2 {
+            if const { 32 * size_of::<T>() <= I::REGISTER_BYTES / 2 } {
                 panels!(32);
             }
             panels!(16);
@@ -142,21 +210,23 @@ fn panel<T: Scalar, const LANES: usize>(
     upcoming: &[u64],
     start: usize,
 ) -> [T; LANES] {
-    let mut sums: [T; LANES] = array::from_fn(|_| T::zero());
-    for (entry, (&place, value)) in places.iter().zip(values).enumerate() {
+    let mut sums: [T; LANES] = zeros();
+    let values = &values[..places.len()];
+    for entry in 0..places.len() {
+        let (place, value) = (places[entry], &values[entry]);
         if let Some(&later) = upcoming.get(entry) {
-            simd::prefetch_stretch(rows.dense.as_raw(), later as usize + start, LANES);
+            simd::prefetch_segment(rows.dense.as_raw(), later as usize + start, LANES);
         }
-        let stretch: &[T; LANES] = rows.dense.chunk(place as usize + start);
+        let segment: &[T; LANES] = rows.dense.chunk(place as usize + start);
         for lane in 0..LANES {
-            let (left, right) = rows.factors.arrange(value, &stretch[lane]);
+            let (left, right) = rows.factors.arrange(value, &segment[lane]);
             sums[lane] = isa.mul_add(left, right, take(&mut sums[lane]));
         }
     }
     sums
 }
 
-/// Entries that each name a stretch of `dense`, and the first of as many cells.
+/// Entries that each name a segment of `dense`, and the first of as many cells.
 pub struct Scattered<'a, T> {
     pub places: &'a [u64],
     pub cells: &'a [u64],
@@ -166,9 +236,9 @@ pub struct Scattered<'a, T> {
     pub factors: Factors,
 }
 
-/// Adds each entry's value times its stretch to its `width` cells.
+/// Adds each entry's value times its segment to its `width` cells.
 #[inline(always)]
-pub fn add_stretches<T: Scalar, I: Isa<T>>(
+pub fn add_segments<T: Scalar, I: Isa<T>>(
     isa: I,
     entries: &Scattered<'_, T>,
     width: usize,
@@ -176,18 +246,20 @@ pub fn add_stretches<T: Scalar, I: Isa<T>>(
 ) {
     let Scattered { places, cells, values, dense, factors } = *entries;
     for ((value, &place), &cell) in values.iter().zip(places).zip(cells) {
-        let (mut slots, mut stretch) =
-            (&mut out[cell as usize..][..width], dense.stretch(place as usize, width));
+        let (mut slots, mut segment) =
+            (&mut out[cell as usize..][..width], dense.slice(place as usize, width));
         macro_rules! panels {
             ($($lanes:literal)*) => {$(
-                while let Some((others, rest)) = stretch.split_first_chunk::<$lanes>() {
+                while let Some((others, rest)) = segment.split_first_chunk::<$lanes>() {
                     let sums;
                     (sums, slots) = slots.split_first_chunk_mut::<$lanes>().expect("as many");
-                    *sums = array::from_fn(#[inline(always)] |lane| {
+                    let mut new: [T; $lanes] = zeros();
+                    for lane in 0..$lanes {
                         let (left, right) = factors.arrange(value, &others[lane]);
-                        isa.mul_add(left, right, take(&mut sums[lane]))
-                    });
-                    stretch = rest;
+                        new[lane] = isa.mul_add(left, right, take(&mut sums[lane]));
+                    }
+                    *sums = new;
+                    segment = rest;
                     // Or the compiler vectorizes across the turns of this loop, with gathers.
                     std::hint::black_box(());
                 }

@@ -1,22 +1,27 @@
-//! A sparse operand that lies by result rows: each row is summed whole, and written once.
+//! Sparse with dense, where the sparse operand is sorted by result rows.
+//!
+//! Each entry names a segment of the dense operand, and a row's segments are summed in registers, so the result is
+//! written once and threads share no cell. It costs the entries times the width, and its time goes to reading
+//! scattered segments. A result in another order takes finished rows from a small buffer.
 
 use std::ops::Range;
 
-use super::{Mixed, contiguous_in, panels};
-
-use crate::index::nest::{Axes, Axis, OUT, single_stride, steps, walk};
-
+use super::pair::{Mixed, contiguous_in};
+use super::panels;
+use crate::base::choices::{Choice, note};
+use crate::base::parallel::{self, Shared};
+use crate::base::progress::Progress;
+use crate::base::scratch::{self, Recycled};
+use crate::base::trace;
 use crate::index::pattern::Rows as RowKeys;
-use crate::index::projection::{KeySource, Projection};
+use crate::index::pattern::projection::{KeySource, Projection};
 use crate::kernel::inner::kernels;
-use crate::kernel::inner::rows::{Rows, store};
-
+use crate::kernel::inner::lanes::store;
+use crate::kernel::inner::rows::Rows;
+use crate::kernel::loop_nest::{Axes, Axis, OUT, single_stride, steps, walk};
 use crate::kernel::{Cells, Prior, Target};
-use crate::parallel::{self, Shared};
-use crate::recycle::Recycled;
 use crate::scalar::take;
-use crate::watch::Watch;
-use crate::{Result, Scalar, memory, tuning};
+use crate::{Result, Scalar, tuning};
 
 fn with_contiguous_width<'a, T: Scalar>(
     mut mixed: Mixed<'a, T>,
@@ -42,8 +47,9 @@ pub fn multiply_into<T: Scalar>(
     let rows_are_cells = layout.pattern.rows == RowKeys::All
         && layout.row_extents().iter().skip(1).all(|extent| extent.is_power_of_two());
     if rows_are_cells && target.labels.starts_with(row_labels) {
-        return multiply_rows(mixed, width_labels, target.data, target.prior, target.watch);
+        return multiply_rows(mixed, width_labels, target.data, target.prior, target.progress);
     }
+    let _span = trace::span("gather dense segments by rows", mixed.sparse.tensor.len());
     target.clear_if_stale()?;
     let (mixed, width) = with_contiguous_width(mixed, width_labels)?;
     let (sparse, width_axes) = (&mixed.sparse, mixed.width_axes(&target));
@@ -56,29 +62,30 @@ pub fn multiply_into<T: Scalar>(
         && let Some(dense) = summer.direct
     {
         // Row by row and with no scratch, so that a matrix times a vector allocates nothing.
+        note(Choice::GatherDots);
         return parallel::for_each(summer.threads(1), summer.row_blocks(1), |rows| {
             let mut sums: [T; 64] = std::array::from_fn(|_| T::zero());
             for rows in parallel::blocks(rows, sums.len()) {
-                summer.dot(dense, rows.clone(), &mut sums, false);
+                summer.dot(dense, rows.clone(), &mut sums, false)?;
                 // SAFETY: each row is in one task.
                 unsafe { writer.write(&mixed, &cells, rows, 0..1, &mut sums) };
             }
             Ok(())
         });
     }
-    let meter = target.watch.meter(sparse.tensor.pattern.row_count() * width);
-    let panel = width.min(tuning::PANEL);
+    let meter = target.progress.meter(sparse.tensor.pattern.row_count() * width);
+    let panel = width.min(tuning::panel());
     let tasks = parallel::blocks(0..width, panel)
         .flat_map(|columns| summer.row_blocks(panel).map(move |rows| (rows, columns.clone())));
     parallel::for_each_with(
-        summer.threads(width),
+        mixed.threads_by_rows(summer.threads(width))?,
         tasks,
         |(places, sums): &mut (Recycled<Vec<u64>>, Recycled<Vec<T>>), (rows, columns)| {
-            let block = (4 * tuning::BLOCK / columns.len()).min(tuning::PANEL);
-            memory::pad_to(sums, block * columns.len())?;
+            let block = (4 * tuning::block() / columns.len()).clamp(1, tuning::panel());
+            scratch::pad_to(sums, block * columns.len())?;
             let summer = summer.prepared(rows.clone(), places)?;
             for rows in parallel::blocks(rows.clone(), block) {
-                summer.combine(rows.clone(), columns.clone(), sums, false);
+                summer.combine(rows.clone(), columns.clone(), sums, false)?;
                 // SAFETY: each row and column is in one task.
                 unsafe { writer.write(&mixed, &cells, rows, columns.clone(), sums) };
             }
@@ -93,45 +100,46 @@ pub fn multiply_rows<T: Scalar>(
     width_labels: &[usize],
     out: &mut [T],
     prior: Prior,
-    watch: Watch<'_>,
+    progress: Progress<'_>,
 ) -> Result<()> {
     let (mixed, width) = with_contiguous_width(mixed, width_labels)?;
     let (summer, add) = (Summer::new(&mixed), prior == Prior::Addend);
     if let Some(columns) = panels::columns_for(&mixed, width) {
-        return panels::multiply_rows(&mixed, [width, columns], out, add, watch);
+        note(Choice::Panels);
+        return panels::multiply_rows(&mixed, [width, columns], out, add, progress);
     }
-    let meter = watch.meter(out.len());
+    let _span = trace::span("gather dense segments by rows", mixed.sparse.tensor.len());
+    note(Choice::GatherInPlace);
+    let meter = progress.meter(out.len());
+    let (dots, threads) = (summer.direct.filter(|_| width == 1), summer.threads(width));
+    let threads = if dots.is_some() { threads } else { mixed.threads_by_rows(threads)? };
     let mut rest = out;
     let tasks = summer
         .row_blocks(width)
         .map(|rows| (rest.split_off_mut(..rows.len() * width).expect("a row each"), rows));
-    parallel::for_each_with(
-        summer.threads(width),
-        tasks,
-        |places: &mut Recycled<Vec<u64>>, (out, rows)| {
-            match summer.direct.filter(|_| width == 1) {
-                Some(dense) => summer.dot(dense, rows, out, add),
-                None => summer.prepared(rows.clone(), places)?.combine(rows, 0..width, out, add),
-            }
-            meter.advance(out.len())
-        },
-    )
+    parallel::for_each_with(threads, tasks, |places: &mut Recycled<Vec<u64>>, (out, rows)| {
+        match dots {
+            Some(dense) => summer.dot(dense, rows, out, add),
+            None => summer.prepared(rows.clone(), places)?.combine(rows, 0..width, out, add),
+        }?;
+        meter.advance(out.len())
+    })
 }
 
 struct Summer<'a, T> {
     mixed: &'a Mixed<'a, T>,
-    stretches: Projection<'a>,
+    segments: Projection<'a>,
     /// The dense data, if a stored column is itself the place in it.
     direct: Option<Cells<'a, T>>,
 }
 
 impl<'a, T: Scalar> Summer<'a, T> {
     fn new(mixed: &'a Mixed<'a, T>) -> Self {
-        let (stretches, dense) = (mixed.stretches(), &mixed.dense.tensor);
+        let (segments, dense) = (mixed.segments(), &mixed.dense.tensor);
         let row_labels = &mixed.sparse.labels[..mixed.sparse.tensor.split];
-        let direct = stretches.keeps_columns()
+        let direct = segments.keeps_columns()
             && row_labels.iter().all(|&label| mixed.dense.stride_of(label) == 0);
-        Self { mixed, stretches, direct: direct.then(|| dense.cells().after(dense.origin)) }
+        Self { mixed, segments, direct: direct.then(|| dense.cells().after(dense.origin)) }
     }
 
     fn threads(&self, width: usize) -> usize {
@@ -141,8 +149,8 @@ impl<'a, T: Scalar> Summer<'a, T> {
     fn row_blocks(&self, width: usize) -> impl Iterator<Item = Range<usize>> + Send + use<'a, T> {
         let pattern = &self.mixed.sparse.tensor.pattern;
         let size =
-            if self.direct.is_some() && width == 1 { pattern.len() / tuning::PANEL } else { 0 };
-        pattern.row_blocks((tuning::PIECE / width.div_ceil(8)).max(size).max(8))
+            if self.direct.is_some() && width == 1 { pattern.len() / tuning::panel() } else { 0 };
+        pattern.row_blocks((tuning::chunk() / width.div_ceil(8)).max(size).max(8))
     }
 
     fn rows<'s, Place>(
@@ -162,10 +170,11 @@ impl<'a, T: Scalar> Summer<'a, T> {
         }
     }
 
-    fn dot(&self, dense: Cells<'_, T>, rows: Range<usize>, out: &mut [T], add: bool) {
+    fn dot(&self, dense: Cells<'_, T>, rows: Range<usize>, out: &mut [T], add: bool) -> Result<()> {
         let pattern = &self.mixed.sparse.tensor.pattern;
         let places = &pattern.columns[pattern.offsets[rows.start]..];
-        kernels().dot_rows(&self.rows(rows, places, dense), out, add);
+        self.rows(rows, places, dense)
+            .sum_by(1, out, add, |rows, out, add| kernels().dot_rows(rows, out, add))
     }
 
     fn prepared<'s>(
@@ -178,12 +187,12 @@ impl<'a, T: Scalar> Summer<'a, T> {
         Ok(Prepared {
             summer: self,
             first,
-            places: self.stretches.keys(first..offsets[rows.end], scratch)?,
+            places: self.segments.keys(first..offsets[rows.end], scratch)?,
         })
     }
 }
 
-/// Some rows, with the places of their entries' stretches worked out.
+/// Some rows, with the places of their entries' segments worked out.
 struct Prepared<'a, T> {
     summer: &'a Summer<'a, T>,
     first: usize,
@@ -191,11 +200,19 @@ struct Prepared<'a, T> {
 }
 
 impl<T: Scalar> Prepared<'_, T> {
-    fn combine(&self, rows: Range<usize>, columns: Range<usize>, out: &mut [T], add: bool) {
+    fn combine(
+        &self,
+        rows: Range<usize>,
+        columns: Range<usize>,
+        out: &mut [T],
+        add: bool,
+    ) -> Result<()> {
         let mixed = self.summer.mixed;
         let places = &self.places[mixed.sparse.tensor.pattern.offsets[rows.start] - self.first..];
         let rows = self.summer.rows(rows, places, mixed.dense.tensor.cells().after(columns.start));
-        kernels().combine_rows(&rows, columns.len(), out, add);
+        rows.sum_by(columns.len(), out, add, |rows, out, add| {
+            kernels().combine_rows(rows, columns.len(), out, add)
+        })
     }
 }
 
@@ -221,14 +238,15 @@ impl<T: Scalar> Writer<'_, T> {
     ) {
         let pattern = &mixed.sparse.tensor.pattern;
         // An empty row's key need not even be a tuple of the shape.
-        let (mut filled, mut count) = ([(0, 0); tuning::PANEL], 0);
+        let (mut filled, mut count) = ([(0, 0); tuning::WIDEST_PANEL], 0);
         for (n, row) in rows.enumerate() {
             filled[count] = (n * columns.len(), cells.of_row(row) as usize);
             count += usize::from(!pattern.entries_of(row).is_empty());
         }
-        if steps(&self.width_axes) >= tuning::SHORTEST_STRETCH
+        if steps(&self.width_axes) >= tuning::shortest_segment()
             && single_stride(&self.width_axes, OUT) == Some(1)
         {
+            note(Choice::GatherToSegments);
             for &(from, cell) in &filled[..count] {
                 // SAFETY: the caller's promise.
                 let slots = unsafe { self.out.slice(cell + columns.start, columns.len()) };
@@ -242,9 +260,10 @@ impl<T: Scalar> Writer<'_, T> {
         if let ([across], [(_, first), .., (_, last)]) = (&self.width_axes[..], &filled[..count])
             && let (span, line) = (last.wrapping_sub(*first) + 1, across.step(OUT))
             && span <= (2 * count).min(line - first % line)
-            && columns.len() >= tuning::SHORTEST_STRETCH
+            && columns.len() >= tuning::shortest_segment()
         {
             // With the empty rows filled in, this is a plain transposition.
+            note(Choice::GatherTransposed);
             let mut tile = Recycled::<Vec<T>>::default();
             tile.clear();
             for &(from, cell) in &filled[..count] {
@@ -267,6 +286,7 @@ impl<T: Scalar> Writer<'_, T> {
                 )
             };
         }
+        note(Choice::GatherToCells);
         for (column, at) in walk(&self.width_axes, [0; 3])
             .starting_at(columns.start)
             .take(columns.len())

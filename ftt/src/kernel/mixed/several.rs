@@ -2,27 +2,40 @@
 //! products, products along several modes.
 //!
 //! Of the labels that the sparse operand lacks, one runs in vector lanes and the others in loops
-//! around it. A dense operand with that label gives each entry a stretch; one without, a number.
+//! around it. A dense operand with that label gives each entry a segment; one without, a number.
+//!
+//! Pair by pair, the same product would store a dense line for every entry. Here it costs only the entries times the
+//! cells that the dense labels span, with no intermediate result.
 
 use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::scatter::scatter;
-use super::{FullRows, by_rows, contiguous_in, stretches};
-use crate::index::projection::{Projection, padded};
-use crate::index::{PerAxis, advance, picked, row_major_strides};
+use super::full_rows::FullRows;
+use super::pair::{by_rows, contiguous_in, rows_and_width, segments};
+use crate::base::axes::{PerAxis, advance, has, picked, place_of, places_of, row_major_strides};
+use crate::base::budget::Mark;
+use crate::base::choices::{Choice, note};
+use crate::base::long_sums::{halves, longest_run};
+use crate::base::parallel::{self, Shared};
+use crate::base::progress::Progress;
+use crate::base::scratch::{self, Recycled, scratch};
+use crate::base::sorting::sort_short;
+use crate::base::{memory, trace};
+use crate::index::pattern::projection::{Projection, padded};
 use crate::kernel::inner::factors::{Factor, Terms};
 use crate::kernel::inner::kernels;
-use crate::kernel::operand::{place_of, places_of, those};
-use crate::kernel::sparse::{permute, without_zeros};
-use crate::kernel::{Dense, Labeled, Sparse, Target, Values, convert, dense};
-use crate::parallel::{self, Shared};
-use crate::recycle::{Recycled, scratch};
+use crate::kernel::loop_nest::Axis;
+use crate::kernel::sparse::add;
+use crate::kernel::spill::TermCounts;
+use crate::kernel::unary::convert;
+use crate::kernel::unary::regroup::permute;
+use crate::kernel::unary::scatter::scatter;
+use crate::kernel::unary::select::without_zeros;
+use crate::kernel::{Dense, Labeled, Sparse, Target, Values, dense};
 use crate::scalar::{accumulate, take};
-use crate::watch::Watch;
-use crate::{Result, Scalar, memory, tuning};
+use crate::{Result, Scalar, tuning};
 
 /// Operands that commute, each of whose labels is shared or in the result.
 pub struct Several<'a, T> {
@@ -31,47 +44,87 @@ pub struct Several<'a, T> {
 }
 
 impl<'a, T: Scalar> Several<'a, T> {
-    /// The result labels that the sparse operand has, and those that it lacks.
-    fn rows_and_width(&self, out: &[usize]) -> [PerAxis; 2] {
-        [true, false].map(|wanted| those(out, |label| self.sparse.has(label) == wanted))
+    /// The summed labels that only dense operands have, with their extents.
+    fn summed_beside(&self, out: &[usize]) -> PerAxis<(usize, usize)> {
+        let axes = self
+            .dense
+            .iter()
+            .flat_map(|dense| dense.labels.iter().copied().zip(dense.tensor.shape.iter().copied()));
+        let mut summed: PerAxis<_> =
+            axes.filter(|(label, _)| !self.sparse.has(*label) && !has(out, *label)).collect();
+        sort_short(&mut summed, |&pair| pair);
+        summed.as_vector().dedup();
+        summed
     }
 
-    pub fn multiply_into(self, target: Target<'_, T>) -> Result<()> {
-        let [mut labels, width_labels] = self.rows_and_width(target.labels);
+    /// The terms that one entry adds to a cell.
+    fn terms(&self, out: &[usize]) -> usize {
+        self.summed_beside(out).iter().fold(1, |terms, &(_, extent)| extent.saturating_mul(terms))
+    }
+
+    /// Two products that add up to this one, if one entry has more terms than a run.
+    fn halves(&self, out: &[usize]) -> Option<[Several<'_, T>; 2]> {
+        let longest = self.summed_beside(out).into_iter().max_by_key(|&(_, extent)| extent);
+        let (label, extent) = longest.filter(|_| self.terms(out) > longest_run::<T>())?;
+        note(Choice::LongSeveral);
+        Some(halves(&(0..extent), 1)?.map(|range| {
+            let narrowed = self.dense.iter().map(|whole| {
+                let mut half = Labeled::new(whole.tensor.borrowed(), &whole.labels);
+                whole
+                    .axis_of(label)
+                    .into_iter()
+                    .for_each(|axis| half.tensor.narrow(axis, range.clone()));
+                half
+            });
+            Several {
+                sparse: Labeled::new(self.sparse.tensor.borrowed(), &self.sparse.labels),
+                dense: narrowed.collect(),
+            }
+        }))
+    }
+
+    pub fn multiply_into(self, mut target: Target<'_, T>) -> Result<()> {
+        let _span = trace::span("sparse with several dense", self.sparse.tensor.len());
+        if let Some(halves) = self.halves(target.labels) {
+            target.clear_if_stale()?;
+            let Target { shape, labels, progress, .. } = target;
+            let mut later = convert::dense_zeros(shape)?;
+            let ([first, second], mark) = (halves, Mark::now());
+            first.multiply_into(Target { data: &mut *target.data, ..target })?;
+            mark.settle(|| 0);
+            second
+                .multiply_into(Target { progress, ..Target::zeros(&mut later, shape, labels) })?;
+            mark.settle(|| 0);
+            target.data.iter_mut().zip(later).for_each(|(sum, term)| accumulate(sum, term));
+            return Ok(());
+        }
+        let terms = self.terms(target.labels);
+        let [mut labels, width_labels] = rows_and_width(&self.sparse, target.labels);
         if width_labels.last().is_some_and(|label| target.labels.last() != Some(label)) {
+            note(Choice::SeveralTransposed);
             labels.extend(width_labels);
             let shape = picked(target.shape, &places_of(target.labels, &labels));
-            let watch = target.watch.holding(size_of_val(target.data) as f64)?;
+            let progress = target.progress;
             let mut data = convert::dense_zeros(&shape)?;
-            self.multiply_into(Target { watch, ..Target::zeros(&mut data, &shape, &labels) })?;
+            self.multiply_into(Target { progress, ..Target::zeros(&mut data, &shape, &labels) })?;
             return dense::sum_into(
                 &Labeled { tensor: Dense::row_major(&shape, Values::Owned(data)), labels },
                 target,
             );
         }
+        note(Choice::SeveralIntoCells);
         let pass =
             Pass::new(&self.sparse, self.dense, &width_labels, &target.strides_of(&width_labels))?;
-        scatter(
-            self.sparse.tensor.layout(),
-            &self.sparse.labels,
-            pass.work(),
-            target,
-            &|entries, cells, out| {
-                let (mut scratch, mut for_cells) =
-                    (Recycled::default(), [0; padded(tuning::BLOCK)]);
-                parallel::blocks(entries, tuning::BLOCK).try_for_each(|block| {
-                    // SAFETY: `scatter` gives these entries' cells to this thread alone.
-                    unsafe {
-                        pass.add(
-                            block.clone(),
-                            cells.fill(block, &mut for_cells),
-                            out,
-                            &mut scratch,
-                        )
-                    }
-                })
-            },
-        )
+        scatter(&self.sparse, [pass.work(), terms], target, &|entries, cells, out| {
+            let (mut scratch, mut for_cells) =
+                (Recycled::default(), [0; padded(tuning::LARGEST_BLOCK)]);
+            parallel::blocks(entries, tuning::block()).try_for_each(|block| {
+                // SAFETY: `scatter` gives these entries' cells to this thread alone.
+                unsafe {
+                    pass.add(block.clone(), cells.fill(block, &mut for_cells), out, &mut scratch)
+                }
+            })
+        })
     }
 
     /// The product as a sparse tensor. Only the result rows that the sparse operand fills take memory.
@@ -79,53 +132,76 @@ impl<'a, T: Scalar> Several<'a, T> {
         self,
         out: &[usize],
         shape: &[usize],
-        watch: Watch<'_>,
+        progress: Progress<'_>,
     ) -> Result<Sparse<'a, T>> {
-        let [rows, width_labels] = self.rows_and_width(out);
-        if width_labels.is_empty() && rows.len() == self.sparse.labels.len() {
-            return self.sampled(out, watch);
+        let _span = trace::span("sparse with several dense", self.sparse.tensor.len());
+        if let Some(halves) = self.halves(out) {
+            let [first, second] = halves.map(|half| {
+                let mark = Mark::now();
+                half.multiply(out, shape, progress)?
+                    .into_owned()
+                    .inspect(|half| mark.settle(|| half.bytes()))
+            });
+            return add(first?, second?);
         }
+        let terms = self.terms(out);
+        let [rows, width_labels] = rows_and_width(&self.sparse, out);
+        if width_labels.is_empty() && rows.len() == self.sparse.labels.len() {
+            note(Choice::SeveralSampled);
+            return self.sampled(out, progress);
+        }
+        note(Choice::SeveralByRows);
         let mut sparse = by_rows(self.sparse, &rows)?;
         sparse.tensor.list_filled_rows()?;
         let width_shape = picked(shape, &places_of(out, &width_labels));
-        let mut result = FullRows::new(&sparse, &width_labels, &width_shape, out, watch)?;
+        let mut result = FullRows::new(&sparse, &width_labels, &width_shape)?;
         let pass = Pass::new(&sparse, self.dense, &width_labels, &row_major_strides(&width_shape))?;
 
         let (pattern, width) = (&*sparse.tensor.pattern, width_shape.iter().product::<usize>());
-        let (meter, mut rest) = (watch.meter(pattern.row_count()), &mut result.cells[..]);
+        let (meter, mut rest) = (progress.meter(pattern.row_count()), &mut result.cells[..]);
         let tasks = pattern
-            .row_blocks(tuning::BLOCK)
+            .row_blocks(tuning::block())
             .map(|rows| (rest.split_off_mut(..rows.len() * width).expect("a row each"), rows));
         parallel::for_each_with(pass.threads(), tasks, |scratch, (out, rows)| {
-            let mut cells = [0; tuning::BLOCK];
-            for block in parallel::blocks(
+            let (mut cells, entries) = (
+                [0; tuning::LARGEST_BLOCK],
                 pattern.offsets[rows.start]..pattern.offsets[rows.end],
-                tuning::BLOCK,
-            ) {
+            );
+            let longest = rows.clone().map(|row| pattern.entries_of(row).len()).max().unwrap_or(0);
+            let counts = TermCounts::if_long::<T>(out.len(), longest.saturating_mul(terms))?;
+            let (row, out) = ([Axis { extent: width, strides: [0, 0, 1] }], Shared::new(out));
+            let mut spill = counts.as_ref().map(|counts| counts.spill(&row));
+            let run = if spill.is_some() { longest_run::<T>() / terms } else { usize::MAX };
+            for block in parallel::blocks(entries, tuning::block().min(run)) {
                 for (row, part) in pattern.rows_within(block.clone()) {
                     cells[part.start - block.start..part.end - block.start]
                         .fill(((row - rows.start) * width) as u64);
                 }
                 // SAFETY: this task has all of `out`.
                 unsafe {
-                    pass.add(block.clone(), &cells[..block.len()], &Shared::new(out), scratch)?
-                };
+                    let cells = &cells[..block.len()];
+                    pass.add(block, cells, &out, scratch)?;
+                    spill.as_mut().map_or(Ok(()), |spill| spill.count(cells, terms, &out))?;
+                }
             }
+            // SAFETY: as above.
+            spill.map_or(Ok(()), |spill| unsafe { spill.restore(&out) })?;
             meter.advance(rows.len())
         })?;
         result.finish(out)
     }
 
     /// The result has the sparse operand's pattern.
-    fn sampled(self, out: &[usize], watch: Watch<'_>) -> Result<Sparse<'a, T>> {
+    fn sampled(self, out: &[usize], progress: Progress<'_>) -> Result<Sparse<'a, T>> {
         let (pass, len) =
             (Pass::new(&self.sparse, self.dense, &[], &[])?, self.sparse.tensor.len());
-        let (mut values, meter) = (memory::zeros(len)?, watch.meter(len));
-        let cells: Vec<u64> = (0..tuning::BLOCK as u64).collect();
+        let (mut values, meter) = (memory::zeros(len)?, progress.meter(len));
+        let cells: Vec<u64> = (0..tuning::block() as u64).collect();
         let (pattern, has_zeros) = (&self.sparse.tensor.pattern, AtomicBool::new(false));
         // No pass runs alone: the first task copies a borrowed pattern, and each looks for its own zeros.
         let copy = OnceLock::new();
-        let blocks = parallel::blocks(0..len, tuning::BLOCK).zip(values.chunks_mut(tuning::BLOCK));
+        let blocks =
+            parallel::blocks(0..len, tuning::block()).zip(values.chunks_mut(tuning::block()));
         parallel::for_each_with(pass.threads(), blocks, |scratch, (block, out)| {
             if let (0, Cow::Borrowed(pattern)) = (block.start, pattern) {
                 let _ = copy.set(pattern.try_clone()?);
@@ -153,7 +229,7 @@ scratch!(Scratch<T> { places, scales });
 
 struct Pass<'a, T> {
     values: &'a [T],
-    /// Those that give a number first, then those that give a stretch.
+    /// Those that give a number first, then those that give a segment.
     dense: Vec<(Labeled<Dense<'a, T>>, Projection<'a>)>,
     numbers: usize,
     lanes: usize,
@@ -176,7 +252,7 @@ impl<'a, T: Scalar> Pass<'a, T> {
         for (&label, &extent) in
             operands.iter().flat_map(|dense| dense.labels.iter().zip(&dense.tensor.shape))
         {
-            if !sparse.has(label) && !loops.contains(&label) {
+            if !sparse.has(label) && !has(&loops, label) {
                 loops.push(label);
                 extents.push(extent);
             }
@@ -185,16 +261,17 @@ impl<'a, T: Scalar> Pass<'a, T> {
             Some(&label) => place_of(&loops, label),
             None => (0..loops.len()).max_by_key(|&n| extents[n]),
         };
-        let (lane_label, lanes) = in_lanes.map(|n| (loops.remove(n), extents.remove(n))).unzip();
+        let (lane_label, lanes) =
+            in_lanes.map(|n| (loops.as_vector().remove(n), extents.as_vector().remove(n))).unzip();
         let mut dense = Vec::new();
         let has_lanes = |dense: &Labeled<_>| lane_label.is_some_and(|label| dense.has(label));
         for operand in operands {
             let last = lane_label.filter(|_| has_lanes(&operand));
             let operand = contiguous_in(operand, last.as_slice())?;
-            let places = stretches(sparse, &operand);
+            let places = segments(sparse, &operand);
             dense.push((operand, places));
         }
-        dense.sort_by_key(|(operand, _)| has_lanes(operand));
+        sort_short(&mut dense, |(operand, _)| has_lanes(operand));
         Ok(Self {
             values: &sparse.tensor.values,
             numbers: dense.partition_point(|(operand, _)| !has_lanes(operand)),
@@ -232,20 +309,20 @@ impl<'a, T: Scalar> Pass<'a, T> {
         scratch: &mut Recycled<Scratch<T>>,
     ) -> Result<()> {
         let (Scratch { places, scales }, values) = (&mut **scratch, &self.values[block.clone()]);
-        memory::pad_to(places, self.dense.len() * padded(block.len()))?;
+        scratch::pad_to(places, self.dense.len() * padded(block.len()))?;
         let factors = self.dense.iter().zip(places.chunks_mut(padded(block.len()))).map(
             |((dense, projection), places)| {
                 let (data, places) = (dense.tensor.cells(), projection.fill(block.clone(), places));
-                let is_scattered = data.len() * size_of::<T>() > tuning::CACHED_BYTES;
+                let is_scattered = data.len() * size_of::<T>() > tuning::cached_bytes();
                 let upcoming = places
-                    .get(tuning::PREFETCH_DISTANCE..)
+                    .get(tuning::prefetch_distance()..)
                     .filter(|_| is_scattered)
                     .unwrap_or_default();
                 Factor { data, places, offset: 0, upcoming }
             },
         );
         let mut factors: Vec<_> = factors.collect();
-        let mut turns = PerAxis::from_elem(0, self.loops.len());
+        let mut turns = PerAxis::repeated(0, self.loops.len());
         loop {
             let offset = |stride_of: &dyn Fn(usize) -> isize| {
                 (0..turns.len()).map(|n| turns[n] as isize * stride_of(n)).sum::<isize>() as usize
@@ -253,7 +330,7 @@ impl<'a, T: Scalar> Pass<'a, T> {
             for (factor, (dense, _)) in factors.iter_mut().zip(&self.dense) {
                 factor.offset = offset(&|n| dense.stride_of(self.loops[n]));
             }
-            let (numbers, stretches) = factors.split_at(self.numbers);
+            let (numbers, segments) = factors.split_at(self.numbers);
             if !numbers.is_empty() {
                 scales.clear();
                 scales.extend_from_slice(values);
@@ -264,7 +341,7 @@ impl<'a, T: Scalar> Pass<'a, T> {
                 }
             }
             let out = out.part(offset(&|n| self.out_strides[n]));
-            if stretches.is_empty() {
+            if segments.is_empty() {
                 // SAFETY: the caller's promise.
                 cells
                     .iter()
@@ -274,7 +351,7 @@ impl<'a, T: Scalar> Pass<'a, T> {
                 let scales = if numbers.is_empty() { values } else { &scales[..] };
                 let terms = Terms {
                     scales,
-                    factors: stretches,
+                    factors: segments,
                     width: self.lanes,
                     cells,
                     is_summed: self.lanes_are_summed,

@@ -1,38 +1,62 @@
 //! The sum of two sparse tensors of one shape: a merge of their well-ordered keys.
+//!
+//! Both are cut at the same keys, so that each task merges in the cache and the result comes out in order. It costs
+//! one pass over both. Keys of more than a word are sorted anew instead.
 
-use crate::index::PerAxis;
-use crate::index::assemble::{Job, Worker, assemble};
+use crate::base::axes::PerAxis;
+use crate::base::budget::Mark;
+use crate::base::choices::{Choice, note};
+use crate::base::scratch::{self, Recycled, scratch};
+use crate::base::{memory, trace};
+use crate::index::pattern::assemble::{Job, Worker, assemble};
 use crate::index::pattern::natural_split;
-use crate::index::piece::split_keys;
-use crate::index::projection::{KeySource, Projection, common_cuts, wide_keys};
-
-use crate::index::well_order::{Order, well_order_wide};
+use crate::index::pattern::projection::{KeySource, Projection, common_cuts, wide_keys};
+use crate::index::well_order::bucket::split_keys;
+use crate::index::well_order::known::Order;
+use crate::index::well_order::merge::merge;
+use crate::index::well_order::well_order_wide;
 use crate::kernel::Sparse;
-use crate::{Result, Scalar, memory};
+use crate::{Result, Scalar};
 
+struct Scratch {
+    left_keys: Vec<u64>,
+    right_keys: Vec<u64>,
+    merged: Vec<u64>,
+}
+scratch!(Scratch { left_keys, right_keys, merged });
+
+#[inline(never)]
 pub fn add<'a, T: Scalar>(left: Sparse<'a, T>, right: Sparse<'a, T>) -> Result<Sparse<'a, T>> {
+    let mark = Mark::now().without(|| left.bytes() + right.bytes());
+    merged(left, right).inspect(|sum| mark.settle(|| sum.bytes()))
+}
+
+fn merged<'a, T: Scalar>(left: Sparse<'a, T>, right: Sparse<'a, T>) -> Result<Sparse<'a, T>> {
+    let _span = trace::span("merge two sparse tensors", left.len() + right.len());
     let (shape, split) = (&left.shape, natural_split(&left.shape));
     let axes: PerAxis = (0..shape.len()).collect();
     if left.len() == 0 || right.len() == 0 {
         return Ok(if left.len() == 0 { right } else { left });
     }
     if !Order::is_narrow(shape, split) {
+        note(Choice::AddWide);
         return add_wide(&left, &right, &axes, split);
     }
+    note(Choice::AddByMerging);
     let keys = [&left, &right].map(|term| Projection::packed(term.layout(), &axes));
     let cuts = common_cuts(&keys, [left.len(), right.len()])?;
     let (order, entries) = (Order::unknown(shape, split), left.len() + right.len());
-    let job = Job::unwatched(cuts.len() - 1, entries, order.row_space);
+    let job = Job::unreported(cuts.len() - 1, entries, order.row_space);
     let (keys, cuts, values) = (&keys, &cuts, [&*left.values, &*right.values]);
     let sum = assemble(&job, &|| -> Worker<'_, T> {
-        let (mut left_scratch, mut right_scratch, mut merged) =
-            (Vec::new(), Vec::new(), Vec::new());
+        let mut scratch = Recycled::<Scratch>::default();
         Box::new(move |task, run| {
+            let Scratch { left_keys, right_keys, merged } = &mut *scratch;
             let [a, b] = [0, 1].map(|side| cuts[task][side]..cuts[task + 1][side]);
-            memory::pad_to(&mut merged, a.len() + b.len())?;
-            let left = (keys[0].keys(a.clone(), &mut left_scratch)?, &values[0][a]);
-            let right = (keys[1].keys(b.clone(), &mut right_scratch)?, &values[1][b]);
-            run.len = merge(left, right, &mut merged, run.room(left.0.len() + right.0.len())?.1);
+            scratch::pad_to(merged, a.len() + b.len())?;
+            let left = (keys[0].keys(a.clone(), left_keys)?, &values[0][a]);
+            let right = (keys[1].keys(b.clone(), right_keys)?, &values[1][b]);
+            run.len = merge(left, right, merged, run.room(left.0.len() + right.0.len())?.1);
             split_keys(&merged[..run.len], order.column_bits, &mut run.columns, &mut run.rows)
         })
     })?;
@@ -53,44 +77,19 @@ impl<'a, T: Scalar> Sum<'a, T> {
         while let Some(earlier) = self.0.pop_if(|earlier| earlier.len() <= 2 * term.len()) {
             term = add(earlier, term)?;
         }
-        memory::push(&mut self.0, term)
+        // Sizes halve along the list, so it stays short.
+        self.0.push(term);
+        Ok(())
     }
 
-    /// The entries that it holds.
-    pub fn len(&self) -> usize {
-        self.0.iter().map(Sparse::len).sum()
+    /// The memory that it owns.
+    pub fn bytes(&self) -> usize {
+        self.0.iter().map(Sparse::bytes).sum()
     }
 
     pub fn finish(self, shape: &[usize]) -> Result<Sparse<'a, T>> {
         self.0.into_iter().try_rfold(Sparse::zeros(shape), |later, term| add(term, later))
     }
-}
-
-fn merge<T: Scalar>(
-    left: (&[u64], &[T]),
-    right: (&[u64], &[T]),
-    keys: &mut [u64],
-    values: &mut [T],
-) -> usize {
-    let (mut a, mut b, mut count) = (0, 0, 0);
-    while a < left.0.len() && b < right.0.len() {
-        let (left_key, right_key) = (left.0[a], right.0[b]);
-        keys[count] = left_key.min(right_key);
-        values[count] = match left_key == right_key {
-            true => left.1[a].clone() + right.1[b].clone(),
-            false => std::hint::select_unpredictable(left_key < right_key, &left.1[a], &right.1[b])
-                .clone(),
-        };
-        count += usize::from(!values[count].is_zero());
-        a += usize::from(left_key <= right_key);
-        b += usize::from(right_key <= left_key);
-    }
-    for (rest_keys, rest_values) in [(&left.0[a..], &left.1[a..]), (&right.0[b..], &right.1[b..])] {
-        keys[count..][..rest_keys.len()].copy_from_slice(rest_keys);
-        values[count..][..rest_keys.len()].clone_from_slice(rest_values);
-        count += rest_keys.len();
-    }
-    count
 }
 
 fn add_wide<'a, T: Scalar>(

@@ -1,26 +1,32 @@
 //! Products in which each entry meets at most one other: one operand has all the labels.
 //!
-//! With the same labels on both sides, the shoelace runs along the two operands as they lie.
+//! With the same labels on both sides, the shoelace runs along the two operands as stored.
 //! Otherwise each entry looks its factor up.
+//!
+//! No product is summed with another row's, so no accumulator is needed. It costs a pass over both, after a sort of
+//! the smaller one if their axes are in different orders.
 
 use std::ops::Range;
 
-use super::Pair;
-use super::regroup::{Columns, permute, regroup};
-use super::select::{subset, without_zeros};
-use crate::index::assemble::{Job, Worker, assemble};
-use crate::index::directory::Directory;
-use crate::index::packing::{key_space, total_bits};
+use super::pair::Pair;
+use crate::base::axes::{PerAxis, has, labels_where, picked, places_of};
+use crate::base::choices::{Choice, note};
+use crate::base::long_sums::longest_run;
+use crate::base::{memory, parallel, trace};
+use crate::index::keys::packing::{key_space, total_bits};
+use crate::index::pattern::assemble::{Job, Worker, assemble};
+use crate::index::pattern::projection::Projection;
 use crate::index::pattern::{Pattern, Rows, natural_split};
-use crate::index::projection::Projection;
-use crate::index::shoelace::{Table, gallop, shoelace};
-use crate::index::well_order::{Order, well_order};
-use crate::index::{PerAxis, picked};
-use crate::kernel::operand::{places_of, those};
+use crate::index::search::gallop;
+use crate::index::shoelace::directory::Directory;
+use crate::index::shoelace::{Table, shoelace};
+use crate::index::well_order::known::Order;
+use crate::index::well_order::well_order;
+use crate::kernel::unary::regroup::{Columns, permute, regroup};
+use crate::kernel::unary::select::{subset, without_zeros};
 use crate::kernel::{Labeled, Sparse, Values};
-
 use crate::scalar::{Factors, accumulate, take};
-use crate::{Result, Scalar, memory, parallel, tuning};
+use crate::{Result, Scalar, tuning};
 
 pub fn applies<T>(pair: &Pair<'_, T>, out: &[usize]) -> bool {
     let (mut whole, mut part) = (&pair.first, &pair.second);
@@ -41,13 +47,14 @@ pub fn applies<T>(pair: &Pair<'_, T>, out: &[usize]) -> bool {
 /// lies within one cell of the result.
 fn common_layout<T>(operand: &Labeled<Sparse<'_, T>>, out: &[usize]) -> (PerAxis, usize) {
     let mut labels = PerAxis::from_slice(out);
-    labels.extend(those(&operand.labels, |label| !out.contains(&label)));
+    labels.extend(labels_where(&operand.labels, &|label| !has(out, label)));
     let split = natural_split(&picked(&operand.tensor.shape, &operand.axes_of(&labels)));
     let split = if out.len() < labels.len() { split.max(out.len()) } else { split };
     (labels, split)
 }
 
 pub fn multiply<'a, T: Scalar>(pair: Pair<'a, T>, out: &[usize]) -> Result<Sparse<'a, T>> {
+    let _span = trace::span("element-wise product", pair.len());
     if pair.first.labels.len() != pair.second.labels.len() {
         return looked_up(pair.preferring(|operand| operand.labels.len()), out);
     }
@@ -66,7 +73,7 @@ pub fn multiply<'a, T: Scalar>(pair: Pair<'a, T>, out: &[usize]) -> Result<Spars
     // The shorter list leads, so that its tasks skip what it lacks.
     let (led, leading) = (aligned(first)?, aligned(second)?);
     let table_size = Some(led.layout().column_space()).filter(|&size| {
-        size <= leading.len().min(tuning::FREE_WINDOW) && led.len() < u32::MAX as usize / 2
+        size <= leading.len().min(tuning::free_window()) && led.len() < u32::MAX as usize / 2
     });
     let aligned = Aligned { led, leading, factors: factors.reversed(), table_size };
     if out.len() == labels.len() { aligned.products() } else { aligned.sums(out.len()) }
@@ -89,20 +96,21 @@ struct Matches {
 }
 
 impl Matches {
-    /// The places at which `left` and a stretch of `all_right` have the same column.
+    /// The places at which `left` and a segment of `all_right` have the same column.
     fn of(
         &mut self,
         left: &[u32],
         all_right: &[u32],
-        stretch: Range<usize>,
+        segment: Range<usize>,
         table_size: Option<usize>,
     ) -> Result<&[[u32; 2]]> {
-        let right = &all_right[stretch.clone()];
+        let right = &all_right[segment.clone()];
         self.pairs.resize(self.pairs.len().max(left.len()), [0; 2]);
         let mut count = 0;
-        match table_size.filter(|_| (1..=tuning::LOPSIDED * left.len()).contains(&right.len())) {
+        match table_size.filter(|_| (1..=tuning::lopsided() * left.len()).contains(&right.len())) {
             Some(size) => {
-                self.table.enter(all_right, stretch.start as u32..stretch.end as u32, size)?;
+                note(Choice::ElementwiseByTable);
+                self.table.enter(all_right, segment.start as u32..segment.end as u32, size)?;
                 count = self.table.matches(left, &mut self.pairs);
             }
             None => shoelace(
@@ -120,8 +128,11 @@ impl Matches {
 }
 
 impl<'a, T: Scalar> Aligned<'a, T> {
-    fn stretches(&self) -> impl ExactSizeIterator<Item = Range<usize>> + use<T> {
-        parallel::blocks(0..self.leading.len(), tuning::PIECE)
+    fn segments(
+        &self,
+        longest: usize,
+    ) -> impl ExactSizeIterator<Item = Range<usize>> + Clone + use<T> {
+        parallel::blocks(0..self.leading.len(), tuning::chunk().min(longest))
     }
 
     fn threads(&self) -> usize {
@@ -149,17 +160,18 @@ impl<'a, T: Scalar> Aligned<'a, T> {
     }
 
     fn products(&self) -> Result<Sparse<'a, T>> {
+        note(Choice::ElementwiseProducts);
         let layout = self.leading.layout();
-        let job = Job::unwatched(
-            self.stretches().len(),
+        let job = Job::unreported(
+            self.segments(usize::MAX).len(),
             self.leading.len(),
             key_space(layout.row_extents()),
         );
         let result = assemble(&job, &|| -> Worker<'_, T> {
             let mut scratch = Matches::default();
             Box::new(move |task, run| {
-                let stretch = self.stretches().nth(task).expect("one for each task");
-                for (key, leading, led) in matching_rows(layout.pattern, stretch, &self.led.pattern)
+                let segment = self.segments(usize::MAX).nth(task).expect("one for each task");
+                for (key, leading, led) in matching_rows(layout.pattern, segment, &self.led.pattern)
                 {
                     let (columns, values) = run.room(leading.len())?;
                     let mut count = 0;
@@ -177,14 +189,16 @@ impl<'a, T: Scalar> Aligned<'a, T> {
 
     /// The products summed over all axes but the first `kept`.
     fn sums(&self, kept: usize) -> Result<Sparse<'a, T>> {
+        note(Choice::ElementwiseSums);
         let layout = self.leading.layout();
         let summed_bits = total_bits(&layout.row_extents()[kept..]) as u32;
-        let mut partial: Vec<Vec<(u64, T)>> = vec![Vec::new(); self.stretches().len()];
+        let segments = self.segments(longest_run::<T>());
+        let mut partial: Vec<Vec<(u64, T)>> = memory::repeated(Vec::new(), segments.len())?;
         parallel::for_each_with(
             self.threads(),
-            self.stretches().zip(&mut partial),
-            |scratch: &mut Matches, (stretch, sums)| {
-                for (key, leading, led) in matching_rows(layout.pattern, stretch, &self.led.pattern)
+            segments.zip(&mut partial),
+            |scratch: &mut Matches, (segment, sums)| {
+                for (key, leading, led) in matching_rows(layout.pattern, segment, &self.led.pattern)
                 {
                     let (cell, mut sum) = (key.checked_shr(summed_bits).unwrap_or(0), T::zero());
                     self.lace(leading, led, scratch, |_, product| accumulate(&mut sum, product))?;
@@ -213,14 +227,14 @@ impl<'a, T: Scalar> Aligned<'a, T> {
     }
 }
 
-/// For each row that `stretch` touches and `led` has too: its key, and its entries in both.
+/// For each row that `segment` touches and `led` has too: its key, and its entries in both.
 fn matching_rows<'p>(
     leading: &'p Pattern,
-    stretch: Range<usize>,
+    segment: Range<usize>,
     led: &'p Pattern,
 ) -> impl Iterator<Item = (u64, Range<usize>, Range<usize>)> + 'p {
     let mut led_row = 0;
-    leading.rows_within(stretch).filter_map(move |(row, entries)| {
+    leading.rows_within(segment).filter_map(move |(row, entries)| {
         let key = leading.with_row_key(row, |key| key[0]);
         led_row = match &led.rows {
             Rows::All => key as usize,
@@ -241,6 +255,7 @@ fn matching_rows<'p>(
 
 /// The first operand's entries times the second's, whose labels are some of the first's.
 fn looked_up<'a, T: Scalar>(pair: Pair<'a, T>, out: &[usize]) -> Result<Sparse<'a, T>> {
+    note(Choice::ElementwiseLookedUp);
     let Pair { first: whole, second: part, factors } = pair;
     let keys =
         Projection::packed(part.tensor.layout(), &part.axes_of(&part.labels)).collect(|key| key)?;

@@ -1,14 +1,19 @@
 //! Direct-intersection: for each entry of the outer matrix, the inner row that has its column's key.
+//!
+//! It is done once, so that the accumulators see only row numbers. If the inner matrix keeps every row, a column is
+//! that number, and this costs nothing. Otherwise it costs a look-up for each outer entry.
 
 use std::borrow::Cow;
 
-use crate::index::directory::Directory;
+use crate::base::choices::{Choice, note};
+use crate::base::{memory, parallel, trace};
 use crate::index::keys::check_countable;
+use crate::index::pattern::row_ends::carry_over_empty_rows;
 use crate::index::pattern::{Layout, Rows};
-use crate::index::row_ends::carry_over_empty_rows;
+use crate::index::shoelace::directory::Directory;
 use crate::index::shoelace::shoelace;
 use crate::kernel::inner::accumulators::Intersection;
-use crate::{Result, memory, parallel, tuning};
+use crate::{Result, tuning};
 
 pub struct Links<'a> {
     outer: Layout<'a>,
@@ -20,16 +25,19 @@ pub struct Links<'a> {
 impl<'a> Links<'a> {
     /// The outer matrix's column axes are the inner one's row axes.
     pub fn new(outer: Layout<'a>, inner: Layout<'a>) -> Result<Self> {
+        let _span = trace::span("match columns with rows", outer.pattern.len());
         let (columns, rows) = (&outer.pattern.columns, inner.pattern);
         let mut links = Cow::Borrowed(&columns[..]);
         let mut inner_offsets = Cow::Borrowed(&rows.offsets[..]);
         match (&outer.pattern.dictionary, &rows.rows) {
-            (None, Rows::All) => {}
+            (None, Rows::All) => note(Choice::LinkDirectly),
             // A row for every key is cheap enough, and then a column is its own link.
             (None, Rows::Listed(keys))
-                if outer.column_space() <= 2 * (columns.len() + rows.row_count())
+                if outer.column_space()
+                    <= tuning::table_sparseness() * (columns.len() + rows.row_count())
                     && keys.len() <= columns.len() =>
             {
+                note(Choice::LinkByOffsets);
                 let mut offsets = memory::zeros(outer.column_space() + 1)?;
                 for (&key, &end) in keys.data.iter().zip(&rows.offsets[1..]) {
                     offsets[key as usize + 1] = end;
@@ -38,11 +46,13 @@ impl<'a> Links<'a> {
                 inner_offsets = Cow::Owned(offsets);
             }
             (None, Rows::Listed(keys)) => {
+                note(Choice::LinkByDirectory);
                 let directory = Directory::new(&keys.data, columns.len())?;
                 links =
                     Cow::Owned(mapped(columns, &|columns, links| directory.find(columns, links))?);
             }
             (Some(keys), _) => {
+                note(Choice::LinkByDictionary);
                 check_countable(rows.row_count())?;
                 let mut row_of_key = memory::with_capacity(keys.len())?;
                 row_of_key.resize(keys.len(), rows.row_count() as u32);
@@ -74,7 +84,7 @@ impl<'a> Links<'a> {
 
 fn mapped(columns: &[u32], link: &(dyn Fn(&[u32], &mut [u32]) + Sync)) -> Result<Vec<u32>> {
     let mut links = memory::zeros(columns.len())?;
-    let tasks = links.chunks_mut(tuning::PIECE).zip(columns.chunks(tuning::PIECE));
+    let tasks = links.chunks_mut(tuning::chunk()).zip(columns.chunks(tuning::chunk()));
     parallel::for_each(parallel::threads_for(4 * columns.len()), tasks, |(links, columns)| {
         link(columns, links);
         Ok(())

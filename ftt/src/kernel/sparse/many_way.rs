@@ -4,20 +4,25 @@
 //! bound so far. A triangle or a masked product thus never lists the pairs that lead nowhere. The
 //! result's labels come first, so each of its entries is summed whole. Factors are multiplied in the
 //! order in which they become known, so they must commute.
+//!
+//! It costs a sort of each operand into the order of the labels, and then no more than the largest result that
+//! operands of these sizes can have, times a logarithm.
 
 use std::ops::Range;
-use std::sync::atomic::{AtomicUsize, Ordering};
 
-use super::permute;
+use crate::base::axes::{PerAxis, labels_where, picked, places_of};
+use crate::base::budget::{LargeScratch, Mark};
+use crate::base::choices::{Choice, note};
+use crate::base::long_sums::{in_pairs, longest_run};
+use crate::base::progress::Progress;
+use crate::base::{memory, parallel, trace};
 use crate::index::collector::Collector;
-use crate::index::matcher::Matcher;
-use crate::index::tries::Tries;
-use crate::index::{PerAxis, picked};
-use crate::kernel::operand::{entry_bytes, places_of, those};
+use crate::index::shoelace::matcher::Matcher;
+use crate::index::shoelace::tries::Tries;
+use crate::kernel::unary::regroup::permute;
 use crate::kernel::{Labeled, Sparse};
 use crate::scalar::accumulate;
-use crate::watch::Watch;
-use crate::{Result, Scalar, memory, parallel, tuning};
+use crate::{Result, Scalar};
 
 /// `order` has all labels, those of `out` first. No operand is empty, and one at least has an axis.
 pub fn multiply_many<'a, T: Scalar>(
@@ -25,11 +30,15 @@ pub fn multiply_many<'a, T: Scalar>(
     order: &[usize],
     out: &[usize],
     shape: &[usize],
-    watch: Watch<'_>,
+    progress: Progress<'_>,
 ) -> Result<Sparse<'a, T>> {
+    let _span =
+        trace::span("many-way shoelace", operands.iter().map(|operand| operand.tensor.len()).sum());
+    note(Choice::ManyWay);
+    let mark = Mark::now().without(|| operands.iter().map(|operand| operand.tensor.bytes()).sum());
     let (mut sorted, mut constant) = (Vec::new(), None);
     for operand in operands {
-        let labels = those(order, |label| operand.has(label));
+        let labels = labels_where(order, &|label| operand.has(label));
         if labels.is_empty() {
             constant = Some(times(constant, &operand.tensor.values[0]));
             continue;
@@ -41,16 +50,15 @@ pub fn multiply_many<'a, T: Scalar>(
         sorted.iter().map(|(tensor, levels)| (tensor.layout(), &levels[..])).collect();
     let tries = Tries::new(&layouts, order.len())?;
     let values = sorted.iter().map(|(tensor, _)| &*tensor.values).collect();
-    let entry_bytes = (1.0 + tuning::SORTING_COPIES) * entry_bytes::<T>() + size_of_val(out) as f64;
-    let join =
-        Join { tries, values, kept: out.len(), watch, entry_bytes, listed: AtomicUsize::new(0) };
+    let join = Join { tries, values, kept: out.len() };
 
-    let (divided, tasks) = join.tries.tasks();
-    let mut found: Vec<Found<T>> =
-        tasks.iter().map(|_| Found { coords: Vec::new(), values: Vec::new() }).collect();
+    let (divided, tasks) = join.tries.tasks()?;
+    let mut found =
+        memory::collect(tasks.iter().map(|_| Found { coords: Vec::new(), values: Vec::new() }))?;
     let (meter, entries) =
-        (watch.meter(tasks.len()), join.values.iter().map(|values| values.len()).sum::<usize>());
-    let threads = parallel::threads_for(16 * entries);
+        (progress.meter(tasks.len()), join.values.iter().map(|values| values.len()).sum::<usize>());
+    let threads = LargeScratch::charge(|| join.tries.scratch_bytes())?
+        .threads(parallel::threads_for(16 * entries));
     parallel::for_each_with(
         threads,
         tasks.into_iter().zip(&mut found),
@@ -66,13 +74,16 @@ pub fn multiply_many<'a, T: Scalar>(
 
     let found_shape = picked(shape, &places_of(out, &order[..out.len()]));
     let mut collector =
-        Collector::new(&found_shape, found.iter().map(|found| found.values.len()).sum());
+        Collector::with_room(&found_shape, found.iter().map(|found| found.values.len()).sum())?;
     for Found { coords, values } in found {
         for (entry, value) in values.into_iter().enumerate() {
             collector.push(&coords[entry * out.len()..][..out.len()], value)?;
         }
     }
     let product = Sparse::owned(&found_shape, collector.split, collector.finish()?);
+    drop(join);
+    drop(sorted);
+    mark.settle(|| product.bytes());
     permute(product, &places_of(&order[..out.len()], out))
 }
 
@@ -82,14 +93,19 @@ struct Found<T> {
     values: Vec<T>,
 }
 
+impl<T> Found<T> {
+    fn push(&mut self, coords: &[usize], value: T) -> Result<()> {
+        memory::reserve(&mut self.coords, coords.len())?;
+        self.coords.extend_from_slice(coords);
+        memory::push(&mut self.values, value)
+    }
+}
+
 struct Join<'a, T> {
     tries: Tries,
     values: Vec<&'a [T]>,
     /// How many of the levels are the result's.
     kept: usize,
-    watch: Watch<'a>,
-    entry_bytes: f64,
-    listed: AtomicUsize,
 }
 
 /// A product that may have no factor yet, since a scalar need have no one.
@@ -132,7 +148,7 @@ impl<T: Scalar> Join<'_, T> {
         let depth = coords.len();
         if depth == self.kept {
             let value = self.completed(factor, matchers, offered)?;
-            return value.map_or(Ok(()), |value| self.note(coords, value, found));
+            return value.map_or(Ok(()), |value| found.push(coords, value));
         }
         let (level, (matcher, deeper)) =
             (&self.tries.levels[depth], matchers.split_first_mut().expect("a level"));
@@ -144,7 +160,7 @@ impl<T: Scalar> Join<'_, T> {
                 ),
             );
             self.list(deeper, offered, coords, factor, found)?;
-            coords.pop();
+            coords.as_vector().pop();
         }
         Ok(())
     }
@@ -167,35 +183,28 @@ impl<T: Scalar> Join<'_, T> {
     fn sum(&self, matchers: &mut [Matcher], offered: &mut [Range<u32>]) -> Result<T> {
         let depth = self.tries.levels.len() - matchers.len();
         let (matcher, deeper) = matchers.split_first_mut().expect("a level");
-        let (level, mut sum) = (&self.tries.levels[depth], T::zero());
+        let level = &self.tries.levels[depth];
         let count = matcher.find(&self.tries, level, offered)?;
         // Most of the time goes to the last level, which most often has two lists.
         if let (&[first, second], []) = (&level.lists[..], &deeper) {
             let [first, second] =
                 [first, second].map(|list| self.values[self.tries.lists[list].operand]);
-            let matches = matcher.places(0)[..count].iter().zip(matcher.places(1));
-            return Ok(matches.fold(sum, |sum, (&a, &b)| {
-                sum + first[a as usize].clone() * second[b as usize].clone()
-            }));
+            return in_pairs(0..count, longest_run::<T>(), |run| {
+                let matches = matcher.places(0)[run.clone()].iter().zip(&matcher.places(1)[run]);
+                Ok(matches.fold(T::zero(), |sum, (&a, &b)| {
+                    sum + first[a as usize].clone() * second[b as usize].clone()
+                }))
+            });
         }
-        for number in 0..count {
-            let factor = self.bind(depth, matcher, number, offered, None);
-            if let Some(term) = self.completed(factor, deeper, offered)? {
-                accumulate(&mut sum, term);
+        in_pairs(0..count, longest_run::<T>(), |run| {
+            let mut sum = T::zero();
+            for number in run {
+                let factor = self.bind(depth, matcher, number, offered, None);
+                if let Some(term) = self.completed(factor, deeper, offered)? {
+                    accumulate(&mut sum, term);
+                }
             }
-        }
-        Ok(sum)
-    }
-
-    fn note(&self, coords: &[usize], value: T, found: &mut Found<T>) -> Result<()> {
-        const COUNTED_TOGETHER: usize = 64;
-        memory::reserve(&mut found.coords, coords.len())?;
-        found.coords.extend_from_slice(coords);
-        memory::push(&mut found.values, value)?;
-        if found.values.len().is_multiple_of(COUNTED_TOGETHER) {
-            let listed = self.listed.fetch_add(COUNTED_TOGETHER, Ordering::Relaxed);
-            self.watch.holding(listed as f64 * self.entry_bytes)?;
-        }
-        Ok(())
+            Ok(sum)
+        })
     }
 }

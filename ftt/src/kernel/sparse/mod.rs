@@ -1,77 +1,61 @@
 //! Steps on sparse operands.
+//!
+//! A `semi_join` first cuts down an operand that is far larger than the other. Then a pair is `elementwise` if one has
+//! all the labels, a `hash_join` if both are sorted by a summed label and the result is small, and otherwise the
+//! general `product`. `many_way` takes any number of operands at once.
 
 mod add;
-mod as_they_lie;
 mod elementwise;
+mod hash_join;
 mod link;
 mod many_way;
+pub mod pair;
 mod product;
-mod regroup;
+mod rows;
 mod schedule;
-mod select;
-mod translate;
+mod semi_join;
 
 pub use add::{Sum, add};
 pub use many_way::multiply_many;
-pub use regroup::{Columns, axes_to_sort, permute, regroup};
-pub use select::{intra_intersect, masked, without_zeros};
-pub use translate::{translate, within};
+pub use semi_join::masked;
 
-use self::as_they_lie::Stretches;
-use super::convert::by_cells;
+use self::hash_join::HashJoin;
+use self::pair::Pair;
 use super::operand::{Labeled, Sparse, Target};
-
-use crate::scalar::Factors;
-use crate::watch::Watch;
+use super::unary::convert::by_cells;
+use super::unary::scatter;
+use crate::base::progress::Progress;
 use crate::{Result, Scalar};
-
-/// Two operands in the roles that a kernel gives them, which need not be left and right.
-pub struct Pair<'a, T> {
-    pub first: Labeled<Sparse<'a, T>>,
-    pub second: Labeled<Sparse<'a, T>>,
-    pub factors: Factors,
-}
-
-impl<T> Pair<'_, T> {
-    fn swapped(self) -> Self {
-        Self { first: self.second, second: self.first, factors: self.factors.reversed() }
-    }
-
-    /// The pair with the operand first that `score` rates higher.
-    fn preferring<S: PartialOrd>(self, score: impl Fn(&Labeled<Sparse<'_, T>>) -> S) -> Self {
-        if score(&self.second) > score(&self.first) { self.swapped() } else { self }
-    }
-}
 
 /// Contracts two operands, each of whose labels is shared or in `out`.
 pub fn multiply<'a, T: Scalar>(
     pair: Pair<'a, T>,
     out: &[usize],
     shape: &[usize],
-    watch: Watch<'_>,
+    progress: Progress<'_>,
 ) -> Result<Sparse<'a, T>> {
-    let pair = select::cut_to_matches(pair)?;
+    let pair = semi_join::cut_to_matches(pair)?;
     if pair.first.tensor.len() == 0 || pair.second.tensor.len() == 0 {
         Ok(Sparse::zeros(shape))
     } else if elementwise::applies(&pair, out) {
         elementwise::multiply(pair, out)
-    } else if let Some(stretches) = Stretches::of(&pair, out, shape)? {
-        by_cells(shape, out, watch, |target| stretches.multiply_into(&pair, target))
+    } else if let Some(segments) = HashJoin::of(&pair, out, shape)? {
+        by_cells(shape, out, progress, |target| segments.multiply_into(&pair, target))
     } else {
-        product::multiply(pair, out, shape, watch)
+        product::multiply(pair, out, shape, progress)
     }
 }
 
 /// [`multiply`] into a dense destination.
 pub fn multiply_into<T: Scalar>(pair: Pair<'_, T>, mut target: Target<'_, T>) -> Result<()> {
-    let pair = select::cut_to_matches(pair)?;
+    let pair = semi_join::cut_to_matches(pair)?;
     if pair.first.tensor.len() == 0 || pair.second.tensor.len() == 0 {
         target.clear_if_stale()
     } else if elementwise::applies(&pair, target.labels) {
         let product = elementwise::multiply(pair, target.labels)?;
-        super::mixed::sum_into(&Labeled::new(product, target.labels), target)
-    } else if let Some(stretches) = Stretches::of(&pair, target.labels, target.shape)? {
-        stretches.multiply_into(&pair, target)
+        scatter::sum_into(&Labeled::new(product, target.labels), target)
+    } else if let Some(segments) = HashJoin::of(&pair, target.labels, target.shape)? {
+        segments.multiply_into(&pair, target)
     } else {
         product::multiply_into(pair, target)
     }

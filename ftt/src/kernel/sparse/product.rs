@@ -4,30 +4,36 @@
 //! (shared labels | its result labels). A batch label is both shared and a result label, so it
 //! appears twice in one of them. Rows then come out in order, and if the result's labels are the
 //! outer ones followed by the inner ones, nothing more is sorted. If they interleave, each task
-//! sorts its own stretch while that is still in the cache. With no shared label this is the direct
+//! sorts its own segment while that is still in the cache. With no shared label this is the direct
 //! product.
+//!
+//! It costs the products, and a sort of each operand whose axes are out of order. The operands take the roles that
+//! sort the fewest entries.
 
-use super::Pair;
 use super::link::Links;
-use super::regroup::{Columns, axes_to_sort, order_after, permute, regroup};
+use super::pair::Pair;
+use super::rows::{Scratch, multiply_rows};
 use super::schedule::{Grain, Schedule};
-use crate::index::assemble::{Job, Run, Worker, assemble};
-use crate::index::packing::{key_space, total_bits};
+use crate::base::axes::{PerAxis, cells, has, labels_where, picked, places_of};
+use crate::base::budget::Mark;
+use crate::base::choices::{Choice, note};
+use crate::base::parallel::{self, Shared};
+use crate::base::progress::Progress;
+use crate::base::scratch::{self, Recycled, scratch};
+use crate::base::{simd, trace};
+use crate::index::keys::packing::{key_space, total_bits};
+use crate::index::pattern::assemble::{Job, Run, Worker, assemble};
+use crate::index::pattern::projection::{Projection, fill_runs, packing_weights, padded};
+use crate::index::pattern::row_ends::RowEnd;
 use crate::index::pattern::{Layout, Rows, natural_split};
-use crate::index::piece::PieceSorter;
-use crate::index::projection::{Projection, fill_runs, packing_weights, padded};
-use crate::index::row_ends::RowEnd;
-use crate::index::well_order::{Order, resolve_rows};
-use crate::index::{PerAxis, cells, filled, picked};
-use crate::kernel::inner::accumulators::{Product, Scratch};
-use crate::kernel::inner::kernels;
-use crate::kernel::operand::{entry_bytes, places_of, those};
+use crate::index::well_order::bucket::BucketSorter;
+use crate::index::well_order::known::Order;
+use crate::index::well_order::resolve_rows;
+use crate::kernel::inner::accumulators::{Product, Task};
+use crate::kernel::unary::regroup::{Columns, axes_to_sort, order_after, permute, regroup};
 use crate::kernel::{Labeled, Sparse, Target};
-use crate::parallel::{self, Shared};
-use crate::recycle::{Recycled, scratch};
 use crate::scalar::{Factors, accumulate, take};
-use crate::watch::Watch;
-use crate::{Result, Scalar, memory, simd, tuning};
+use crate::{Result, Scalar};
 
 /// The labels of the two matrices.
 struct Roles {
@@ -38,11 +44,11 @@ struct Roles {
 
 impl Roles {
     fn new(outer: &[usize], inner: &[usize], out: &[usize]) -> Self {
-        let shared = those(inner, |label| outer.contains(&label));
-        let leading = out.iter().take_while(|label| outer.contains(label)).count();
+        let shared = labels_where(inner, &|label| has(outer, label));
+        let leading = out.iter().take_while(|&&label| has(outer, label)).count();
         let mut rows = PerAxis::from_slice(&out[..leading]);
-        rows.extend(those(&out[leading..], |label| !inner.contains(&label)));
-        Self { rows, shared, columns: those(&out[leading..], |label| inner.contains(&label)) }
+        rows.extend(labels_where(&out[leading..], &|label| !has(inner, label)));
+        Self { rows, shared, columns: labels_where(&out[leading..], &|label| has(inner, label)) }
     }
 
     /// The product's labels before any interleaving.
@@ -126,7 +132,7 @@ impl<'a, T: Scalar> Matrices<'a, T> {
     /// Projects a result entry, given as an outer row and an inner column, with one weight per axis.
     fn projections(&self, weights: &[u64]) -> [Projection<'_>; 2] {
         let (rows, columns) = weights.split_at(self.outer.split);
-        let zeros = filled(0, self.inner.split);
+        let zeros = PerAxis::repeated(0, self.inner.split);
         let outer: PerAxis<u64> = rows.iter().chain(&zeros).copied().collect();
         let inner: PerAxis<u64> = zeros.iter().chain(columns).copied().collect();
         [Projection::new(self.outer.layout(), &outer), Projection::new(self.inner.layout(), &inner)]
@@ -137,8 +143,9 @@ pub fn multiply<'a, T: Scalar>(
     pair: Pair<'_, T>,
     out: &[usize],
     shape: &[usize],
-    watch: Watch<'_>,
+    progress: Progress<'_>,
 ) -> Result<Sparse<'a, T>> {
+    let _span = trace::span("row-by-row product", pair.len());
     let matrices = Matrices::new(pair, out, true)?;
     let axes = places_of(&matrices.labels, out);
     let leading = axes.iter().enumerate().take_while(|&(place, &axis)| place == axis).count();
@@ -147,11 +154,14 @@ pub fn multiply<'a, T: Scalar>(
         && Order::is_narrow(shape, natural_split(shape))
         && matrices.inner.pattern.dictionary.is_none();
     if sorts_by_task {
-        return interleaved(&matrices, &axes, leading, shape, watch);
+        note(Choice::ProductInterleaved);
+        return interleaved(&matrices, &axes, leading, shape, progress);
     }
-    let copies = if leading == axes.len() { 1.0 } else { 1.0 + tuning::SORTING_COPIES };
-    let product = in_row_order(&matrices, watch, copies * entry_bytes::<T>())?;
+    note(if leading == axes.len() { Choice::ProductInRowOrder } else { Choice::ProductPermuted });
+    let mark = Mark::now().without(|| matrices.outer.bytes() + matrices.inner.bytes());
+    let product = in_row_order(&matrices, progress)?;
     drop(matrices);
+    mark.settle(|| product.bytes());
     permute(product, &axes)
 }
 
@@ -160,30 +170,36 @@ struct TaskScratch<T> {
     /// A task's entries and their keys, on the way to a result in another order.
     unsorted: Run<T>,
     keys: Vec<u64>,
-    sorter: PieceSorter,
+    sorter: BucketSorter,
 }
 scratch!(TaskScratch<T> { accumulators, unsorted, keys, sorter });
 
 fn job<'w>(
     schedule: &Schedule<'_>,
-    tasks: usize,
+    tasks: &[Task],
+    entry_bytes: usize,
     row_space: Option<usize>,
-    watch: Watch<'w>,
-    entry_bytes: f64,
-) -> Job<'w> {
-    let expected_entries = if tasks == 1 { 0 } else { schedule.expected_entries() };
-    Job { tasks, threads: schedule.threads(), expected_entries, row_space, watch, entry_bytes }
+    progress: Progress<'w>,
+) -> Result<Job<'w>> {
+    Ok(Job {
+        tasks: tasks.len(),
+        threads: schedule.threads(),
+        expected_entries: if tasks.len() == 1 { 0 } else { schedule.expected_entries() },
+        row_space,
+        progress,
+        most_rows: row_space.unwrap_or(usize::MAX),
+        scratch: schedule.charge_scratch(tasks, entry_bytes)?,
+    })
 }
 
 fn in_row_order<'a, T: Scalar>(
     matrices: &Matrices<'_, T>,
-    watch: Watch<'_>,
-    entry_bytes: f64,
+    progress: Progress<'_>,
 ) -> Result<Sparse<'a, T>> {
     let outer: Layout<'_> = matrices.outer.layout();
     let links = Links::new(outer, matrices.inner.layout())?;
     let schedule = Schedule::new(links.intersection(), outer.pattern)?;
-    let (product, kernels) = (&matrices.product(&schedule), kernels::<T>());
+    let product = &matrices.product(&schedule);
     let tasks = &schedule.tasks(Grain::default())?;
 
     // Runs carry one-word keys; wider ones are looked up by row number at the end.
@@ -192,11 +208,13 @@ fn in_row_order<'a, T: Scalar>(
         Rows::Listed(keys) if keys.words == 1 => (Some(&keys.data), None),
         Rows::Listed(keys) => (None, Some(keys)),
     };
-    let job = job(&schedule, tasks.len(), key_space(outer.row_extents()), watch, entry_bytes);
+    let job =
+        job(&schedule, tasks, size_of::<(u32, T)>(), key_space(outer.row_extents()), progress)?;
+    let job = Job { most_rows: outer.pattern.row_count(), ..job };
     let (mut pattern, values) = assemble(&job, &|| -> Worker<'_, T> {
         let mut scratch = Recycled::<TaskScratch<T>>::default();
         Box::new(move |task, run| {
-            kernels.multiply_rows(product, &tasks[task], &mut scratch.accumulators, run)?;
+            multiply_rows(product, &tasks[task], &mut scratch.accumulators, run)?;
             if let Some(keys) = narrow_keys {
                 run.rows.iter_mut().for_each(|row| row.key = keys[row.key as usize]);
             }
@@ -216,12 +234,12 @@ fn interleaved<'a, T: Scalar>(
     axes: &[usize],
     leading: usize,
     shape: &[usize],
-    watch: Watch<'_>,
+    progress: Progress<'_>,
 ) -> Result<Sparse<'a, T>> {
     let outer = matrices.outer.layout();
     let links = Links::new(outer, matrices.inner.layout())?;
     let schedule = Schedule::new(links.intersection(), outer.pattern)?;
-    let (product, kernels) = (&matrices.product(&schedule), kernels::<T>());
+    let product = &matrices.product(&schedule);
     let leading_columns = axes[leading..].iter().take_while(|&&axis| axis >= outer.split).count();
     let tasks = &schedule.tasks(Grain {
         row_bits: total_bits(&outer.row_extents()[leading..]) as u32,
@@ -231,13 +249,14 @@ fn interleaved<'a, T: Scalar>(
     let split = natural_split(shape);
     let order = order_after(&matrices.shape, axes, split, Columns::Sorted);
     let [rows, columns] = &matrices.projections(&packing_weights(&matrices.shape, axes));
-    let job = job(&schedule, tasks.len(), order.row_space, watch, entry_bytes::<T>());
+    let job =
+        job(&schedule, tasks, BucketSorter::bytes_per_entry::<T>(), order.row_space, progress)?;
     let result = assemble(&job, &|| -> Worker<'_, T> {
         let mut scratch = Recycled::<TaskScratch<T>>::default();
         Box::new(move |task, run| {
             let TaskScratch { accumulators, unsorted, keys, sorter } = &mut *scratch;
             unsorted.clear();
-            kernels.multiply_rows(product, &tasks[task], accumulators, unsorted)?;
+            multiply_rows(product, &tasks[task], accumulators, unsorted)?;
             let keys =
                 project(&unsorted.rows, &unsorted.columns[..unsorted.len], [rows, columns], keys)?;
             sorter.sort_into(keys, &unsorted.values[..unsorted.len], order, run)
@@ -253,7 +272,7 @@ fn project<'s>(
     [rows, columns]: [&Projection<'_>; 2],
     sums: &'s mut Vec<u64>,
 ) -> Result<&'s [u64]> {
-    memory::pad_to(sums, padded(run_columns.len()))?;
+    scratch::pad_to(sums, padded(run_columns.len()))?;
     simd::vectorized(
         #[inline(always)]
         || {
@@ -266,6 +285,8 @@ fn project<'s>(
 
 /// The product into a dense destination, one task's entries at a time.
 pub fn multiply_into<T: Scalar>(pair: Pair<'_, T>, mut target: Target<'_, T>) -> Result<()> {
+    let _span = trace::span("row-by-row product", pair.len());
+    note(Choice::ProductIntoCells);
     let matrices = Matrices::new(pair, target.labels, false)?;
     let links = Links::new(matrices.outer.layout(), matrices.inner.layout())?;
     let schedule = Schedule::new(links.intersection(), &matrices.outer.pattern)?;
@@ -276,15 +297,17 @@ pub fn multiply_into<T: Scalar>(pair: Pair<'_, T>, mut target: Target<'_, T>) ->
 
     target.clear_if_stale()?;
     let out = Shared::new(target.data);
-    let tasks = schedule.tasks(Grain::default())?.into_iter();
-    let meter = target.watch.meter(tasks.len());
+    let tasks = schedule.tasks(Grain::default())?;
+    let threads =
+        schedule.charge_scratch(&tasks, size_of::<(u32, T, u64)>())?.threads(schedule.threads());
+    let meter = target.progress.meter(tasks.len());
     parallel::for_each_with(
-        schedule.threads(),
-        tasks,
+        threads,
+        tasks.into_iter(),
         |scratch: &mut Recycled<TaskScratch<T>>, task| {
             let TaskScratch { accumulators, unsorted: run, keys, .. } = &mut **scratch;
             run.clear();
-            kernels().multiply_rows(&product, &task, accumulators, run)?;
+            multiply_rows(&product, &task, accumulators, run)?;
             let cells = project(&run.rows, &run.columns[..run.len], [rows, columns], keys)?;
             for (&cell, value) in cells.iter().zip(&mut run.values) {
                 // SAFETY: tasks share no pair of row and column, and different pairs are different cells

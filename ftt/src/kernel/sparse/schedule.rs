@@ -5,10 +5,13 @@
 
 use std::ops::Range;
 
+use crate::base::budget::{self, LargeScratch};
+use crate::base::choices::{Choice, note};
+use crate::base::{memory, parallel};
 use crate::index::pattern::Pattern;
-use crate::index::shoelace::gallop;
+use crate::index::search::gallop;
 use crate::kernel::inner::accumulators::{Intersection, Task};
-use crate::{Result, memory, parallel, tuning};
+use crate::{Result, tuning};
 
 /// What a task must not separate: rows whose keys agree from one bit up, and likewise columns.
 #[derive(Clone, Copy, Default)]
@@ -30,13 +33,14 @@ impl<'a> Schedule<'a> {
         let links = intersection.links;
         let row_length = intersection.inner_columns.len() / intersection.inner_offsets.len() + 1;
         // Odd, so that it does not fall in step with rows of a regular length.
-        let stride = (links.len() / 128).min(60).min(tuning::TASK_PRODUCTS / 4 / row_length) | 1;
+        let stride = (links.len() / 128).min(60).min(tuning::task_products() / 4 / row_length) | 1;
         let mut work = memory::with_capacity(links.len().div_ceil(stride) + 1)?;
         let mut total = 0usize;
         work.push(0);
         work.extend(links.iter().step_by(stride).map(|&link| {
-            total = total
-                .saturating_add((intersection.partners(link).len() + tuning::ENTRY_WORK) * stride);
+            total = total.saturating_add(
+                (intersection.partners(link).len() + tuning::entry_work()).saturating_mul(stride),
+            );
             total
         }));
         Ok(Self { intersection, outer, stride, work })
@@ -51,21 +55,24 @@ impl<'a> Schedule<'a> {
     }
 
     pub fn largest_window(&self) -> usize {
-        (self.total() / 2).clamp(tuning::FREE_WINDOW, tuning::LARGEST_WINDOW)
+        if budget::is_limited() {
+            return tuning::free_window();
+        }
+        (self.total() / 2).min(tuning::largest_window()).max(tuning::free_window())
     }
 
     pub fn inserted_room(&self) -> usize {
-        let suits = self.total() <= tuning::INSERTED_WORK
-            && self.products() <= tuning::INSERTED_ROW * self.outer.row_count();
-        if suits { 2 * self.products() + tuning::ALWAYS_RANKED } else { 0 }
+        let suits = self.total() <= tuning::inserted_work()
+            && self.products() <= tuning::inserted_row() * self.outer.row_count();
+        if suits { 2 * self.products() + tuning::always_ranked() } else { 0 }
     }
 
     fn products(&self) -> usize {
-        self.total() - (self.work.len() - 1) * self.stride * tuning::ENTRY_WORK
+        self.total() - (self.work.len() - 1) * self.stride * tuning::entry_work()
     }
 
     fn task_work(&self) -> usize {
-        tuning::TASK_PRODUCTS.max(self.total() / tuning::MOST_TASKS)
+        tuning::task_products().max(self.total() / tuning::most_tasks())
     }
 
     fn before_row(&self, row: usize) -> usize {
@@ -108,22 +115,35 @@ impl<'a> Schedule<'a> {
         Ok(tasks)
     }
 
+    /// Charges for the largest of `tasks`, each of whose entries takes `entry_bytes` of scratch.
+    pub fn charge_scratch(&self, tasks: &[Task], entry_bytes: usize) -> Result<LargeScratch> {
+        LargeScratch::charge(|| {
+            tasks
+                .iter()
+                .map(|task| self.intersection.scratch_bytes(task, entry_bytes))
+                .max()
+                .unwrap_or(0)
+        })
+    }
+
     /// Bounds that divide heavy `rows` by columns; none if they are better left whole.
     fn column_cuts(&self, rows: &Range<usize>, grain: Grain) -> Result<Vec<u64>> {
         const SAMPLES_PER_PART: usize = 16;
         let work = self.before_row(rows.start)..self.before_row(rows.end);
         let large_result = work.len().min(rows.len().saturating_mul(self.intersection.width))
-            > tuning::HEAVY_PRODUCTS;
-        let hogs_a_thread = self.threads() > 1
+            > tuning::heavy_products();
+        // What tasks are charged must not depend on the threads.
+        let threads = if budget::is_limited() { 2 } else { self.threads() };
+        let hogs_a_thread = threads > 1
             && work.len()
-                > tuning::HEAVY_PRODUCTS
-                    .max(self.total() / (tuning::FEWEST_TASKS * self.threads()));
+                > tuning::heavy_products().max(self.total() / (tuning::fewest_tasks() * threads));
         let entries = self.outer.offsets[rows.end] - self.outer.offsets[rows.start];
-        let parts = work.len() / self.task_work().max(entries * tuning::PRODUCTS_PER_SEARCH);
+        let parts = work.len() / self.task_work().max(entries * tuning::products_per_search());
         if parts < 2 || !(large_result || hogs_a_thread) {
             return Ok(Vec::new());
         }
-        let count = parts.min(tuning::MOST_PIECES) * SAMPLES_PER_PART;
+        note(Choice::RowsDividedByColumns);
+        let count = parts.min(tuning::most_buckets()) * SAMPLES_PER_PART;
         let mut columns = memory::with_capacity(count)?;
         columns.extend((0..count).filter_map(|n| {
             let entry = self.entry_at(work.start + parallel::share(work.len(), count, n).start);
@@ -167,7 +187,7 @@ impl<'a> Schedule<'a> {
             let slice = parallel::share(self.total(), MOST_SAMPLES, slice);
             let entry = self.entry_at(slice.start.midpoint(slice.end));
             let row = &self.intersection.links[self.outer.entries_of(self.outer.row_of(entry))];
-            let Some(left) = searches_left.checked_sub(row.len() + tuning::ENTRY_WORK) else {
+            let Some(left) = searches_left.checked_sub(row.len() + tuning::entry_work()) else {
                 break;
             };
             searches_left = left;
@@ -177,7 +197,7 @@ impl<'a> Schedule<'a> {
                     .filter(|&&link| self.columns_of(link).binary_search(&column).is_ok())
                     .count();
                 let length = self.columns_of(self.intersection.links[entry]).len();
-                let share = length as f64 / ((length + tuning::ENTRY_WORK) * sharing) as f64;
+                let share = length as f64 / ((length + tuning::entry_work()) * sharing) as f64;
                 (sum, squares) = (sum + share, squares + share * share);
             }
             count += 1;

@@ -4,14 +4,16 @@ use std::borrow::Cow;
 use std::collections::BTreeSet;
 
 use super::BlockSparseTensor;
+use crate::base::axes::PerAxis;
+use crate::base::memory;
 use crate::error::error;
-use crate::index::PerAxis;
-use crate::index::grid::Grid;
+use crate::index::blocks::map::BlockMap;
 use crate::index::pattern::Cursor;
-use crate::kernel::blocks::{Blocks, collect, first_filled};
+use crate::kernel::blocks::collect;
+use crate::kernel::blocks::operand::{Blocks, first_filled};
 use crate::kernel::{Held, Operand, Sparse};
 use crate::tensor::Structure;
-use crate::{Result, Scalar, TensorView, memory};
+use crate::{Result, Scalar, TensorView};
 
 /// What becomes of an allowed block that holds only zeros.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -52,10 +54,10 @@ impl<T: Scalar> BlockSparseTensor<T> {
     fn allowed_part<'a>(&self, mut term: Blocks<'a, T>, zeros: Zeros) -> Result<Blocks<'a, T>> {
         term.refine(|axis| Some(&self.layout.cuts[axis]))?;
         let mut blocks = Vec::new();
-        for block in &term.grid.blocks {
-            let home = self.grid.around(&term.grid.corner(&block.coords));
+        for block in &term.block_map.blocks {
+            let home = self.block_map.around(&term.block_map.corner(&block.coords));
             if zeros == Zeros::Drop || self.layout.forbids(&home).is_some() {
-                let Some(cell) = first_filled(&term.grid, block, term.data.cells()) else {
+                let Some(cell) = first_filled(&term.block_map, block, term.data.cells()) else {
                     continue;
                 };
                 self.layout.check_cell(&cell, &home)?;
@@ -63,7 +65,7 @@ impl<T: Scalar> BlockSparseTensor<T> {
             memory::push(&mut blocks, block.clone())?;
         }
         Ok(Blocks {
-            grid: Cow::Owned(Grid { cuts: term.grid.cuts.clone(), blocks }),
+            block_map: Cow::Owned(BlockMap { cuts: term.block_map.cuts.clone(), blocks }),
             data: term.data,
         })
     }
@@ -82,15 +84,15 @@ impl<T: Scalar> BlockSparseTensor<T> {
         };
         let mut filled = BTreeSet::new();
         each_cell(&mut |_, cell| {
-            let block = self.grid.around(cell);
+            let block = self.block_map.around(cell);
             if filled.insert(block.clone()) { self.layout.check_cell(cell, &block) } else { Ok(()) }
         })?;
-        let grid = Grid::packed(self.layout.cuts.clone(), filled.into_iter().collect())?;
-        let mut values = memory::zeros(grid.cells())?;
+        let block_map = BlockMap::packed(self.layout.cuts.clone(), filled.into_iter().collect())?;
+        let mut values = memory::zeros(block_map.cells())?;
         each_cell(&mut |entry, cell| {
-            values[grid.place_of(cell).expect("just listed")] = sparse.values[entry].clone();
+            values[block_map.place_of(cell).expect("just listed")] = sparse.values[entry].clone();
             Ok(())
         })?;
-        Ok(Blocks { grid: Cow::Owned(grid), data: Held::Owned(values) })
+        Ok(Blocks { block_map: Cow::Owned(block_map), data: Held::Owned(values) })
     }
 }

@@ -5,9 +5,9 @@ use std::ops::Range;
 
 use super::{Charge, ChargedAxis};
 use crate::Result;
+use crate::base::axes::PerAxis;
 use crate::error::error;
-use crate::index::PerAxis;
-use crate::index::grid::Cuts;
+use crate::index::blocks::map::Cuts;
 
 /// The sizes of the blocks along each axis of a [`BlockSparseTensor`](crate::BlockSparseTensor), and
 /// perhaps their charges.

@@ -13,13 +13,14 @@ pub use layout::BlockLayout;
 pub(crate) use layout::Charges;
 
 use super::{Coords, Tensor, TensorView, storage};
+use crate::base::axes::{PerAxis, advance, contains, volume};
+use crate::base::memory;
+use crate::base::sorting::sort_long;
 use crate::error::error;
-use crate::index::collector::contains;
-use crate::index::grid::Grid;
-use crate::index::{PerAxis, advance, volume};
-use crate::kernel::blocks::Blocks;
+use crate::index::blocks::map::BlockMap;
+use crate::kernel::blocks::operand::Blocks;
 use crate::kernel::{Cells, Held};
-use crate::{Result, Scalar, Shape, memory};
+use crate::{Result, Scalar, Shape};
 
 /// A tensor whose axes are cut into blocks, of which only some are stored, each densely.
 ///
@@ -46,7 +47,7 @@ use crate::{Result, Scalar, Shape, memory};
 pub struct BlockSparseTensor<T> {
     layout: BlockLayout,
     /// Packed.
-    grid: Grid,
+    block_map: BlockMap,
     values: Vec<T>,
 }
 
@@ -54,7 +55,7 @@ impl<T> BlockSparseTensor<T> {
     /// The tensor with no blocks.
     pub fn zeros(layout: BlockLayout) -> Self {
         Self {
-            grid: Grid { cuts: layout.cuts.clone(), blocks: Vec::new() },
+            block_map: BlockMap { cuts: layout.cuts.clone(), blocks: Vec::new() },
             layout,
             values: Vec::new(),
         }
@@ -73,24 +74,24 @@ impl<T> BlockSparseTensor<T> {
     /// The stored blocks in lexicographic order: each one's number along every axis, and its cells in
     /// row-major order.
     pub fn blocks(&self) -> impl ExactSizeIterator<Item = (Coords, &[T])> {
-        let blocks = self.grid.blocks.iter().enumerate();
+        let blocks = self.block_map.blocks.iter().enumerate();
         blocks.map(|(number, block)| (block.coords[..].into(), &self.values[self.span(number)]))
     }
 
     /// The cells of a block in row-major order, if it is stored.
     pub fn block(&self, block: impl AsRef<[usize]>) -> Option<&[T]> {
-        Some(&self.values[self.span(self.grid.find(block.as_ref())?)])
+        Some(&self.values[self.span(self.block_map.find(block.as_ref())?)])
     }
 
     /// As [`block`](Self::block), to change them.
     pub fn block_mut(&mut self, block: impl AsRef<[usize]>) -> Option<&mut [T]> {
-        let span = self.span(self.grid.find(block.as_ref())?);
+        let span = self.span(self.block_map.find(block.as_ref())?);
         Some(&mut self.values[span])
     }
 
     fn span(&self, number: usize) -> std::ops::Range<usize> {
-        let block = &self.grid.blocks[number];
-        block.origin..block.origin + self.grid.cells_of(block)
+        let block = &self.block_map.blocks[number];
+        block.origin..block.origin + self.block_map.cells_of(block)
     }
 
     pub(crate) fn values(&self) -> &[T] {
@@ -103,7 +104,7 @@ impl<T> BlockSparseTensor<T> {
 
     /// The same blocks with other values, as many.
     pub(crate) fn with_values<U>(&self, values: Vec<U>) -> BlockSparseTensor<U> {
-        BlockSparseTensor { layout: self.layout.clone(), grid: self.grid.clone(), values }
+        BlockSparseTensor { layout: self.layout.clone(), block_map: self.block_map.clone(), values }
     }
 
     pub(crate) fn reverse_directions(&mut self) {
@@ -111,15 +112,18 @@ impl<T> BlockSparseTensor<T> {
     }
 
     pub(crate) fn as_kernel(&self) -> Blocks<'_, T> {
-        Blocks { grid: Cow::Borrowed(&self.grid), data: Held::Lent(Cells::new(&self.values)) }
+        Blocks {
+            block_map: Cow::Borrowed(&self.block_map),
+            data: Held::Lent(Cells::new(&self.values)),
+        }
     }
 
     /// `blocks` are packed and own their data.
     pub(crate) fn from_kernel(blocks: Blocks<'_, T>, charges: Option<Charges>) -> Self {
-        let (grid, Held::Owned(values)) = (blocks.grid.into_owned(), blocks.data) else {
+        let (block_map, Held::Owned(values)) = (blocks.block_map.into_owned(), blocks.data) else {
             unreachable!("a result owns its data")
         };
-        Self { layout: BlockLayout::from_cuts(grid.cuts.clone(), charges), grid, values }
+        Self { layout: BlockLayout::from_cuts(block_map.cuts.clone(), charges), block_map, values }
     }
 }
 
@@ -146,7 +150,7 @@ impl<T: Scalar> BlockSparseTensor<T> {
                     &counts[..]
                 ));
             }
-            let extents = &empty.grid.extents(block)[..];
+            let extents = &empty.block_map.extents(block)[..];
             if volume(extents) != Some(cells.len()) {
                 return Err(error!(
                     Shape,
@@ -162,15 +166,17 @@ impl<T: Scalar> BlockSparseTensor<T> {
             }
             memory::push(&mut given, (PerAxis::from_slice(block), cells))?;
         }
-        given.sort_by(|a, b| a.0.cmp(&b.0));
+        sort_long(&mut given, |a, b| a.0.cmp(&b.0))?;
         if let Some(twins) = given.windows(2).find(|pair| pair[0].0 == pair[1].0) {
             return Err(error!(Index, "block {:?} is given twice", &twins[0].0[..]));
         }
-        let grid =
-            Grid::packed(empty.grid.cuts, given.iter().map(|(block, _)| block.clone()).collect())?;
-        let mut values = memory::with_capacity(grid.cells())?;
+        let block_map = BlockMap::packed(
+            empty.block_map.cuts,
+            given.iter().map(|(block, _)| block.clone()).collect(),
+        )?;
+        let mut values = memory::with_capacity(block_map.cells())?;
         given.into_iter().for_each(|(_, cells)| values.extend(cells));
-        Ok(Self { layout: empty.layout, grid, values })
+        Ok(Self { layout: empty.layout, block_map, values })
     }
 
     /// The tensor with every block that `layout` allows, and `value(coords)` in each of their cells.
@@ -183,22 +189,22 @@ impl<T: Scalar> BlockSparseTensor<T> {
         let (counts, mut allowed) = (layout.counts(), Vec::new());
         let all = volume(&counts)
             .ok_or_else(|| error!(TooLarge, "{:?} blocks are too many to visit", &counts[..]))?;
-        let mut block = PerAxis::from_elem(0, counts.len());
+        let mut block = PerAxis::repeated(0, counts.len());
         for _ in 0..all {
             if layout.forbids(&block).is_none() {
                 memory::push(&mut allowed, block.clone())?;
             }
             advance(&mut block, &counts);
         }
-        let grid = Grid::packed(layout.cuts.clone(), allowed)?;
-        let mut values = memory::with_capacity(grid.cells())?;
-        for block in &grid.blocks {
-            grid.all_cells(block, |cell, _| {
+        let block_map = BlockMap::packed(layout.cuts.clone(), allowed)?;
+        let mut values = memory::with_capacity(block_map.cells())?;
+        for block in &block_map.blocks {
+            block_map.all_cells(block, |cell, _| {
                 values.push(value(cell));
                 true
             });
         }
-        Ok(Self { layout, grid, values })
+        Ok(Self { layout, block_map, values })
     }
 
     /// The blocks of `tensor` that hold a value other than zero.
@@ -222,7 +228,7 @@ impl<T: Scalar> BlockSparseTensor<T> {
     }
 
     pub(crate) fn value_at(&self, cell: &[usize]) -> T {
-        self.grid.place_of(cell).map_or_else(T::zero, |place| self.values[place].clone())
+        self.block_map.place_of(cell).map_or_else(T::zero, |place| self.values[place].clone())
     }
 }
 

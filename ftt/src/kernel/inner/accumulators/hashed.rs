@@ -1,12 +1,15 @@
 //! A hash table of sums, for a row scattered over far more columns than it has products.
+//!
+//! A window over those columns would miss the cache on every product. This costs a probe for each product, and a
+//! radix sort of the row's entries.
 
-use super::Terms;
-use crate::index::assemble::Run;
+use super::terms::Terms;
+use crate::base::scratch::{self, scratch};
+use crate::index::keys::radix_sort::Sorter;
 use crate::index::keys::slot_of;
-use crate::index::sort::Sorter;
-use crate::recycle::scratch;
+use crate::index::pattern::assemble::Run;
 use crate::scalar::{accumulate, begin_sum, take};
-use crate::{Result, Scalar, memory};
+use crate::{Result, Scalar};
 
 pub struct Hashed<T> {
     /// A place in `columns` plus one, or zero for a free slot.
@@ -21,20 +24,15 @@ scratch!(Hashed<T> { table, columns, sums, sorter });
 impl<T: Scalar> Hashed<T> {
     /// Writes the row, which has at most `most` entries, into the room of `run` and counts them.
     #[inline(never)]
-    pub(super) fn sum(
-        &mut self,
-        terms: &Terms<'_, T>,
-        most: usize,
-        run: &mut Run<T>,
-    ) -> Result<usize> {
+    pub fn sum(&mut self, terms: &Terms<'_, T>, most: usize, run: &mut Run<T>) -> Result<usize> {
         let slots = (4 * most).next_power_of_two();
-        memory::pad_to(&mut self.table, slots)?;
+        scratch::pad_to(&mut self.table, slots)?;
         let table = &mut self.table[..slots];
         table.fill(0);
         self.columns.clear();
         self.sums.clear();
-        memory::reserve(&mut self.columns, most)?;
-        memory::reserve(&mut self.sums, most)?;
+        scratch::reserve(&mut self.columns, most)?;
+        scratch::reserve(&mut self.sums, most)?;
 
         for (scale, columns, values) in terms.iter() {
             for (&column, value) in columns.iter().zip(values) {

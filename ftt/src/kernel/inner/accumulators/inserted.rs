@@ -2,15 +2,20 @@
 //!
 //! Setting up batches, and passing through their stages, would cost more than the arithmetic. Here each product
 //! goes straight to its place at the end of the run. In a large product, the branches of that lose.
+//!
+//! It costs a move for each entry of its row that a product comes before.
 
 use std::mem::swap;
 use std::ops::Range;
 
-use super::{Product, drop_zeros};
-use crate::index::assemble::Run;
-use crate::index::row_ends::RowEnd;
+use super::intersection::Product;
+use super::terms::drop_zeros;
+use crate::base::long_sums::longest_run;
+use crate::base::scratch;
+use crate::index::pattern::assemble::Run;
+use crate::index::pattern::row_ends::RowEnd;
 use crate::scalar::{accumulate, begin_sum};
-use crate::{Result, Scalar, memory, tuning};
+use crate::{Result, Scalar, tuning};
 
 /// Appends `rows` to `run`, up to the first that is too long for this or finds no room. Returns that one.
 #[inline(never)]
@@ -24,14 +29,17 @@ pub fn sum<T: Scalar>(
     let (links, inner_columns) = (intersection.links, intersection.inner_columns);
     let (outer_values, inner_values) =
         (&outer_values[..links.len()], &inner_values[..inner_columns.len()]);
-    memory::reserve(&mut run.rows, rows.len())?;
+    scratch::reserve(&mut run.rows, rows.len())?;
     run.room(room)?;
     let Run { rows: ends, columns, values, len } = run;
     let (columns, values) = (&mut columns[..*len + room], &mut values[..*len + room]);
     let bounds = intersection.outer_offsets[rows.start..=rows.end].windows(2);
     for (row, bounds) in rows.clone().zip(bounds) {
+        if bounds[1] - bounds[0] > longest_run::<T>() {
+            return Ok(row);
+        }
         let (start, mut end, mut may_hold_zero) = (*len, *len, false);
-        let limit = columns.len().min(start + tuning::ALWAYS_RANKED);
+        let limit = columns.len().min(start + tuning::always_ranked());
         for entry in bounds[0]..bounds[1] {
             for partner in intersection.partners(links[entry]) {
                 if end >= limit {

@@ -3,22 +3,26 @@
 //! Short rows lose their time to mispredicted branches, so here each stage is one flat loop over a
 //! batch of rows. A product's place is the number of its row's products in lower columns, which
 //! vector comparisons count without a branch. Equal columns get equal places, and so are summed.
+//!
+//! It costs the square of a row's products, in comparisons of 16 at a time.
 
-use std::{array, mem};
+use std::mem;
 
-use super::Terms;
-use crate::index::assemble::Run;
-use crate::index::lanes::{LANES, rank_in_rows};
-use crate::index::row_ends::RowEnd;
-use crate::recycle::scratch;
+use super::integer_loops::{LANES, rank_in_rows};
+use super::terms::Terms;
+use crate::base::scratch::{self, scratch};
+use crate::index::pattern::assemble::Run;
+use crate::index::pattern::row_ends::RowEnd;
+use crate::kernel::inner::lanes::zeros;
 use crate::scalar::{accumulate, is_built_in, is_float, take};
-use crate::{Result, Scalar, memory, tuning};
+use crate::{Result, Scalar, tuning};
 
-/// A stretch up to this long is copied at this length, and the next one overwrites the excess.
+/// A segment up to this long is copied at this length, and the next one overwrites the excess.
 const SHORT: usize = 8;
 /// Room for a batch, its last row and what is written past that. A power of two, so that a mask
 /// proves a place in bounds.
-const ROOM: usize = (tuning::RANKED_BATCH + tuning::MOST_RANKED + LANES).next_power_of_two();
+const ROOM: usize =
+    (tuning::LARGEST_RANKED_BATCH + tuning::LONGEST_RANKED_ROW + LANES).next_power_of_two();
 
 pub struct Ranked<T> {
     /// The products' columns, their places, and the places' columns.
@@ -31,7 +35,7 @@ scratch!(Ranked<T> { numbers, values });
 impl<T: Scalar> Ranked<T> {
     /// Appends rows to `run`. `ends` counts the products up to the end of each.
     #[inline(always)]
-    pub(super) fn sum(
+    pub fn sum(
         &mut self,
         terms: &Terms<'_, T>,
         first_row: usize,
@@ -39,8 +43,8 @@ impl<T: Scalar> Ranked<T> {
         run: &mut Run<T>,
     ) -> Result<()> {
         let len = terms.products();
-        memory::pad_to(&mut self.numbers, 3 * ROOM)?;
-        memory::pad_to(&mut self.values, 2 * ROOM)?;
+        scratch::pad_to(&mut self.numbers, 3 * ROOM)?;
+        scratch::pad_to(&mut self.values, 2 * ROOM)?;
         let ([columns, places, sorted_columns], [products, sums]) =
             (self.numbers.as_chunks_mut::<ROOM>().0, self.values.as_chunks_mut::<ROOM>().0)
         else {
@@ -95,7 +99,10 @@ fn expand<T: Scalar>(terms: &Terms<'_, T>, columns: &mut [u32; ROOM], products: 
         // Only for floats is a needless product both cheap and harmless.
         if is_float::<T>() && len <= SHORT && start < inner_columns.len().saturating_sub(SHORT) {
             let values = &values[start..start + SHORT];
-            let scaled: [T; SHORT] = array::from_fn(|lane| factors.product(scale, &values[lane]));
+            let mut scaled: [T; SHORT] = zeros();
+            for lane in 0..SHORT {
+                scaled[lane] = factors.product(scale, &values[lane]);
+            }
             products[at..at + SHORT].clone_from_slice(&scaled);
             columns[at..at + SHORT].copy_from_slice(&inner_columns[start..start + SHORT]);
             continue;
@@ -116,7 +123,7 @@ fn commit_rows<T>(
     ends: impl ExactSizeIterator<Item = usize>,
 ) -> Result<()> {
     let (base, earlier) = (run.len, run.rows.len());
-    memory::reserve(&mut run.rows, ends.len())?;
+    scratch::reserve(&mut run.rows, ends.len())?;
     run.rows.resize(earlier + ends.len(), RowEnd::default());
     let (rows, mut filled, mut previous) = (&mut run.rows[earlier..], 0, 0);
     for (key, end) in (first_row as u64..).zip(ends) {

@@ -4,17 +4,20 @@
 //! to repay reading every slot, each also marks its group of slots, and only marked groups are read.
 //! The slots form a ring whose size is a power of two: one mask then finds a column's slot and
 //! proves it in bounds.
+//!
+//! It costs an addition for each product, and a read of each slot or of each marked group.
 
 use std::mem;
 use std::ops::Range;
 
-use super::Terms;
-use crate::index::assemble::Run;
-use crate::index::lanes::{MARKS, take_marks};
+use super::integer_loops::{MARKS, take_marks};
+use super::terms::Terms;
+use crate::base::choices::{Choice, note};
+use crate::base::scratch::{self, scratch};
+use crate::index::pattern::assemble::Run;
 use crate::kernel::inner::isa::{GROUP, Isa, drain_by_lanes};
-use crate::recycle::scratch;
 use crate::scalar::{accumulate, is_built_in};
-use crate::{Result, Scalar, memory, tuning};
+use crate::{Result, Scalar, tuning};
 
 /// The columns whose marks are tested at once.
 const PAGE: usize = MARKS * GROUP;
@@ -34,24 +37,27 @@ scratch!(Window<T> { sums, marks, uses, marked_groups } and last_count);
 impl<T: Scalar> Window<T> {
     /// Writes the row into the room of `run`, and counts its entries.
     #[inline(always)]
-    pub(super) fn sum(
+    pub fn sum(
         &mut self,
         isa: impl Isa<T>,
         terms: &Terms<'_, T>,
-        reach: Range<usize>,
+        reach: Range<u64>,
         run: &mut Run<T>,
     ) -> Result<usize> {
-        let products = terms.products();
+        let (products, slots) = (terms.products(), (reach.end - reach.start) as usize);
         let likely_entries = self.last_count.saturating_mul(2).clamp(products / 4, products);
-        let by_marks = reach.len() > likely_entries * tuning::SCANNED_SPARSENESS;
+        let by_marks = slots > likely_entries * tuning::scanned_sparseness();
+        note(if by_marks { Choice::WindowMarked } else { Choice::WindowScanned });
+        // The end may be 2^32, which not every `usize` holds.
         let unit = if by_marks { PAGE } else { GROUP };
-        let groups = reach.start / unit * unit / GROUP..reach.end.next_multiple_of(unit) / GROUP;
+        let units = (reach.start / unit as u64) as usize..reach.end.div_ceil(unit as u64) as usize;
+        let groups = units.start * (unit / GROUP)..units.end * (unit / GROUP);
         let ring = groups.len().next_power_of_two();
 
-        let sums = memory::aligned(&mut self.sums, ring * GROUP)?;
-        let (columns, values) = run.room(products.min(reach.len()) + GROUP)?;
+        let sums = scratch::aligned(&mut self.sums, ring * GROUP)?;
+        let (columns, values) = run.room(products.min(slots) + GROUP)?;
         let noted = if is_built_in::<T>() { 0 } else { sums.len() };
-        memory::pad_to(&mut self.uses, noted)?;
+        scratch::pad_to(&mut self.uses, noted)?;
         let mut out = Drained { columns, values, uses: &mut self.uses[..noted], count: 0 };
 
         if !by_marks {
@@ -70,8 +76,8 @@ impl<T: Scalar> Window<T> {
             return Ok(out.count);
         }
 
-        memory::pad_to(&mut self.marks, ring)?;
-        memory::pad_to(&mut self.marked_groups, groups.len().min(products) + MARKS)?;
+        scratch::pad_to(&mut self.marks, ring)?;
+        scratch::pad_to(&mut self.marked_groups, groups.len().min(products) + MARKS)?;
         let last = ring - 1;
         let marks = &mut self.marks[..=last];
         add_products(
@@ -88,6 +94,7 @@ impl<T: Scalar> Window<T> {
         let (unwrapped, list) = (pages.min(straight.len()), &mut self.marked_groups);
         let mut count = take_marks(&mut straight[..unwrapped], groups.start as u32, list);
         if unwrapped < pages {
+            note(Choice::WindowWrapped);
             let first = groups.start + unwrapped * MARKS;
             count +=
                 take_marks(&mut wrapped[..pages - unwrapped], first as u32, &mut list[count..]);

@@ -1,7 +1,8 @@
 //! The few operations that differ between instruction sets. The compiler vectorizes the rest.
 
-use std::{array, mem};
+use std::mem;
 
+use super::lanes::zero_rows;
 use crate::Scalar;
 
 /// The lanes of an accumulator that are read out together.
@@ -12,8 +13,14 @@ pub const CHAINS: usize = 4;
 pub trait Isa<T: Scalar>: Copy + Sync + 'static {
     /// Whether wide register tiles are worth their code size.
     const VECTORIZED: bool = true;
+    /// Whether `T` is known to be a float, which needs no generic matrix product.
+    const IS_FLOAT: bool = false;
     /// What all vector registers hold together.
     const REGISTER_BYTES: usize = 512;
+
+    /// The instruction set for loops that wait for memory, which wider vectors would only make longer to compile.
+    type Narrow: Isa<T>;
+    fn narrow(self) -> Self::Narrow;
 
     /// Runs `body` compiled for this instruction set; it must be `#[inline(always)]`.
     fn run<R>(self, body: impl FnOnce() -> R) -> R;
@@ -70,16 +77,14 @@ pub fn drain_by_lanes<T: Scalar>(
 }
 
 #[inline(always)]
-fn transpose_by_lanes<T: Clone>(rows: [&[T; GROUP]; GROUP]) -> [[T; GROUP]; GROUP] {
-    array::from_fn(
-        #[inline(always)]
-        |column| {
-            array::from_fn(
-                #[inline(always)]
-                |row| rows[row][column].clone(),
-            )
-        },
-    )
+fn transpose_by_lanes<T: Scalar>(rows: [&[T; GROUP]; GROUP]) -> [[T; GROUP]; GROUP] {
+    let mut block = zero_rows();
+    for column in 0..GROUP {
+        for row in 0..GROUP {
+            block[column][row] = rows[row][column].clone();
+        }
+    }
+    block
 }
 
 /// What every processor of the target has.
@@ -88,6 +93,11 @@ pub struct Baseline;
 
 impl<T: Scalar> Isa<T> for Baseline {
     const VECTORIZED: bool = false;
+
+    type Narrow = Self;
+    fn narrow(self) -> Self {
+        self
+    }
 
     #[inline(always)]
     fn run<R>(self, body: impl FnOnce() -> R) -> R {

@@ -1,0 +1,101 @@
+//! Which labels are summed inside a parenthesized sum.
+
+use super::tree::{Atom, Item, Label, Product, Term};
+
+/// Gives each label that a term in parentheses sums by itself a scope of its own.
+pub fn separate(terms: &[Product], free: &[Label], atoms: &mut [Atom]) {
+    let mut scopes = Scopes { atoms, count: 0 };
+    for term in terms {
+        scopes.close_partial_labels(term, free);
+        scopes.close_unshared_labels(term, free);
+    }
+}
+
+/// The distinct labels of some atoms, in order.
+pub fn labels_of(atoms: &[Atom], numbers: impl IntoIterator<Item = usize>) -> Vec<Label> {
+    let mut labels = Vec::new();
+    for label in numbers.into_iter().flat_map(|atom| atoms[atom].labels()) {
+        if !labels.contains(label) {
+            labels.push(label.clone());
+        }
+    }
+    labels
+}
+
+/// The labels of item `number` of a product that its other items have too, or that it `keeps`.
+pub fn open_labels(
+    atoms: &[Atom],
+    product: &Product,
+    number: usize,
+    keeps: &[Label],
+) -> Vec<Label> {
+    let others = product.items.iter().enumerate().filter(|&(other, _)| other != number);
+    let beside = labels_of(atoms, others.flat_map(|(_, item)| item.atoms()));
+    let mut labels = labels_of(atoms, product.items[number].atoms());
+    labels.retain(|label| keeps.contains(label) || beside.contains(label));
+    labels
+}
+
+struct Scopes<'a> {
+    atoms: &'a mut [Atom],
+    count: usize,
+}
+
+impl Scopes<'_> {
+    fn close(&mut self, label: &Label, term: &Product) {
+        self.count += 1;
+        for atom in term.atoms() {
+            if let Atom::Tensor(indexed) = &mut self.atoms[atom] {
+                indexed
+                    .labels
+                    .iter_mut()
+                    .filter(|own| *own == label)
+                    .for_each(|own| own.scope = self.count);
+            }
+        }
+    }
+
+    /// A label that only some terms of a sum have is their own wherever they sum it, even if the same word
+    /// stands outside.
+    fn close_partial_labels(&mut self, product: &Product, free: &[Label]) {
+        for item in &product.items {
+            let Item::Sum(terms) = item else { continue };
+            terms.iter().for_each(|term| self.close_partial_labels(term, free));
+            let labels: Vec<_> =
+                terms.iter().map(|term| labels_of(self.atoms, term.atoms())).collect();
+            let is_partial = |label: &&Label| {
+                !free.contains(label) && !labels.iter().all(|own| own.contains(label))
+            };
+            for (term, own) in terms.iter().zip(&labels) {
+                for label in own.iter().filter(is_partial) {
+                    let uses = |term: &Term| {
+                        term.factors
+                            .iter()
+                            .flat_map(|factor| self.atoms[factor.atom].labels())
+                            .filter(|own| *own == label)
+                            .count()
+                    };
+                    if term.multiplied_out().iter().all(|term| uses(term) != 1) {
+                        self.close(label, term);
+                    }
+                }
+            }
+        }
+    }
+
+    /// A label that nothing outside a sum has may have another extent in each term.
+    fn close_unshared_labels(&mut self, product: &Product, keeps: &[Label]) {
+        for (number, item) in product.items.iter().enumerate() {
+            let Item::Sum(terms) = item else { continue };
+            let open = open_labels(self.atoms, product, number, keeps);
+            for term in terms {
+                for label in
+                    labels_of(self.atoms, term.atoms()).iter().filter(|label| !open.contains(label))
+                {
+                    self.close(label, term);
+                }
+                self.close_unshared_labels(term, &open);
+            }
+        }
+    }
+}

@@ -1,0 +1,177 @@
+//! The memory limit of the call that this thread works for.
+//!
+//! `memory` charges every allocation here, so no kernel can forget to. Nothing sees a vector being dropped,
+//! so charges only add up, until the code that ran a step [settles](Mark::settle) on what is left of it.
+//!
+//! A refusal leads to slicing, which changes the order of sums. So whether a call is refused must follow from
+//! the data alone. A sum of charges does, in whatever order threads make them. A thread's `scratch` does not,
+//! and is not charged: thresholds bound it, or else its kernel names its size beforehand.
+
+use std::cell::RefCell;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use crate::error::error;
+use crate::{Error, Result, tuning};
+
+struct Ledger {
+    limit: usize,
+    held: AtomicUsize,
+}
+
+/// A limit with what is charged against it, or no limit.
+#[derive(Clone, Default)]
+pub struct Budget(Option<Arc<Ledger>>);
+
+thread_local! {
+    static CURRENT: RefCell<Budget> = const { RefCell::new(Budget(None)) };
+}
+
+/// Puts the thread's earlier budget back.
+pub struct Entered(Budget);
+
+impl Budget {
+    #[inline]
+    pub fn new(limit: Option<usize>) -> Self {
+        Self(limit.map(|limit| Arc::new(Ledger { limit, held: AtomicUsize::new(0) })))
+    }
+
+    pub fn current() -> Self {
+        CURRENT.try_with(|budget| budget.borrow().clone()).unwrap_or_default()
+    }
+
+    /// Makes this the thread's budget, while the result lives.
+    #[inline]
+    pub fn enter(self) -> Entered {
+        Entered(self.swap_in())
+    }
+
+    #[inline(never)]
+    fn swap_in(self) -> Self {
+        CURRENT.try_with(|budget| budget.replace(self)).unwrap_or_default()
+    }
+}
+
+impl Drop for Entered {
+    #[inline(never)]
+    fn drop(&mut self) {
+        std::mem::take(&mut self.0).swap_in();
+    }
+}
+
+/// Nothing is charged while the result lives: for scratch, and for code that is not the call's.
+#[inline(never)]
+pub fn suspend() -> Entered {
+    Budget(None).enter()
+}
+
+fn with_ledger<R>(body: impl FnOnce(&Ledger) -> R) -> Option<R> {
+    CURRENT.try_with(|budget| budget.borrow().0.as_deref().map(body)).ok().flatten()
+}
+
+impl Ledger {
+    #[cold]
+    fn refusal(&self, more: f64) -> Error {
+        let (needed, limit) =
+            (Bytes(self.held.load(Relaxed) as f64 + more), Bytes(self.limit as f64));
+        error!(MemoryLimit, "the contraction needs about {needed}, but the memory limit is {limit}")
+    }
+}
+
+/// The bytes that are left, if there is a limit.
+#[inline(never)]
+pub fn room() -> Option<usize> {
+    with_ledger(|ledger| ledger.limit.saturating_sub(ledger.held.load(Relaxed)))
+}
+
+#[inline]
+pub fn is_limited() -> bool {
+    room().is_some()
+}
+
+#[inline(never)]
+pub fn charge(bytes: usize) -> Result<()> {
+    let charge = |ledger: &Ledger| {
+        let add = |held: usize| held.checked_add(bytes).filter(|&held| held <= ledger.limit);
+        ledger
+            .held
+            .try_update(Relaxed, Relaxed, add)
+            .map(drop)
+            .map_err(|_| ledger.refusal(bytes as f64))
+    };
+    with_ledger(charge).unwrap_or(Ok(()))
+}
+
+/// Fails as charging `bytes` would, but charges nothing.
+#[inline(never)]
+pub fn check(bytes: f64) -> Result<()> {
+    let is_over = room().is_some_and(|room| bytes > room as f64);
+    with_ledger(|ledger| is_over.then(|| ledger.refusal(bytes))).flatten().map_or(Ok(()), Err)
+}
+
+/// Scratch of a size that follows from the data. One thread's is charged, as far as it is more than any
+/// thread may keep.
+#[derive(Clone, Copy, Default)]
+pub struct LargeScratch(usize);
+
+impl LargeScratch {
+    /// `bytes` is asked only under a limit.
+    #[inline]
+    pub fn charge(bytes: impl FnOnce() -> usize) -> Result<Self> {
+        let excess = if is_limited() { bytes().saturating_sub(tuning::kept_bytes()) } else { 0 };
+        charge(excess).map(|()| Self(excess))
+    }
+
+    /// How many of `threads` have room for it. Their tasks must charge next to nothing.
+    pub fn threads(self, threads: usize) -> usize {
+        room()
+            .and_then(|room| room.checked_div(self.0))
+            .map_or(threads, |others| threads.min(others.saturating_add(1)))
+    }
+}
+
+/// What was charged at some moment.
+#[derive(Clone, Copy)]
+pub struct Mark(Option<usize>);
+
+impl Mark {
+    #[inline(never)]
+    pub fn now() -> Self {
+        Self(with_ledger(|ledger| ledger.held.load(Relaxed)))
+    }
+
+    /// The mark before `bytes` were charged, for work that is about to free them.
+    #[inline]
+    pub fn without(self, bytes: impl FnOnce() -> usize) -> Self {
+        Self(self.0.map(|held| held.saturating_sub(bytes())))
+    }
+
+    /// Notes that all that was charged since the mark has been freed, but for `alive` bytes. No other thread may
+    /// be working under this budget.
+    #[inline]
+    pub fn settle(self, alive: impl FnOnce() -> usize) {
+        if let Some(held) = self.0.map(|held| held + alive()) {
+            set_held(held);
+        }
+    }
+}
+
+#[inline(never)]
+fn set_held(bytes: usize) {
+    with_ledger(|ledger| ledger.held.store(bytes, Relaxed));
+}
+
+/// An amount of memory, to show to people.
+pub struct Bytes(pub f64);
+
+impl std::fmt::Display for Bytes {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        const UNITS: [&str; 5] = ["kB", "MB", "GB", "TB", "PB"];
+        let thousands = (self.0.log10() / 3.0) as usize;
+        match thousands.checked_sub(1).map(|unit| UNITS.get(unit)) {
+            None => write!(f, "{:.0} B", self.0),
+            Some(Some(unit)) => write!(f, "{:.1} {unit}", self.0 / 1000f64.powi(thousands as i32)),
+            Some(None) => write!(f, "{:.1e} B", self.0),
+        }
+    }
+}

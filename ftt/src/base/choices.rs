@@ -1,0 +1,163 @@
+//! Each choice of kernel, accumulator, sort and mask. The random tests count them, and fail if one is never
+//! taken. In any other build, noting one costs nothing.
+
+#[cfg(all(feature = "_varied", debug_assertions))]
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+macro_rules! choices {
+    ($($choice:ident,)*) => {
+        #[derive(Clone, Copy)]
+        pub enum Choice {
+            $($choice),*
+        }
+
+        #[cfg(all(feature = "_varied", debug_assertions))]
+        const NAMES: &[&str] = &[$(stringify!($choice)),*];
+    };
+}
+
+#[cfg(all(feature = "_varied", debug_assertions))]
+static COUNTS: [AtomicU64; NAMES.len()] = [const { AtomicU64::new(0) }; NAMES.len()];
+
+#[inline(always)]
+pub fn note(_choice: Choice) {
+    #[cfg(all(feature = "_varied", debug_assertions))]
+    COUNTS[_choice as usize].fetch_add(1, Relaxed);
+}
+
+/// How often each choice has been taken since the last call.
+#[cfg(all(feature = "_varied", debug_assertions))]
+pub fn take_counts() -> Vec<(&'static str, u64)> {
+    NAMES.iter().zip(&COUNTS).map(|(&name, count)| (name, count.swap(0, Relaxed))).collect()
+}
+
+choices! {
+    // Well-ordering.
+    SortByCountingRows,
+    SortInBuckets,
+    SortByPartition,
+    SortByPartitionInPlace,
+    SortWideRows,
+    SortWideColumns,
+    SortByCounting,
+    SortByMerging,
+    SumDuplicates,
+    SearchRowEnds,
+    MergingGivenUp,
+    SortByInsertion,
+    SortByOneDigit,
+    SortByTwoDigits,
+    SortTies,
+    RegroupWithoutMoving,
+    ResultGrows,
+    DictionaryShrinks,
+
+    // Sparse with sparse.
+    Diagonal,
+    MaskDropsEntries,
+    CutBySearch,
+    FilterByKeys,
+    FilterByHashes,
+    ElementwiseProducts,
+    ElementwiseSums,
+    ElementwiseByTable,
+    ElementwiseLookedUp,
+    ShoelaceBySteps,
+    ShoelaceByGalloping,
+    DirectoryOfMarks,
+    DirectoryOfBins,
+    DirectoryOfHalves,
+    HashJoin,
+    LinkDirectly,
+    LinkByOffsets,
+    LinkByDirectory,
+    LinkByDictionary,
+    ProductInterleaved,
+    ProductInRowOrder,
+    ProductPermuted,
+    ProductIntoCells,
+    RowsDividedByColumns,
+    AddWide,
+    AddByMerging,
+    ManyWayByTable,
+    ManyWayByRanks,
+    ManyWay,
+
+    // Accumulators.
+    Inserted,
+    Ranked,
+    ScaledCopy,
+    Hashed,
+    WindowScanned,
+    WindowMarked,
+    WindowWrapped,
+
+    // Sparse with dense.
+    FactorMadeDense,
+    FactorMadeSparse,
+    Slabs,
+    ScaledEntries,
+    FullRows,
+    DenseMadeContiguous,
+    Panels,
+    GatherInPlace,
+    GatherDots,
+    GatherToSegments,
+    GatherTransposed,
+    GatherToCells,
+    ScatterRowSums,
+    ScatterScaledRows,
+    ScatterSegments,
+    ScatterInParts,
+    ScatterByFirstAxis,
+    SeveralTransposed,
+    SeveralIntoCells,
+    SeveralByRows,
+    SeveralSampled,
+
+    // Dense with dense.
+    Direct,
+    NestInParts,
+    NestByCells,
+    SmallMatrices,
+    SmallBox,
+    PackedInParts,
+    PackedByTiles,
+    PackedSharingTiles,
+
+    Tiled,
+    TiledOperandPermuted,
+    TiledByDots,
+    TiledInParts,
+    TiledTransposed,
+    TransposeInBlocks,
+
+    // Sums in parentheses.
+    SumFormed,
+    SumBroadcast,
+    SumMultipliedOut,
+
+    // Long sums.
+    LongSumOfValues,
+    LongSumOfCells,
+    LongSumSpilled,
+    LongSparseRow,
+    LongGatheredRow,
+    LongNest,
+    LongSeveral,
+
+    // Blocks, symmetries and networks.
+    BlocksFused,
+    BlocksInPlace,
+    BlocksAsEntries,
+PartnerOfBlocksMadeDense,
+    ImagesSideBySide,
+    ImagesInTurn,
+    ImagesMerged,
+    IntermediateMadeSparse,
+    IntermediateMadeDense,
+    DegreesSampled,
+    SliceHalved,
+    SliceOfCells,
+    SliceOfEntries,
+}

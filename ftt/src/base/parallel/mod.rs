@@ -1,0 +1,209 @@
+//! Handing out tasks on the current rayon pool.
+
+mod helpers;
+mod shared;
+
+use std::cell::Cell;
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+pub use shared::Shared;
+
+use super::budget::Budget;
+use super::sorting::sort_long;
+use super::{budget, trace};
+use crate::{Result, tuning};
+
+thread_local! {
+    static IS_ALONE: Cell<bool> = const { Cell::new(false) };
+}
+
+/// How many threads a job of `work` steps deserves. Small jobs never touch the pool.
+#[inline(never)]
+pub fn threads_for(work: usize) -> usize {
+    match work / tuning::work_per_thread() {
+        0 | 1 => 1,
+        _ if IS_ALONE.get() => 1,
+        deserved => deserved.min(rayon_core::current_num_threads()),
+    }
+}
+
+/// The threads of the current pool.
+pub fn pool_size() -> usize {
+    rayon_core::current_num_threads()
+}
+
+/// Runs `body` with no helpers, for a task that is one of many.
+pub fn alone<R>(body: impl FnOnce() -> R) -> R {
+    struct Restore(bool);
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            IS_ALONE.set(self.0);
+        }
+    }
+    let _restore = Restore(IS_ALONE.replace(true));
+    body()
+}
+
+/// A poisoned lock means that a scalar panicked, and that panic is already on its way to the caller.
+#[inline(never)]
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Runs `worker` on up to `threads` threads at once, and returns an error if any of them does.
+#[inline(never)]
+pub fn run(threads: usize, worker: &(dyn Fn() -> Result<()> + Sync)) -> Result<()> {
+    let _untraced = trace::tasks_on(threads);
+    if threads <= 1 {
+        return worker();
+    }
+    // While this thread waits in the pool, it may run tasks that are not this call's.
+    let (budget, _suspended) = (Budget::current(), budget::suspend());
+    let worker = &|| {
+        let _entered = budget.clone().enter();
+        worker()
+    };
+    if rayon_core::current_thread_index().is_some() {
+        return fork(threads, worker);
+    }
+    let outcome = Mutex::new(Ok(()));
+    let job = || {
+        if let Err(error) = worker() {
+            *lock(&outcome) = Err(error);
+        }
+    };
+    helpers::run(threads - 1, &job, &mut || job());
+    outcome.into_inner().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Within the pool, forking allocates nothing.
+fn fork(threads: usize, worker: &(dyn Fn() -> Result<()> + Sync)) -> Result<()> {
+    if threads <= 1 {
+        return worker();
+    }
+    let (first, second) =
+        rayon_core::join(|| fork(threads / 2, worker), || fork(threads.div_ceil(2), worker));
+    first.and(second)
+}
+
+/// Runs `body` on every task. Each thread has one `Scratch` of its own.
+pub fn for_each_with<Scratch: Default, Task>(
+    threads: usize,
+    mut tasks: impl Iterator<Item = Task> + Send,
+    body: impl Fn(&mut Scratch, Task) -> Result<()> + Sync,
+) -> Result<()> {
+    let threads = threads.min(tasks.size_hint().1.unwrap_or(usize::MAX));
+    let mut next = || tasks.next();
+    let queue: &Queue<'_, Task> = &Mutex::new(Some(&mut next));
+    run(threads, &|| {
+        let mut scratch = Scratch::default();
+        while let Some(task) = claim(queue) {
+            body(&mut scratch, task).inspect_err(|_| close(queue))?;
+        }
+        Ok(())
+    })
+}
+
+/// Behind `dyn`, so that the locking is compiled once for each type of task rather than for each caller.
+type Queue<'a, Task> = Mutex<Option<&'a mut (dyn FnMut() -> Option<Task> + Send + 'a)>>;
+
+#[inline(never)]
+fn claim<Task>(queue: &Queue<'_, Task>) -> Option<Task> {
+    lock(queue).as_mut()?()
+}
+
+#[cold]
+#[inline(never)]
+fn close<Task>(queue: &Queue<'_, Task>) {
+    *lock(queue) = None;
+}
+
+pub fn for_each<Task>(
+    threads: usize,
+    tasks: impl Iterator<Item = Task> + Send,
+    body: impl Fn(Task) -> Result<()> + Sync,
+) -> Result<()> {
+    for_each_with(threads, tasks, |(): &mut (), task| body(task))
+}
+
+/// Runs tasks, each given with its work, that can use threads themselves. Those too large to share
+/// out get all threads in turn; the others get one each, the largest first.
+pub fn for_each_uneven<Scratch: Default, Task: Send>(
+    mut tasks: Vec<(usize, Task)>,
+    body: impl Fn(&mut Scratch, Task) -> Result<()> + Sync,
+) -> Result<()> {
+    let total = tasks.iter().fold(0, |total: usize, task| total.saturating_add(task.0));
+    let threads = threads_for(total);
+    if threads > 1 {
+        sort_long(&mut tasks, |a, b| b.0.cmp(&a.0))?;
+    }
+    let is_large = |task: &(usize, Task)| task.0 > total / threads / 2 && threads > 1;
+    let large = tasks.partition_point(is_large);
+    let mut tasks = tasks.into_iter().map(|(_, task)| task);
+    for_each_with(1, tasks.by_ref().take(large), &body)?;
+    for_each_with(threads, tasks, |scratch, task| alone(|| body(scratch, task)))
+}
+
+/// Maps `tasks` on the pool's threads, in order, while this thread first runs `own`, which need not
+/// be `Send`: reading or writing a stream.
+pub fn map_beside<Task: Send, R: Send>(
+    tasks: Vec<Task>,
+    body: impl Fn(Task) -> R + Sync,
+    own: impl FnOnce() -> Result<()>,
+) -> Result<Vec<R>> {
+    let mut results: Vec<Option<R>> = tasks.iter().map(|_| None).collect();
+    let helpers =
+        if tasks.len() > 1 { rayon_core::current_num_threads().min(tasks.len()) - 1 } else { 0 };
+    let _untraced = trace::tasks_on(helpers + 1);
+    let queue = Mutex::new(tasks.into_iter().zip(&mut results));
+    let work = || {
+        std::iter::from_fn(|| lock(&queue).next()).for_each(|(task, slot)| *slot = Some(body(task)))
+    };
+    let (mut own, mut outcome) = (Some(own), Ok(()));
+    let mut lead = || outcome = own.take().expect("it runs once")().map(|()| work());
+    if helpers == 0 {
+        lead();
+    } else if rayon_core::current_thread_index().is_some() {
+        // Within the pool, this thread runs itself whatever no other has taken.
+        rayon_core::in_place_scope(|scope| {
+            (0..helpers).for_each(|_| scope.spawn(|_| work()));
+            lead();
+        });
+    } else {
+        helpers::run(helpers, &work, &mut lead);
+    }
+    outcome?;
+    drop(queue);
+    Ok(results.into_iter().flatten().collect())
+}
+
+/// Whether any of `items` passes `test`, which is as cheap as reading one.
+pub fn any<T: Sync>(items: &[T], test: impl Fn(&T) -> bool + Sync) -> Result<bool> {
+    let found = AtomicBool::new(false);
+    let chunks = items.chunks(tuning::nest_task()).take_while(|_| !found.load(Ordering::Relaxed));
+    for_each(threads_for(items.len() / 2), chunks, |chunk| {
+        // No early exit within a chunk, so that the loop vectorizes.
+        if chunk.iter().fold(false, |any, item| any | test(item)) {
+            found.store(true, Ordering::Relaxed);
+        }
+        Ok(())
+    })?;
+    Ok(found.into_inner())
+}
+
+/// `range` in consecutive parts of at most `size`.
+pub fn blocks(
+    range: Range<usize>,
+    size: usize,
+) -> impl ExactSizeIterator<Item = Range<usize>> + Clone {
+    let end = range.end;
+    range.step_by(size.max(1)).map(move |start| start..start.saturating_add(size.max(1)).min(end))
+}
+
+/// Part `index` of `0..len` cut into `count` nearly equal parts.
+pub fn share(len: usize, count: usize, index: usize) -> Range<usize> {
+    let cut = |index: usize| len / count * index + index.min(len % count);
+    cut(index)..cut(index + 1)
+}

@@ -1,0 +1,258 @@
+//! Binding an expression to operands: ranks, ellipses, extents and broadcasting.
+//!
+//! Axes of extent 1 are dropped here, which is all that broadcasting takes: an operand that lacks a
+//! label is constant along it.
+
+mod charges;
+
+use ftt_plan::{Expression, Term, counted};
+use smallvec::SmallVec;
+
+use crate::base::axes::{PerAxis, has, picked, place_of};
+use crate::error::error;
+use crate::kernel::{Labeled, Node, Operand};
+use crate::tensor::Structure;
+use crate::tensor::blocks::Charges;
+use crate::tensor::storage::Kind;
+use crate::{Error, Result, Scalar, TensorView};
+
+/// The extent of each label; the axes under an ellipsis are labels after the named ones.
+pub type Extents = SmallVec<[usize; 16]>;
+
+pub struct Bound<'a, T> {
+    pub nodes: SmallVec<[Node<'a, T>; 2]>,
+    pub extents: Extents,
+    /// Only if an operand is block-sparse or symmetric.
+    pub structured: Option<Box<Structured<'a, T>>>,
+    /// The storage that the operands give a result.
+    kind: Kind,
+}
+
+pub struct Output {
+    /// The label and extent of every axis, as the caller sees them.
+    pub labels: PerAxis,
+    pub shape: PerAxis,
+    /// The labels that kernels compute: each once, and none of extent 1.
+    pub distinct: PerAxis,
+}
+
+impl<'a, T: Scalar> Bound<'a, T> {
+    pub fn new(
+        expression: &Expression,
+        operands: &'a [TensorView<'a, T>],
+    ) -> Result<(Self, Output)> {
+        if let Some((number, error)) =
+            operands.iter().enumerate().find_map(|(n, view)| Some((n, view.failure()?)))
+        {
+            return Err(Error::new(error.kind(), format_args!("operand {}: {error}", number + 1)));
+        }
+        let shapes: PerAxis<&[usize]> = operands.iter().map(|view| view.shape()).collect();
+        let binder = Binder::new(expression, &shapes)?;
+        let extents = binder.extents()?;
+        let mut nodes = SmallVec::new();
+        for (number, view) in operands.iter().enumerate() {
+            let (tensor, reversed) = view.plain_operand()?;
+            let mut labels = binder.labels(&expression.inputs[number], shapes[number].len());
+            if reversed {
+                labels.reverse();
+            }
+            nodes.push(without_unit_axes(Node { tensor, labels }));
+        }
+        let output = binder.output(&extents);
+        let kind = operands.iter().map(TensorView::kind).fold(Kind::Blocks, Kind::min);
+        let has_structure = operands.iter().any(|view| view.structure().is_some());
+        let structured =
+            has_structure.then(|| binder.structured(operands, &output, &extents)).transpose()?;
+        Ok((Self { nodes, extents, structured, kind }, output))
+    }
+
+    /// The result's storage, when `storage` is asked for.
+    pub fn kind(&self, storage: Kind) -> Kind {
+        if storage == Kind::Any { self.kind } else { storage }
+    }
+
+    /// The structure of an operand, if it has one.
+    pub fn structure(&self, operand: usize) -> Option<&'a Structure<'a, T>> {
+        Some(self.structured.as_ref()?.operands[operand].as_ref()?.tensor)
+    }
+
+    /// Whether there is not a single product to add.
+    pub fn is_empty(&self) -> bool {
+        has(&self.extents, 0) || self.nodes.iter().any(|node| node.tensor.len() == 0)
+    }
+}
+
+pub fn without_unit_axes<T>(mut node: Node<'_, T>) -> Node<'_, T> {
+    if !has(node.tensor.shape(), 1) {
+        return node;
+    }
+    let shape = node.tensor.shape();
+    let kept: PerAxis = (0..shape.len()).filter(|&axis| shape[axis] != 1).collect();
+    node.labels = picked(&node.labels, &kept);
+    node.tensor = match node.tensor {
+        Operand::Dense(dense) => Operand::Dense(dense.permuted(&kept)),
+        // Such an axis takes no bits, so the keys stay as they are.
+        Operand::Sparse(mut sparse) => {
+            sparse.split = kept.partition_point(|&axis| axis < sparse.split);
+            sparse.shape = picked(&sparse.shape, &kept);
+            Operand::Sparse(sparse)
+        }
+    };
+    node
+}
+
+struct Binder<'a> {
+    expression: &'a Expression,
+    shapes: &'a [&'a [usize]],
+    /// The most axes under any one ellipsis.
+    broadcast: usize,
+}
+
+impl<'a> Binder<'a> {
+    fn new(expression: &'a Expression, shapes: &'a [&'a [usize]]) -> Result<Self> {
+        if shapes.len() != expression.inputs.len() {
+            let (wanted, given) = (
+                counted(expression.inputs.len(), "operand", "operands"),
+                counted(shapes.len(), "is", "are"),
+            );
+            return Err(error!(Notation, "the expression describes {wanted}, but {given} given"));
+        }
+        let mut binder = Self { expression, shapes, broadcast: 0 };
+        for (number, (term, shape)) in expression.inputs.iter().zip(shapes).enumerate() {
+            let unlabelled = shape
+                .len()
+                .checked_sub(term.labels.len())
+                .filter(|&count| count == 0 || term.ellipsis.is_some());
+            let Some(unlabelled) = unlabelled else {
+                let (operand, labels) =
+                    (binder.describe(number), counted(term.labels.len(), "label", "labels"));
+                return Err(error!(
+                    Shape,
+                    "{operand} has {labels}, but its shape {shape:?} has rank {}",
+                    shape.len()
+                ));
+            };
+            if unlabelled > 0 && expression.output.ellipsis.is_none() {
+                let (operand, axes) =
+                    (binder.describe(number), counted(unlabelled, "axis", "axes"));
+                return Err(error!(
+                    Shape,
+                    "{operand} has {axes} under `...`, but the output has no `...` to keep them"
+                ));
+            }
+            binder.broadcast = binder.broadcast.max(unlabelled);
+        }
+        Ok(binder)
+    }
+
+    fn describe(&self, operand: usize) -> String {
+        format!(
+            "operand {} (`{}`)",
+            operand + 1,
+            self.expression.spell(&self.expression.inputs[operand])
+        )
+    }
+
+    /// The label of each axis; those under ellipses line up from the right.
+    fn labels(&self, term: &Term, rank: usize) -> PerAxis {
+        let mut labels = PerAxis::from_slice(&term.labels);
+        if let Some(place) = term.ellipsis {
+            let end = self.expression.labels.len() + self.broadcast;
+            labels.as_vector().insert_many(place, end - (rank - term.labels.len())..end);
+        }
+        labels
+    }
+
+    fn extents(&self) -> Result<Extents> {
+        let mut extents = Extents::from_elem(1, self.expression.labels.len() + self.broadcast);
+        for (number, (term, &shape)) in self.expression.inputs.iter().zip(self.shapes).enumerate() {
+            let labels = self.labels(term, shape.len());
+            for (axis, (&label, &extent)) in labels.iter().zip(shape).enumerate() {
+                let repeats = self.expression.labels.get(label).is_some_and(|label| label.diagonal);
+                if let Some(twin) = repeats
+                    .then(|| place_of(&labels[..axis], label))
+                    .flatten()
+                    .filter(|&twin| shape[twin] != extent)
+                {
+                    let (name, operand, other) =
+                        (self.name(label), self.describe(number), shape[twin]);
+                    return Err(error!(
+                        Shape,
+                        "{name} has extents {other} and {extent} within {operand}; a diagonal needs equal ones"
+                    ));
+                }
+                if extents[label] == 1 {
+                    extents[label] = extent;
+                } else if extent != 1 && extent != extents[label] {
+                    return Err(self.mismatch(label, extents[label], number, extent));
+                }
+            }
+        }
+        Ok(extents)
+    }
+
+    fn name(&self, label: usize) -> String {
+        match self.expression.labels.get(label) {
+            Some(label) => format!("label `{}`", label.name),
+            None => "an axis under `...`".to_owned(),
+        }
+    }
+
+    #[cold]
+    fn mismatch(&self, label: usize, known: usize, operand: usize, extent: usize) -> Error {
+        let gives_known = |&earlier: &usize| {
+            let shape = self.shapes[earlier];
+            place_of(&self.labels(&self.expression.inputs[earlier], shape.len()), label)
+                .is_some_and(|axis| shape[axis] == known)
+        };
+        let earlier = self.describe((0..operand).find(gives_known).unwrap_or(0));
+        error!(
+            Shape,
+            "{} has extent {known} in {earlier}, but {extent} in {}",
+            self.name(label),
+            self.describe(operand)
+        )
+    }
+
+    #[inline(never)]
+    fn structured<'v, T>(
+        &self,
+        operands: &'v [TensorView<'v, T>],
+        output: &Output,
+        extents: &[usize],
+    ) -> Result<Box<Structured<'v, T>>> {
+        let labels =
+            |number: usize| self.labels(&self.expression.inputs[number], self.shapes[number].len());
+        let structures = operands.iter().map(TensorView::structure).enumerate();
+        let carriers = structures
+            .clone()
+            .map(|(number, structure)| (labels(number), structure.and_then(Structure::charges)));
+        let charges = charges::of_result(
+            &carriers.collect::<Vec<_>>(),
+            (&output.labels, extents),
+            &|label| self.name(label),
+            &|operand| self.describe(operand),
+        )?;
+        let operands = structures
+            .map(|(number, tensor)| Some(Labeled { tensor: tensor?, labels: labels(number) }));
+        Ok(Box::new(Structured { operands: operands.collect(), charges }))
+    }
+
+    fn output(&self, extents: &[usize]) -> Output {
+        let term = &self.expression.output;
+        let labels = self.labels(term, term.labels.len() + self.broadcast);
+        let is_new =
+            |axis: usize| extents[labels[axis]] != 1 && !has(&labels[..axis], labels[axis]);
+        let distinct =
+            (0..labels.len()).filter(|&axis| is_new(axis)).map(|axis| labels[axis]).collect();
+        Output { shape: picked(extents, &labels), labels, distinct }
+    }
+}
+
+/// What binding knows beyond its nodes, which for these operands are empty stand-ins.
+pub struct Structured<'a, T> {
+    /// For each operand that has one, its structure and the labels of all its axes.
+    pub operands: Vec<Option<Labeled<&'a Structure<'a, T>>>>,
+    /// The result's.
+    pub charges: Option<Charges>,
+}

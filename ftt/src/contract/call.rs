@@ -1,0 +1,237 @@
+//! One call, from its operands to a new tensor or into a destination.
+
+use ftt_plan::Expression;
+
+use super::bind::{Bound, Output};
+use super::destination::Destination;
+use super::destination::sealed::Place;
+use super::network::Planner;
+use super::settings::Settings;
+use super::step::direct;
+use super::step::output::{StepOutput, StepResult, run_step};
+use super::structured::{Planning, Steps, Structures};
+use crate::base::axes::{PerAxis, volume};
+use crate::base::budget::{self, Budget};
+use crate::base::progress::Progress;
+use crate::base::trace::{self, Span};
+use crate::error::error;
+use crate::kernel::dense::loops::Loops;
+use crate::kernel::dense::multiply_loops;
+use crate::kernel::unary::convert::dense_zeros;
+use crate::kernel::{Cells, Prior, Sparse, sparse};
+use crate::scalar::accumulate;
+use crate::tensor::storage::Kind;
+use crate::{
+    AnyTensor, BlockSparseTensor, DenseTensor, Error, Result, Scalar, SparseTensor, Tensor,
+    TensorView,
+};
+
+/// A call of a macro or of an [`Einsum`](crate::Einsum).
+pub struct Call<'a, T: 'static> {
+    /// What to compute.
+    pub expression: &'a Expression,
+    /// One for each input term.
+    pub operands: &'a [TensorView<'a, T>],
+    /// How to compute it.
+    pub settings: &'a Settings,
+    /// None for one or two operands that need no plan. Such a call compiles no code for networks.
+    pub planner: Option<Planner<T>>,
+    /// Likewise, none if the operands' types rule out blocks and orbits.
+    pub structures: Option<Structures<T>>,
+}
+
+impl<'a, T: Scalar> Call<'a, T> {
+    /// A call on operands of any storage.
+    pub(super) fn new(
+        expression: &'a Expression,
+        operands: &'a [TensorView<'a, T>],
+        settings: &'a Settings,
+        planner: Option<Planner<T>>,
+    ) -> Self {
+        Self { expression, operands, settings, planner, structures: Some(Structures::new()) }
+    }
+
+    #[inline(never)]
+    pub(crate) fn evaluate(&self, storage: Kind) -> Result<AnyTensor<T>> {
+        let _span = self.span();
+        let _entered = Budget::new(self.settings.memory_limit).enter();
+        self.evaluate_as(storage)
+    }
+
+    fn evaluate_as(&self, storage: Kind) -> Result<AnyTensor<T>> {
+        let (mut loops, mut shape) = (Loops::default(), PerAxis::new());
+        if storage <= Kind::Any
+            && let Some(inputs) = self.direct_loops(&mut loops, &mut shape)
+        {
+            let mut cells = dense_zeros(&shape).map_err(suggest_sparse)?;
+            multiply_loops(&mut loops, [0; 3], inputs, &mut cells, Prior::Zeros, Progress::NONE)?;
+            return Ok(DenseTensor::from_parts(&shape, cells).into());
+        }
+        let (bound, output) = Bound::new(self.expression, self.operands)?;
+        match bound.kind(storage) {
+            Kind::Sparse => {
+                return Ok(SparseTensor::from_kernel(self.to_sparse(bound, &output)?)?.into());
+            }
+            Kind::Blocks if bound.kind(Kind::Any) == Kind::Blocks => {
+                return self
+                    .structures()
+                    .to_blocks(self.planning(), bound, &output)
+                    .map(Into::into);
+            }
+            Kind::Blocks => {
+                return self.structures().one_block(&self.evaluate_as(Kind::Any)?).map(Into::into);
+            }
+            Kind::Dense | Kind::Any => {}
+        }
+
+        let mut cells = dense_zeros(&output.shape).map_err(suggest_sparse)?;
+        self.write(bound, &output, &mut cells, Prior::Zeros)?;
+        Ok(DenseTensor::from_parts(&output.shape, cells).into())
+    }
+
+    #[inline]
+    fn direct_loops(&self, loops: &mut Loops, shape: &mut PerAxis) -> Option<[Cells<'_, T>; 2]> {
+        self.planner
+            .is_none()
+            .then(|| direct::loops(self.expression, self.operands, loops, shape))?
+    }
+
+    fn structures(&self) -> &dyn Steps<T> {
+        self.structures.as_ref().expect("only plain tensors say that they are plain").0
+    }
+
+    #[inline]
+    fn span(&self) -> Span {
+        let entries = self.operands.iter().filter(|view| view.failure().is_none()).map(Tensor::nnz);
+        trace::described(self.expression, || entries.fold(0, usize::saturating_add))
+    }
+
+    fn planning(&self) -> Planning<'_> {
+        (self.settings, self.planner.is_some())
+    }
+
+    fn to_sparse(&self, bound: Bound<'a, T>, output: &Output) -> Result<Sparse<'a, T>> {
+        output.to_sparse(|output| self.run(bound, output))
+    }
+
+    fn write(
+        &self,
+        bound: Bound<'a, T>,
+        output: &Output,
+        cells: &mut [T],
+        prior: Prior,
+    ) -> Result<()> {
+        output.write(cells, prior, |output| self.run(bound, output))
+    }
+
+    fn run(&self, bound: Bound<'a, T>, output: StepOutput<'_, T>) -> StepResult<'a, T> {
+        if bound.structured.is_some() {
+            return self.structures().to_output(self.planning(), bound, output);
+        }
+        if let Some(planner) = &self.planner {
+            return planner.run(bound, self.settings, output);
+        }
+        if bound.is_empty() {
+            return output.zeros();
+        }
+        run_step(bound.nodes.into_iter(), output)
+    }
+}
+
+impl<'a, T: Scalar> Call<'a, T> {
+    #[inline]
+    pub(crate) fn evaluate_into(
+        &self,
+        destination: &mut (impl Destination<T> + ?Sized),
+        prior: Prior,
+    ) -> Result<()> {
+        self.evaluate_at(&mut destination.place(), prior)
+    }
+
+    #[inline(never)]
+    pub(crate) fn evaluate_at(&self, place: &mut Place<'_, T>, prior: Prior) -> Result<()> {
+        let _span = self.span();
+        // A scalar may call this in the midst of another call.
+        let _suspended = budget::suspend();
+        let (shape, cells) = match place {
+            Place::Dense(shape, cells) => (&shape[..], &mut **cells),
+            Place::Scattered(destination) => {
+                let (bound, output) = self.bound_for(destination.shape())?;
+                let mut cells = dense_zeros(&output.shape)?;
+                self.write(bound, &output, &mut cells, Prior::Zeros)?;
+                let mut values = cells.into_iter();
+                destination.each_cell(&mut |cell| match (values.next(), prior) {
+                    (Some(value), Prior::Addend) => accumulate(cell, value),
+                    (Some(value), _) => *cell = value,
+                    (None, _) => unreachable!("the shapes are the same"),
+                });
+                return Ok(());
+            }
+            Place::Blocks(destination) => {
+                self.bound_for(BlockSparseTensor::shape(destination))?;
+                return destination
+                    .take_in(&self.evaluate(Kind::Any)?.view(), prior == Prior::Addend);
+            }
+            Place::Symmetric(_) => {
+                return Err(error!(
+                    Value,
+                    "a symmetric tensor cannot be a destination; convert it with `into_sparse`"
+                ));
+            }
+            Place::Sparse(destination) => {
+                let (bound, output) = self.bound_for(SparseTensor::shape(destination))?;
+                let mut result = self.to_sparse(bound, &output)?;
+                if prior == Prior::Addend {
+                    result = sparse::add(destination.as_kernel(), result)?;
+                }
+                **destination = SparseTensor::from_kernel(result)?;
+                return Ok(());
+            }
+        };
+        // Kernels rely on it: different tuples are different cells.
+        assert!(volume(shape) == Some(cells.len()));
+        let (mut loops, mut result_shape) = (Loops::default(), PerAxis::new());
+        if let Some(inputs) = self.direct_loops(&mut loops, &mut result_shape)
+            && result_shape.iter().eq(shape)
+        {
+            return multiply_loops(&mut loops, [0; 3], inputs, cells, prior, Progress::NONE);
+        }
+        let (bound, output) = self.bound_for(shape)?;
+        self.write(bound, &output, cells, prior)
+    }
+
+    pub(super) fn bound_for(&self, shape: &[usize]) -> Result<(Bound<'a, T>, Output)> {
+        let (bound, output) = Bound::new(self.expression, self.operands)?;
+        if output.shape[..] != *shape {
+            // The copy of a finished result has no labels to name.
+            let term = Some(&self.expression.output).filter(|_| !self.expression.labels.is_empty());
+            let term = term
+                .map_or_else(String::new, |term| format!(" (`{}`)", self.expression.spell(term)));
+            let wanted = &output.shape[..];
+            return Err(error!(
+                Shape,
+                "the result{term} has shape {wanted:?}, but the destination has shape {shape:?}"
+            ));
+        }
+        Ok((bound, output))
+    }
+}
+
+/// One or two operands, contracted by labels that the library has made up.
+pub fn by_labels<T: Scalar>(
+    operands: &[TensorView<'_, T>],
+    inputs: &[&[usize]],
+    output: &[usize],
+    storage: Kind,
+) -> Result<AnyTensor<T>> {
+    let terms: PerAxis<_> = inputs.iter().map(|&labels| (labels, None)).collect();
+    let expression =
+        &Expression::new(&terms, (output, None)).expect("the output's labels are the inputs'");
+    Call::new(expression, operands, &Settings::default(), None).evaluate(storage)
+}
+
+#[cold]
+fn suggest_sparse(error: Error) -> Error {
+    let advice = "if most of the result is zero, ask for `output = sparse`";
+    Error::new(error.kind(), format_args!("{error}; {advice}"))
+}

@@ -1,0 +1,4 @@
+//! The geometry of block-sparse tensors.
+
+pub mod map;
+pub mod supernodes;

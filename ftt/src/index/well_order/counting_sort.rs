@@ -1,0 +1,85 @@
+//! One stable counting pass over all entries, on several threads.
+
+use crate::base::parallel::{self, Shared};
+use crate::base::{memory, scratch, simd};
+use crate::index::keys::packing::low_mask;
+use crate::index::pattern::projection::KeySource;
+use crate::index::pattern::{Pattern, Rows};
+use crate::{Result, Scalar, tuning};
+
+/// Sends each entry to its row, of which there are `bins`; within a row the order stays.
+pub fn distribute<T: Scalar>(
+    source: &dyn KeySource,
+    values: &[T],
+    bins: usize,
+    column_bits: u32,
+) -> Result<(Pattern, Vec<T>)> {
+    let (bin_of, mask) = (move |key: u64| (key >> column_bits) as usize, low_mask(column_bits));
+    let len = values.len();
+    // Each thread has a counter for every bin, and these must not outgrow the entries.
+    let threads = parallel::threads_for(2 * len).min((len / bins.max(1)).max(2));
+    let blocks = |thread| parallel::blocks(parallel::share(len, threads, thread), tuning::block());
+
+    let mut cursors: Vec<usize> = Vec::new();
+    scratch::pad_to(&mut cursors, threads * bins)?;
+
+    let tasks = cursors.chunks_mut(bins.max(1)).enumerate();
+    parallel::for_each_with(threads, tasks, |scratch, (thread, counts)| {
+        for block in blocks(thread) {
+            for &key in source.keys(block, scratch)? {
+                counts[bin_of(key)] += 1;
+            }
+        }
+        Ok(())
+    })?;
+    let offsets = counts_to_cursors(&mut cursors, bins)?;
+    assert_eq!(offsets[bins], len);
+
+    let (mut new_keys, mut new_values) = (memory::with_capacity(len)?, memory::with_capacity(len)?);
+    let key_slots = Shared::new(&mut new_keys.spare_capacity_mut()[..len]);
+    let value_slots = Shared::new(&mut new_values.spare_capacity_mut()[..len]);
+    let tasks = cursors.chunks_mut(bins.max(1)).enumerate();
+    parallel::for_each_with(threads, tasks, |scratch, (thread, cursors)| {
+        for block in blocks(thread) {
+            for (&key, value) in source.keys(block.clone(), scratch)?.iter().zip(&values[block]) {
+                let cursor = &mut cursors[bin_of(key)];
+                // SAFETY: keys and bins come from this crate's integer code, never from a
+                // scalar's, so they repeat those of the counting pass. Each thread's cursor thus
+                // walks exactly the segment that was counted for it.
+                unsafe {
+                    key_slots.at(*cursor).write((key & mask) as u32);
+                    value_slots.at(*cursor).write(value.clone());
+                }
+                *cursor += 1;
+                // With hundreds of streams the processor no longer sees where each goes next.
+                simd::prefetch(key_slots.as_raw(), *cursor + 16);
+                simd::prefetch(value_slots.as_raw(), *cursor + 8);
+            }
+        }
+        Ok(())
+    })?;
+    // SAFETY: those segments cover `0..len`, and every task ran to its end.
+    unsafe {
+        new_keys.set_len(len);
+        new_values.set_len(len);
+    }
+    Ok((Pattern { rows: Rows::All, offsets, columns: new_keys, dictionary: None }, new_values))
+}
+
+/// Turns each thread's counts into its first place in each bin; returns the bins' offsets.
+fn counts_to_cursors(counts: &mut [usize], bins: usize) -> Result<Vec<usize>> {
+    let mut offsets: Vec<usize> = memory::zeros(bins + 1)?;
+    for counts in counts.chunks_mut(bins.max(1)) {
+        for (count, earlier) in counts.iter_mut().zip(&mut offsets) {
+            *earlier += std::mem::replace(count, *earlier);
+        }
+    }
+    let mut total = 0;
+    for offset in &mut offsets {
+        total += std::mem::replace(offset, total);
+    }
+    for cursors in counts.chunks_mut(bins.max(1)) {
+        cursors.iter_mut().zip(&offsets).for_each(|(cursor, offset)| *cursor += offset);
+    }
+    Ok(offsets)
+}

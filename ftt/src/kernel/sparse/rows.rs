@@ -1,0 +1,151 @@
+//! The surjective map: summing each result row's products so that the row comes out well-ordered.
+//!
+//! A result row is a sum of rows of the inner operand, one for each entry in a row of the outer operand
+//! (Gustavson's order). No one way of summing suits all rows, so each takes its own accumulator, at a cost that
+//! follows its products:
+//!
+//! | The row | Accumulator |
+//! | --- | --- |
+//! | has few products | `ranked`, or `inserted` if the whole result is small |
+//! | has more, from one term | none: a scaled copy |
+//! | spans a range of columns that its products repay | `window` |
+//! | is scattered wider | `hashed` |
+//! | has more terms than a run | `long`, which takes those above for each run |
+
+use std::ops::Range;
+
+use crate::base::choices::{Choice, note};
+use crate::base::long_sums::longest_run;
+use crate::base::scratch::scratch;
+use crate::index::pattern::assemble::Run;
+use crate::kernel::inner::accumulators::{
+    Hashed, Intersection, Product, Ranked, Span, Task, Terms, Window, inserted, locate, long,
+};
+use crate::kernel::inner::{Kernels, kernels};
+use crate::{Result, Scalar, tuning};
+
+pub struct Scratch<T> {
+    spans: Vec<Span>,
+    ranked: Ranked<T>,
+    window: Window<T>,
+    hashed: Hashed<T>,
+}
+
+scratch!(Scratch<T> { spans, ranked, window, hashed });
+
+/// Appends the task's rows to `run`, with their numbers as keys.
+#[inline(never)]
+pub fn multiply_rows<T: Scalar>(
+    product: &Product<'_, T>,
+    task: &Task,
+    scratch: &mut Scratch<T>,
+    run: &mut Run<T>,
+) -> Result<()> {
+    let Intersection { outer_offsets: offsets, inner_columns, width, .. } = product.intersection;
+    let (mut task, kernels) = (task.clone(), kernels::<T>());
+    if product.inserted_room > 0 && task.columns.is_none() {
+        note(Choice::Inserted);
+        task.rows.start = inserted::sum(product, task.rows.clone(), run)?;
+        if task.rows.is_empty() {
+            return Ok(());
+        }
+    }
+    locate(&product.intersection, &task, &mut scratch.spans)?;
+    let (spans, first) = (&scratch.spans[..], offsets[task.rows.start]);
+    let out_of_cache = inner_columns.len() > tuning::cached_entries();
+    let terms_of = |entries: Range<usize>| Terms {
+        spans: &spans[entries.start - first..=entries.end - first],
+        upcoming: spans
+            .get(entries.start - first + tuning::prefetch_distance()..)
+            .filter(|_| out_of_cache)
+            .unwrap_or_default(),
+        scales: &product.outer_values[entries],
+        columns: inner_columns,
+        values: product.inner_values,
+        factors: product.factors,
+    };
+    let most_ranked =
+        (width / tuning::ranked_sparseness()).clamp(tuning::always_ranked(), tuning::most_ranked());
+
+    let (mut row, mut ends) = (task.rows.start, [0; tuning::LARGEST_RANKED_BATCH / 2]);
+    while row < task.rows.end {
+        let start = row;
+        row += short_rows(
+            &offsets[row..=task.rows.end],
+            &spans[offsets[row] - first..],
+            [most_ranked, longest_run::<T>()],
+            &mut ends,
+        );
+        if start < row {
+            note(Choice::Ranked);
+            let (terms, ends) = (terms_of(offsets[start]..offsets[row]), &ends[..row - start]);
+            kernels.sum_ranked(&mut scratch.ranked, &terms, start, ends, run)?;
+            continue;
+        }
+        row += 1;
+        let (entries, (window, hashed)) =
+            (offsets[start]..offsets[row], (&mut scratch.window, &mut scratch.hashed));
+        let mut sum_run = |entries: Range<usize>, run: &mut Run<T>| {
+            sum_row(kernels, product, &terms_of(entries), (window, hashed), run)
+        };
+        let count = match entries.len() <= longest_run::<T>() {
+            true => sum_run(entries, run)?,
+            false => long::sum(entries, run, &mut sum_run)?,
+        };
+        run.commit_row(start as u64, count)?;
+    }
+    Ok(())
+}
+
+/// Writes the sum of `terms` into the room of `run`, and counts its entries.
+#[inline(always)]
+fn sum_row<T: Scalar>(
+    kernels: &dyn Kernels<T>,
+
+    product: &Product<'_, T>,
+    terms: &Terms<'_, T>,
+    (window, hashed): (&mut Window<T>, &mut Hashed<T>),
+    run: &mut Run<T>,
+) -> Result<usize> {
+    let (products, width) = (terms.products(), product.intersection.width);
+    if products == 0 {
+        return Ok(0);
+    }
+    if terms.scales.len() == 1 {
+        note(Choice::ScaledCopy);
+        return kernels.scaled_copy(terms, run);
+    }
+    let reach = if width <= products { 0..width as u64 } else { terms.reach() };
+    let slots = usize::try_from(reach.end - reach.start).unwrap_or(usize::MAX);
+    let largest = product.largest_window.max(products.saturating_mul(tuning::slots_per_product()));
+    if slots <= largest.min(products.saturating_mul(tuning::marked_sparseness())) {
+        kernels.sum_in_window(window, terms, reach, run)
+    } else {
+        note(Choice::Hashed);
+        hashed.sum(terms, products.min(slots), run)
+    }
+}
+
+/// Counts the leading rows that make one batch to rank, and notes where their products end.
+#[inline(always)]
+fn short_rows(
+    offsets: &[usize],
+    spans: &[Span],
+    [most_ranked, longest_run]: [usize; 2],
+    ends: &mut [u32],
+) -> usize {
+    let (mut count, mut products) = (0, 0);
+    for (row, slot) in offsets.windows(2).zip(ends) {
+        let end = spans[row[1] - offsets[0]].before - spans[0].before;
+        let most = if row[1] - row[0] > 1 { most_ranked } else { tuning::ranked_copy() };
+        if end - products > most
+            || row[1] - row[0] > longest_run
+            || products >= tuning::ranked_batch()
+        {
+            break;
+        }
+        (*slot, products) = (end as u32, end);
+        count += 1;
+    }
+    count
+}

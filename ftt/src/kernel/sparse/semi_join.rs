@@ -1,0 +1,139 @@
+//! The semi-join: dropping the entries of a large operand that a small one cannot match.
+//!
+//! A sort would move every entry several times, though few take part. Where the shared labels lead, the small
+//! operand's keys are searched for, at a logarithm each. Otherwise one scan tests the large operand against a bitmap
+//! of those keys. Entries that are kept in vain only cost time.
+
+use std::ops::Range;
+
+use super::pair::Pair;
+use crate::base::axes::{PerAxis, cells, labels_where, picked, places_of};
+use crate::base::choices::{Choice, note};
+use crate::base::{memory, trace};
+use crate::index::keys::packing::total_bits;
+use crate::index::pattern::Layout;
+use crate::index::pattern::projection::{KeySource, Projection, packing_weights};
+use crate::index::search::gallop;
+use crate::kernel::unary::select::{positions_where, subset};
+use crate::kernel::{Labeled, Sparse};
+use crate::{Result, Scalar, tuning};
+
+/// If one operand is far larger, drops most of its entries that match nothing, before any sort.
+pub fn cut_to_matches<T: Scalar>(pair: Pair<'_, T>) -> Result<Pair<'_, T>> {
+    let (first, second) = (pair.first.tensor.len(), pair.second.tensor.len());
+    if first.max(second) / tuning::lopsided() < first.min(second).max(tuning::lopsided())
+        || first.min(second) == 0
+    {
+        return Ok(pair);
+    }
+    let mut pair = pair.preferring(|operand| operand.tensor.len());
+    let (large, small) = (&pair.first, &pair.second);
+    let shared = labels_where(&large.labels, &|label| small.has(label));
+    let axes = [large.axes_of(&shared), small.axes_of(&shared)];
+    if let Some(positions) = possible_matches(large.tensor.layout(), small.tensor.layout(), &axes)?
+    {
+        pair.first =
+            Labeled { tensor: subset(&large.tensor, &positions)?, labels: pair.first.labels };
+    }
+    Ok(pair)
+}
+
+/// Drops most of the entries that `mask`, whose labels are among `labels`, has no entry for.
+pub fn masked<'a, T: Scalar>(
+    source: Sparse<'a, T>,
+    labels: &[usize],
+    mask: &Labeled<Sparse<'_, T>>,
+) -> Result<Sparse<'a, T>> {
+    if source.len() == 0 {
+        return Ok(source);
+    }
+    let axes = [places_of(labels, &mask.labels), (0..mask.labels.len()).collect()];
+    let positions = filter(source.layout(), mask.tensor.layout(), &axes)?;
+    if positions.len() == source.len() {
+        return Ok(source);
+    }
+    note(Choice::MaskDropsEntries);
+    subset(&source, &positions)
+}
+
+/// The entries of `large` that may agree with one of `small` in the paired `axes`, if they are few.
+fn possible_matches(
+    large: Layout<'_>,
+    small: Layout<'_>,
+    axes: &[PerAxis; 2],
+) -> Result<Option<Vec<usize>>> {
+    let leading = (0..axes[0].len())
+        .take_while(|&n| axes[0][n] == n && total_bits(&large.shape[..=n]) <= u64::BITS as usize)
+        .count();
+    let key_count = cells(&picked(large.shape, &axes[0]));
+    let ready_as_inner = leading == large.split && leading == axes[0].len();
+    if ready_as_inner || small.pattern.len() as f64 > key_count * tuning::kept_share() {
+        return Ok(None);
+    }
+    let positions =
+        if leading > 0 && large.pattern.len() / tuning::searched_ratio() >= small.pattern.len() {
+            let segments = search(large, &axes[0][..leading], small, &axes[1][..leading])?;
+            let count = segments.iter().map(Range::len).sum();
+            let mut positions = memory::with_capacity(count)?;
+            positions.extend(segments.into_iter().flatten());
+            positions
+        } else {
+            filter(large, small, axes)?
+        };
+    Ok((positions.len() as f64 <= large.pattern.len() as f64 * tuning::kept_share())
+        .then_some(positions))
+}
+
+/// The shoelace over leading axes: the segments of `large` that `small` has keys for.
+fn search(
+    large: Layout<'_>,
+    leading: &[usize],
+    small: Layout<'_>,
+    axes: &[usize],
+) -> Result<Vec<Range<usize>>> {
+    let _span = trace::span("semi-join by searching", small.pattern.len());
+    note(Choice::CutBySearch);
+    let mut wanted = Projection::packed(small, axes).collect(|key| key)?;
+    wanted.sort_unstable();
+    wanted.dedup();
+    let (keys, len) = (Projection::packed(large, leading), large.pattern.len());
+    let mut end = 0;
+    memory::collect(wanted.into_iter().map(|wanted| {
+        let start = gallop(end..len, |entry| keys.key(entry) < wanted);
+        end = gallop(start..len, |entry| keys.key(entry) == wanted);
+        start..end
+    }))
+}
+
+/// One scan against a bitmap of keys. Wide keys are hashed; the few false matches meet nothing later.
+fn filter(large: Layout<'_>, small: Layout<'_>, axes: &[PerAxis; 2]) -> Result<Vec<usize>> {
+    let _span = trace::span("semi-join by a bitmap", large.pattern.len());
+    const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
+    let hashed_bits = (32 * small.pattern.len().max(1) as u64).next_power_of_two().ilog2();
+    let key_bits = total_bits(&picked(large.shape, &axes[0]));
+    let is_exact = key_bits <= hashed_bits.max(large.pattern.len().ilog2()) as usize;
+    note(if is_exact { Choice::FilterByKeys } else { Choice::FilterByHashes });
+    let (bits, shift) =
+        if is_exact { (key_bits as u32, 0) } else { (hashed_bits, u64::BITS - hashed_bits) };
+    let weights = |layout: Layout<'_>, axes: &[usize]| {
+        if is_exact {
+            return packing_weights(layout.shape, axes);
+        }
+        let (mut weights, mut weight) = (PerAxis::repeated(0u64, layout.shape.len()), 1u64);
+        for &axis in axes {
+            weight = weight.wrapping_mul(GOLDEN);
+            // A label that repeats in the small operand names one axis of the large one twice.
+            weights[axis] = weights[axis].wrapping_add(weight);
+        }
+        weights
+    };
+    let bit_of = move |key: u64| key >> shift;
+    let mut bitmap: Vec<u64> = memory::zeros(1 << bits.saturating_sub(6))?;
+    for bit in Projection::new(small, &weights(small, &axes[1])).collect(bit_of)? {
+        bitmap[(bit / 64) as usize] |= 1 << (bit % 64);
+    }
+    let bitmap = &bitmap[..];
+    positions_where(large, &weights(large, &axes[0]), move |key| {
+        bitmap[(bit_of(key) / 64) as usize] >> (bit_of(key) % 64) & 1 == 1
+    })
+}

@@ -1,0 +1,8 @@
+//! What happens to one sparse operand by itself: the paper's intra-intersection and reshaping, and changes of
+//! storage. The products of two build on these.
+
+pub mod convert;
+pub mod regroup;
+pub mod scatter;
+pub mod select;
+pub mod translate;
