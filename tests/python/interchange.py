@@ -37,6 +37,15 @@ def write(folder):
     matrix = cube.reshape(6, 4) / 3
     for layout in (scipy.sparse.csr_array, scipy.sparse.csc_matrix, scipy.sparse.coo_array):
         scipy.sparse.save_npz(named(f"{layout.__name__}.npz", matrix), layout(matrix), compressed=False)
+    for name, values in {"tall": matrix, "wide": matrix.T}.items():
+        scipy.sparse.save_npz(named(f"dia-{name}.npz", values), scipy.sparse.dia_array(values))
+        scipy.sparse.save_npz(named(f"bsr-{name}.npz", values), scipy.sparse.bsr_array(values, blocksize=(2, 2)))
+    scipy.sparse.save_npz(named("bsr-oblong.npz", matrix), scipy.sparse.bsr_array(matrix, blocksize=(3, 2)))
+    padded = scipy.sparse.dia_array((np.arange(1.0, 16).reshape(3, 5), [-2, 0, 3]), (3, 4))
+    scipy.sparse.save_npz(named("dia-padded.npz", padded.toarray()), padded)
+    for by_hand in (scipy.sparse.csr_array(matrix), scipy.sparse.csc_array(matrix), scipy.sparse.bsr_array(matrix)):
+        arrays = {f"adj_{key}": getattr(by_hand, key) for key in ("data", "indices", "indptr", "shape")}
+        np.savez(named(f"hand-{by_hand.format}.npz", matrix), labels=np.arange(6), **arrays)
     scipy.sparse.save_npz(named("coo-3.npz", cube), scipy.sparse.coo_array(cube))
     scipy.sparse.save_npz(named("csr-1.npz", matrix[1]), scipy.sparse.csr_array(matrix[1]))
     untidy = scipy.sparse.csr_array(([1.0, 2.0, 4.0, 0.0], [2, 0, 2, 1], [0, 3, 4]), (2, 3))
@@ -59,7 +68,7 @@ def write(folder):
     np.save(refused / "pickled.npy", np.array([{}]))
     np.save(refused / "complex.npy", cube * 1j)
     np.save(refused / "records.npy", np.zeros(2, "i4,f8"))
-    scipy.sparse.save_npz(refused / "dia.npz", scipy.sparse.dia_array(square))
+    np.savez(refused / "member.npz", a=square, b=cube)
 
 
 def from_table(rows, shape):

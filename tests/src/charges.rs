@@ -126,3 +126,55 @@ fn what_conserves_no_charge_gives_plain_blocks() {
         assert!(result.layout().total().is_none() && result.nnz() > 0);
     }
 }
+
+#[test]
+fn an_extent_of_one_never_broadcasts_between_two_charged_axes() {
+    let axis = |charges: &[i64]| {
+        ChargedAxis::new(Direction::Out, charges.iter().map(|&charge| (Charge::u1(charge), 1)))
+    };
+    let identity = |axis: ChargedAxis| {
+        let layout = BlockLayout::charged([axis.clone(), axis.dual()], Charge::u1(0)).unwrap();
+        BlockSparseTensor::from_fn(layout, |_| 1.0).unwrap()
+    };
+    let (five, minus_one, spin) =
+        (identity(axis(&[5])), identity(axis(&[-1])), identity(axis(&[-1, 1])));
+    assert_eq!(
+        message(try_einsum!("ab,bc->ac", five, spin)),
+        "label `b` has the charge 5 in operand 1 (`ab`), but -1 in operand 2 (`bc`), at coordinate 0"
+    );
+    assert!(message(try_einsum!("ab,bc->ac", spin, minus_one)).contains("so its charges differ"));
+    let plain = ftt::DenseTensor::from_vec([2], vec![1.0, 2.0]).unwrap();
+    assert!(
+        message(try_einsum!("ab,bc,b->ac", five, minus_one, plain)).contains("has the charge 5")
+    );
+    assert_eq!(einsum!("ab,b->a", five, plain).as_slice(), [3.0]);
+}
+
+#[test]
+fn a_forbidden_later_term_leaves_the_destination_untouched() {
+    let spin = ChargedAxis::new(Direction::Out, [(Charge::u1(-1), 1), (Charge::u1(1), 1)]);
+    let layout = BlockLayout::charged([spin.clone(), spin.dual()], Charge::u1(0)).unwrap();
+    let mut c = BlockSparseTensor::from_fn(layout, |_| 7.0).unwrap();
+    let identity = ftt::DenseTensor::<f64>::identity(2).unwrap();
+    let (ones, before) = (identity.map(|_| 1.0).unwrap(), c.clone());
+    assert!(
+        message(ftt::try_tensor!(c[i, j] = identity[i, j] + ones[i, j])).contains("its charge is")
+    );
+    assert!(ftt::try_tensor!(c[i, j] += identity[i, j] + ones[i, j]).is_err());
+    assert_eq!(c, before);
+    ftt::tensor!(c[i, j] += identity[i, j] + identity[j, i]);
+    assert_eq!(c.to_dense().unwrap().as_slice(), [9.0, 0.0, 0.0, 9.0]);
+}
+
+#[test]
+fn a_sum_in_parentheses_may_mix_total_charges() {
+    let spin = u1(Out, &[(-1, 1), (1, 1)]);
+    let operator = |total| {
+        let layout = BlockLayout::charged([spin.clone(), spin.dual()], Charge::u1(total)).unwrap();
+        BlockSparseTensor::from_fn(layout, |_| 1.0).unwrap()
+    };
+    let (raise, lower, one) = (operator(2), operator(-2), operator(0));
+    assert_eq!(tensor!((raise[i, j] + lower[i, j]) * (raise[j, i] + lower[j, i])), 2.0);
+    tensor!(let twice[i, k] = (raise[i, j] + raise[i, j]) * one[j, k]);
+    assert_eq!(twice, &raise * 2.0);
+}

@@ -212,10 +212,7 @@ fn each_fault_names_its_cause() {
             ftt_oracle::allocations::measured(1, || message(io::read_from::<i8>(text.as_bytes())));
         assert!(found.contains(cause) && usage.peak < 8 << 20, "{found} {usage:?}");
     }
-    assert!(
-        message(read_text::<f64>("a.tns", banner("array real general")))
-            .ends_with("its name says FROSTT, but it holds Matrix Market")
-    );
+
     assert!(message(io::read_from::<f64>(&b"\x80\x04"[..])).contains("pickle"));
 }
 

@@ -44,6 +44,9 @@ fn other_libraries_valid_files_read_to_the_right_values() {
             (name, Err(error)) if name.contains("_long") => {
                 assert!(error.to_string().contains("`1E310"), "{error}")
             }
+            ("fmm_py_matrix_coordinate_real_skew-symmetric.mtx", found) => {
+                assert!(found.unwrap_err().to_string().contains("only zeros on its diagonal"))
+            }
             (name @ "comet_test_rank3.tns", Err(error)) => {
                 assert!(error.to_string().contains("Header::ShapeAndCount"), "{error}");
                 assert_right(

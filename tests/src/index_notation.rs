@@ -25,7 +25,7 @@ fn sums_of_products_follow_the_storage_rule() {
 }
 
 #[test]
-fn parentheses_are_multiplied_out_and_operands_evaluated_once() {
+fn operands_in_parentheses_are_evaluated_once() {
     let order = RefCell::new(String::new());
     let noted = |name, values: [f64; 2]| (order.borrow_mut().push(name), dense([2], &values)).1;
     let (weights, n) = ([2.0, 5.0], 1);
@@ -35,6 +35,59 @@ fn parentheses_are_multiplied_out_and_operands_evaluated_once() {
             * noted('c', [4.0, 8.0])[i]
     );
     assert_eq!((value, &**order.borrow()), (10.0, "abc"));
+}
+
+#[test]
+fn a_label_that_only_some_terms_sum_is_summed_inside_the_parentheses() {
+    let (a, x, b) = (dense([1, 2], &[1.0, 1.0]), dense([2], &[1.0, 2.0]), dense([1], &[3.0]));
+    assert_eq!(tensor!((a[i, j] * x[j] - b[i]) * (a[i, j] * x[j] - b[i])), 0.0);
+    assert_eq!(tensor!((a[i, j] * x[j] + b[i]) * b[i] * x[j] * x[j]), 90.0);
+    assert_eq!(
+        tensor!((2.0 * (a[i, j] * x[j] + a[i, j] * a[i, j]) - b[i]) * (a[i, j] * x[j] + b[i])),
+        42.0
+    );
+
+    // One that is on the left, stands once, or is in every term or in a plain product reaches outside.
+    tensor!(let kept[i, j] = (a[i, j] * x[j] + b[i]) * x[j]);
+    assert_eq!(kept.as_slice(), [4.0, 10.0]);
+    assert_eq!(tensor!((a[i, j] + b[i]) * b[i] * x[j] * x[j]), 60.0);
+    assert_eq!(tensor!((x[j] * x[j] + x[j] * x[j]) * x[j]), 18.0);
+    assert_eq!(tensor!((x[j] * x[j]) * (x[j] * x[j])), 17.0);
+}
+
+#[test]
+fn a_sum_in_parentheses_is_formed_first() {
+    for len in [1, 200_000] {
+        let [p, q] = [1e8 + 1.0, 1e8].map(|value| dense([len], &vec![value; len]));
+        assert_eq!(tensor!((p[i] - q[i]) * (p[i] - q[i])), len as f64);
+        let (p, q) = (p.to_sparse().unwrap(), q.to_sparse().unwrap());
+        assert_eq!(tensor!((p[i] - q[i]) * (p[i] - q[i]), order = [(0, 1)]), len as f64);
+    }
+}
+
+#[test]
+fn a_dense_term_that_a_sparse_factor_samples_is_never_formed() {
+    const N: usize = 1 << 20;
+    let seen = SparseTensor::from_entries([N, N], [([1, 2], 1.0), ([N - 1, 5], 1.0)]).unwrap();
+    let (ratings, u) =
+        (&seen * 5.0, DenseTensor::from_fn([N, 2], |at| (1 + at[1]) as f64).unwrap());
+    let v = &u * 2.0;
+    let loss = tensor!(seen[i, j] * (u[i, r] * v[j, r] - ratings[i, j]) * (u[i, r] * v[j, r] - ratings[i, j]));
+    assert_eq!(loss, 50.0);
+}
+
+#[test]
+fn terms_in_parentheses_broadcast_and_keep_the_storage_rule() {
+    let (x, one) = (AnyTensor::from(sparse([2], &[1.0, 2.0])), dense([1], &[10.0]));
+    tensor!(let shifted[i] = (1.0 + x[i]) * x[i]);
+    assert_eq!(shifted, sparse([2], &[2.0, 6.0]).into());
+    assert_eq!(tensor!((x[i] + one[i]) * one[i]), 230.0);
+    assert_eq!(
+        tensor!(x[i] * (2.0 * x[i] * x[i] + x[i] * 3.0 * x[i]) * x[i] * (-x[i] - x[i])),
+        -330.0
+    );
+    let three = dense([3], &[1.0; 3]);
+    assert!(message(try_tensor!((x[i] + three[i]) * x[i])).contains("label `i` has extent 3"));
 }
 
 #[test]
@@ -90,4 +143,27 @@ fn all_terms_are_checked_before_the_destination_changes() {
         message(try_tensor!(two[site] * three[site])),
         "label `site` has extent 2 in operand 1 (`site`), but 3 in operand 2 (`site`)"
     );
+}
+
+#[test]
+fn a_sparse_factor_samples_a_sum_that_broadcasts() {
+    let n = 1 << 18;
+    let s = SparseTensor::from_entries([2, n, n], [([1, 5, 7], 2.0)]).unwrap();
+    let u = DenseTensor::from_fn([1, n], |at| at[1] as f64).unwrap();
+    let v = DenseTensor::from_fn([2, n], |at| (10 * at[0] * at[1]) as f64).unwrap();
+    tensor!(let r[b, i, j] = s[b, i, j] * (u[b, i] + v[b, j]), output = sparse);
+    assert_eq!((r.nnz(), r.get([1, 5, 7])), (1, Some(150.0)));
+    let once = SparseTensor::from_entries([1, n, n], [([0, 5, 7], 3.0)]).unwrap();
+    assert_eq!(tensor!((once[b, i, j] + s[b, i, j]) * v[b, j] * u[b, i]), 1750.0);
+}
+
+#[test]
+fn forming_a_sum_does_not_change_the_storage_of_the_result() {
+    let s = ftt::AnyTensor::from(SparseTensor::<f64>::identity(2).unwrap());
+    tensor!(let formed[i, k] = (s[i, j] + s[j, i]) * 2.0 * s[j, k]);
+    tensor!(let multiplied_out[i, k] = s[i, j] * 2.0 * s[j, k] + s[j, i] * 2.0 * s[j, k]);
+    assert_eq!(formed, multiplied_out);
+    tensor!(let formed[i, k] = 2.0 * (s[i, j] + s[j, i]) * s[j, k]);
+    tensor!(let multiplied_out[i, k] = 2.0 * s[i, j] * s[j, k] + 2.0 * s[j, i] * s[j, k]);
+    assert_eq!(formed, multiplied_out);
 }

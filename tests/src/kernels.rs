@@ -1,6 +1,6 @@
 //! Each kernel path, at a size that reaches it, against the oracle and at 1, 2 and 7 threads.
 
-use ftt::Tensor;
+use ftt::{DenseTensor, Tensor};
 use ftt_oracle::Fill::*;
 use ftt_oracle::{
     self as oracle, COMMUTING, Case, FLOATS, NOT_COMMUTING, POOLS, Plain, Sample, all_cells, check,
@@ -10,7 +10,7 @@ use num_complex::Complex;
 use rand::prelude::*;
 
 fn check_pairs(cases: &[Case]) {
-    check(cases, &COMMUTING);
+    check(cases, COMMUTING);
     cases.iter().copied().for_each(NOT_COMMUTING);
 }
 
@@ -198,7 +198,7 @@ fn one_sparse_operand() {
         ("ij->", "*=700", &[Even(100_000)]),
         ("ikjk->ij", "*=25", &[Even(100_000)]),
     ];
-    check(&cases, &COMMUTING);
+    check(&cases, COMMUTING);
 }
 
 #[test]
@@ -214,7 +214,7 @@ fn one_dense_operand() {
         ("ij->", "*=600", &[Dense]),
         ("iji->jj", "*=60", &[Dense]),
     ];
-    check(&cases, &COMMUTING);
+    check(&cases, COMMUTING);
 }
 
 #[test]
@@ -246,10 +246,34 @@ fn packed_products_of_each_float() {
         ("ji,kj->ik", "i=67 j=70 k=113", &[Dense, Dense]),
         ("bja,cjd->adbc", "c=13 d=9 j=23 *=14", &[Dense, Dense]),
     ];
-    FLOATS.into_iter().for_each(|check| cases.into_iter().for_each(check));
+    FLOATS.iter().for_each(|check| cases.into_iter().for_each(check));
     let batched: Case = ("ibj,jbk->bik", "b=2 j=20 *=165", &[Dense, Dense]);
     let summed_in_parts: Case = ("ij,jk->ik", "i=16 j=800 k=96", &[Dense, Dense]);
     [batched, summed_in_parts].into_iter().for_each(FLOATS[0]);
+}
+
+#[test]
+fn thin_products_of_each_float_run_along_any_side() {
+    let cases: [Case; 4] = [
+        // By dots, with a ragged end; along the rows; along ragged columns, with each tail of rows.
+        ("ik,jk->ij", "i=7 j=3 k=1003", &[Dense, Dense]),
+        ("ki,kj->ij", "i=301 j=2 k=37", &[Dense, Dense]),
+        ("ij,jk->ik", "i=5 j=90 k=53", &[Dense, Dense]),
+        ("ij,jk->ik", "i=7 j=90 k=29", &[Dense, Dense]),
+    ];
+    FLOATS.iter().for_each(|check| cases.into_iter().for_each(check));
+}
+
+/// The sign picks the branch of a root or a logarithm.
+#[test]
+fn real_values_multiply_to_an_imaginary_part_of_plus_zero() {
+    for depth in [8, 4096] {
+        let filled =
+            |value| DenseTensor::from_vec([2, depth], vec![Complex::new(value, 0.0); 2 * depth]);
+        let product = ftt::einsum!("ik,jk->ij", filled(1.0).unwrap(), filled(-1.0).unwrap());
+        assert_eq!(product[[0, 1]], Complex::new(-(depth as f64), 0.0));
+        assert!(product[[0, 1]].im.is_sign_positive());
+    }
 }
 
 /// Too many products for the oracle: both sides are applied to a vector instead, by plain loops.

@@ -1,5 +1,6 @@
 //! Everything that a user can see of ftt, in one test binary.
 
+mod archives;
 mod blocks;
 mod capped;
 mod charges;
@@ -12,6 +13,9 @@ mod index_notation;
 #[cfg(feature = "interop")]
 mod interop;
 mod kernels;
+mod limits;
+#[cfg(feature = "thorough")]
+mod long_sums;
 mod macros;
 mod memory;
 mod misbehaving;
@@ -21,7 +25,12 @@ mod parts;
 mod properties;
 mod rules;
 mod scalars;
+mod stored;
 mod support;
 mod symmetric;
 mod tensors;
+mod text_files;
 mod threads;
+mod traces;
+#[cfg(unix)]
+mod writing;

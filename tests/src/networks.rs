@@ -31,7 +31,7 @@ fn check_fused(kernel: &str, cases: &[Case]) {
     for &case in cases {
         assert!(plan(case).to_string().contains(kernel), "{}\n{}", case.0, plan(case));
     }
-    check(cases, &COMMUTING);
+    check(cases, COMMUTING);
 }
 
 #[test]
@@ -84,8 +84,15 @@ fn intermediates_of_either_storage() {
             ("ab,bc,cd,de,ef,fg,gh,ha->", "*=2^40", &[Few(90, 40); 8]),
             ("iij,jkp,kl,m->lmi", "*=20", &[Even(2000), Dense, Even(90), Even(5)]),
         ],
-        &COMMUTING,
+        COMMUTING,
     );
+}
+
+#[test]
+fn an_operand_with_a_repeated_label_masks_by_its_diagonal() {
+    let i = SparseTensor::<f64>::identity(100).unwrap();
+    assert_eq!(einsum!("ij,jk,ki,ii->", i, i, i, i), 100.0);
+    assert_eq!(einsum!("ij,jk,ki,ii->", i, i, i, i, order = left_to_right), 100.0);
 }
 
 #[test]
@@ -246,6 +253,22 @@ fn a_memory_limit_is_kept_by_slicing() {
             POOLS.each_ref().map(|pool| pool.install(|| limited.run(&views(&rounding)).unwrap()));
         assert!(one == two && one == seven, "{}", case.0);
     }
+}
+
+#[test]
+fn a_slice_may_leave_an_operand_empty() {
+    let case: Case = ("ij,jk,kl,il->il", "*=1000", &[Even(20_000); 3]);
+    let mut plain = operands(case, |_| 1.0);
+    plain.push(oracle::Plain {
+        shape: vec![1000; 2],
+        entries: [(vec![3, 5], 1.0), (vec![900, 7], 1.0)].into(),
+    });
+    let tensors = stored(&plain, &[Even(0); 4]);
+    let einsum = Einsum::new(case.0).unwrap().order(Order::LeftToRight).memory_limit(1_000_000);
+    let found = einsum.run(&views(&tensors)).unwrap();
+    assert_eq!(found.nnz(), 2);
+    plain.rotate_right(1);
+    oracle::einsum("il,ij,jk,kl->il", &plain).assert_equals(&found, case.0);
 }
 
 #[test]

@@ -8,7 +8,7 @@ use ftt::{SparseTensor, Tensor};
 
 use crate::support::message;
 
-fn read_parts(path: &Path, count: usize) -> ftt::Result<Vec<SparseTensor<f64>>> {
+pub fn read_parts(path: &Path, count: usize) -> ftt::Result<Vec<SparseTensor<f64>>> {
     let parts = (0..count).map(|index| Part::<f64>::read(&Reader::new(), path, index, count));
     let parts: Vec<_> = parts.collect::<Result<_, _>>()?;
     let summaries: Vec<_> = parts.iter().map(|part| part.summary()).collect();
@@ -37,7 +37,12 @@ fn any_number_of_parts_gives_what_the_whole_file_gives() {
         (true, format!("# note\ni j value\n{lines}\n# more\n0 40 1\n")),
         (true, format!("2 12\n8 8\n{lines}")),
         (true, format!("2\n8 8\n{lines}0 0 1\n")),
-        (true, format!("{banner} skew-symmetric\n% note\n9 9 12\n{lines}")),
+        (true, format!("{banner} skew-symmetric\n% note\n9 9 3\n2 1 1\n3 4 2\n9 2 3\n")),
+        (true, format!("{banner} symmetric\n3 3 5\n2 1 1\n3 1 2\n2 2 3\n1 3 2\n1 2 1\n")),
+        (false, format!("{banner} symmetric\n3 3 3\n2 1 1\n3 1 2\n1 2 1\n")),
+        (true, format!("{banner} general\n9 9 12\n{lines}")),
+        (true, "# FromNodeId ToNodeId\n1 2\n3 0\n1 7\n".to_owned()),
+        (true, ",i,j,x\n0,1,2,0.5\n1,3,1,1.5\n2,2,2,7\n".to_owned()),
         (true, format!("{banner} general\n9 9 0\n")),
         (true, "1 1 1\n".to_owned()),
         (false, format!("{lines}1 1 x\n{lines}")),

@@ -23,6 +23,8 @@ mod shadows {
 #[allow(unused_imports, clippy::wildcard_imports)]
 use shadows::*;
 
+::algebra::precompile!(f64);
+
 struct Row;
 
 #[derive(::algebra::Tensor)]

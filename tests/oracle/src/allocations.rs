@@ -88,6 +88,15 @@ pub fn measured<R: Send>(threads: usize, body: impl FnOnce() -> R + Send) -> (R,
     capped(threads, None, body)
 }
 
+/// Within [`measured`]: runs `body`, and reports how far it raised what is held.
+pub fn rise_during<R>(body: impl FnOnce() -> R) -> (R, usize) {
+    let meter = METER.get().expect("this thread is measured");
+    let before = meter.held.load(Relaxed);
+    meter.peak.store(before, Relaxed);
+    let result = body();
+    (result, (meter.peak.load(Relaxed) - before) as usize)
+}
+
 /// [`measured`], where large allocations fail that would take `body` past `cap` bytes.
 pub fn capped<R: Send>(
     threads: usize,

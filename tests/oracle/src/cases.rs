@@ -3,7 +3,7 @@
 use std::sync::LazyLock;
 
 use ftt::{AnyTensor, Einsum, Tensor, storage};
-use num_bigint::BigInt;
+
 use num_complex::Complex;
 use rand::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
@@ -126,15 +126,24 @@ pub fn check(cases: &[Case], others: &[fn(Case)]) {
 pub static NOT_COMMUTING: fn(Case) = check_portable::<Block>;
 
 /// The checks for the other kinds of scalar.
-pub static COMMUTING: [fn(Case); 6] = [
+pub static COMMUTING: &[fn(Case)] = &[
     check_as::<f32>,
-    check_as::<i64>,
     check_as::<Complex<f64>>,
-    check_portable::<BigInt>,
+    #[cfg(feature = "thorough")]
+    check_as::<i64>,
+    #[cfg(feature = "thorough")]
+    check_portable::<num_bigint::BigInt>,
+    #[cfg(feature = "thorough")]
     check_as::<i32>,
+    #[cfg(feature = "thorough")]
     check_as::<Complex<f32>>,
 ];
 
-/// The checks for the scalars that have a packed product.
-pub static FLOATS: [fn(Case); 4] =
-    [check_as::<f64>, check_as::<f32>, check_as::<Complex<f64>>, check_as::<Complex<f32>>];
+/// The checks for the scalars that have matrix products of their own.
+pub static FLOATS: &[fn(Case)] = &[
+    check_as::<f64>,
+    check_as::<f32>,
+    check_as::<Complex<f64>>,
+    #[cfg(feature = "thorough")]
+    check_as::<Complex<f32>>,
+];

@@ -9,5 +9,5 @@ mod scalars;
 pub mod structured;
 
 pub use cases::{COMMUTING, Case, FLOATS, Fill, NOT_COMMUTING, POOLS, check, operands, stored};
-pub use plain::{Plain, all_cells, einsum};
+pub use plain::{Plain, all_cells, einsum, einsum_in_steps};
 pub use scalars::{Block, Sample};

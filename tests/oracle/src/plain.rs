@@ -1,6 +1,6 @@
 //! An einsum by its definition, on plain lists of entries. It shares no code with ftt.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use ftt::{AnyTensor, DenseTensor, Scalar, SparseTensor, Tensor};
 use rustc_hash::FxHashMap;
@@ -79,6 +79,38 @@ impl<T: Scalar> Plain<T> {
 
 /// `spec` has an explicit output and no ellipsis. Factors multiply from left to right.
 pub fn einsum<T: Scalar>(spec: &str, operands: &[Plain<T>]) -> Plain<T> {
+    einsum_within(spec, &operands.iter().collect::<Vec<_>>(), usize::MAX).unwrap()
+}
+
+/// [`einsum`] two operands at a time, unless a step takes more than `most_products`.
+pub fn einsum_in_steps<T: Scalar>(
+    spec: &str,
+    operands: &[Plain<T>],
+    most_products: usize,
+) -> Option<Plain<T>> {
+    let (inputs, output) = spec.split_once("->").unwrap();
+    let terms: Vec<_> = inputs.split(',').collect();
+    let ([first, second, later @ ..], [left, right, others @ ..]) = (&terms[..], operands) else {
+        return einsum_within(spec, &[&operands[0]], most_products);
+    };
+    if later.is_empty() {
+        return einsum_within(spec, &[left, right], most_products);
+    }
+    let needed =
+        |&label: &char| output.contains(label) || later.iter().any(|term| term.contains(label));
+    let kept: BTreeSet<_> = first.chars().chain(second.chars()).filter(needed).collect();
+    let kept = String::from_iter(kept);
+    let product =
+        einsum_within(&format!("{first},{second}->{kept}"), &[left, right], most_products)?;
+    let operands = [&[product], others].concat();
+    einsum_in_steps(&format!("{kept},{}->{output}", later.join(",")), &operands, most_products)
+}
+
+fn einsum_within<T: Scalar>(
+    spec: &str,
+    operands: &[&Plain<T>],
+    most_products: usize,
+) -> Option<Plain<T>> {
     let (inputs, output) = spec.split_once("->").unwrap();
     let mut names: Vec<char> = spec.chars().filter(|c| c.is_alphabetic()).collect();
     names.sort_unstable();
@@ -103,18 +135,20 @@ pub fn einsum<T: Scalar>(spec: &str, operands: &[Plain<T>]) -> Plain<T> {
         .collect();
 
     let mut sums: FxHashMap<Vec<usize>, T> = FxHashMap::default();
-    let mut cell = vec![0; output.len()];
+    let (mut cell, mut products) = (vec![0; output.len()], 0);
     extend(&tables, &mut vec![0; names.len()], None, &mut |values, product| {
         cell.iter_mut().zip(&output).for_each(|(coord, &label)| *coord = values[label]);
         match sums.get_mut(&cell) {
             Some(sum) => *sum = sum.clone() + product,
             None => drop(sums.insert(cell.clone(), product)),
         }
-    });
-    Plain {
+        products += 1;
+        (products <= most_products).then_some(())
+    })?;
+    Some(Plain {
         shape: output.iter().map(|&label| extents[label]).collect(),
         entries: sums.into_iter().collect(),
-    }
+    })
 }
 
 /// An operand's entries, by their coordinates in the labels that earlier operands bind.
@@ -155,8 +189,8 @@ fn extend<T: Scalar>(
     tables: &[Table<'_, T>],
     values: &mut [usize],
     product: Option<T>,
-    found: &mut impl FnMut(&[usize], T),
-) {
+    found: &mut impl FnMut(&[usize], T) -> Option<()>,
+) -> Option<()> {
     let Some((table, later)) = tables.split_first() else { return found(values, product.unwrap()) };
     let key: Vec<_> = table.known.iter().map(|&(_, label)| values[label]).collect();
     for &(at, value) in table.entries.get(&key).into_iter().flatten() {
@@ -166,6 +200,7 @@ fn extend<T: Scalar>(
             values,
             Some(product.clone().map_or(value.clone(), |product| product * value.clone())),
             found,
-        );
+        )?;
     }
+    Some(())
 }

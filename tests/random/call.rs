@@ -1,0 +1,306 @@
+//! One contraction with random settings, and all that must hold of it.
+
+use std::ops::ControlFlow;
+
+use ftt::__private::{self as private, Call, Settings};
+use ftt::{AnyTensor, Einsum, ErrorKind, Order, Plan, Tensor, TensorView, storage};
+use ftt_oracle::allocations::{measured, rise_during};
+use ftt_oracle::{POOLS, Plain, einsum_in_steps};
+use rand::prelude::*;
+
+use crate::draw::{any_size, weighted};
+use crate::network::Network;
+use crate::operand::{self, Storage, Stored, cells};
+use crate::scalars::Tested;
+use crate::thresholds;
+
+const MOST_ORACLE_PRODUCTS: usize = 120_000;
+/// What a limit does not count: the plan and lists of labels.
+const BOOKKEEPING: usize = 48 << 10;
+/// Nor the scratch that threads do not keep: that of the many-way shoelace, and of small terms of orbits.
+const UNKEPT_SCRATCH: usize = 256 << 10;
+/// The run that a scalar which counts its additions is tested with.
+const RUN: u32 = 4;
+
+type Outcome<T> = ftt::Result<AnyTensor<T>>;
+
+/// Pools of 1, 2 and 7 threads, and then a caller that is in none.
+fn on_threads<R: Send>(pool: usize, body: impl FnOnce() -> R + Send) -> R {
+    match POOLS.get(pool) {
+        Some(pool) => pool.install(body),
+        None => body(),
+    }
+}
+
+fn store<T: Tested>(plain: &[Plain<T>], storages: &[Storage]) -> Vec<Stored<T>> {
+    plain.iter().zip(storages).map(|(plain, storage)| Stored::new(plain, storage)).collect()
+}
+
+fn views<T: Tested>(stored: &[Stored<T>]) -> Vec<TensorView<'_, T>> {
+    stored.iter().map(Stored::view).collect()
+}
+
+/// Checks one call, unless the network is too large for the oracle or for the order that is drawn.
+pub fn check<T: Tested>(network: &Network, seed: u64, rng: &mut StdRng) -> Option<()> {
+    let (mut plain, storages) = operand::draw_all::<T>(network, rng);
+    let has_nan = rng.random_bool(0.15) && plant_nan(network, &mut plain, &storages, rng).is_some();
+    let wanted = einsum_in_steps(&network.spec(), &plain, MOST_ORACLE_PRODUCTS)?;
+    let fixed = [("longest_run", Some(RUN.into())), ("most_parts", Some(4.0))];
+    thresholds::set(seed, if T::COUNTS_ADDITIONS { &fixed } else { &[] });
+
+    let sizes: Vec<_> = plain.iter().map(|plain| (&plain.shape, plain.entries.len())).collect();
+    let order = draw_order::<T>(plain.len(), rng);
+    let (spec, scalar) = (network.spec(), std::any::type_name::<T>());
+    let kinds: Vec<_> = storages
+        .iter()
+        .map(|storage| format!("{storage:?}").chars().take(40).collect::<String>())
+        .collect();
+    let context = format!("seed {seed}: {spec} as {scalar}, {sizes:?}, {kinds:?}, {order:?}");
+    let mut case = Case { network, seed, plain, storages, wanted, order, context };
+    let stored = store(&case.plain, &case.storages);
+    let operands = &views(&stored)[..];
+    is_affordable(&Einsum::new(&spec).unwrap().order(case.order.clone()).plan(operands).unwrap())?;
+    if rng.random_bool(0.25) {
+        case.check_destination(operands, rng)
+    } else {
+        case.check_result(operands, has_nan, rng)
+    }
+}
+
+fn is_affordable(plan: &Plan) -> Option<()> {
+    (plan.products() < 3e6 && plan.memory() < 2e7).then_some(())
+}
+
+/// Only with two operands, and no sum before their product, is it defined how far a NaN spreads.
+fn plant_nan<T: Tested>(
+    network: &Network,
+    plain: &mut [Plain<T>],
+    storages: &[Storage],
+    rng: &mut StdRng,
+) -> Option<()> {
+    let is_held = |side: usize, name: &char| {
+        network.terms[side]
+            .iter()
+            .zip(&plain[side].shape)
+            .any(|(other, &extent)| other == name && extent > 1)
+    };
+    let is_shared_or_kept =
+        |name| network.output.contains(name) || (is_held(0, name) && is_held(1, name));
+    (plain.len() == 2 && network.terms.iter().flatten().all(is_shared_or_kept)).then_some(())?;
+    let side = rng.random_range(0..2);
+    // There, one value stands for several cells.
+    (!matches!(storages[side], Storage::Strided(..) | Storage::Symmetric(..))).then_some(())?;
+    *plain[side].entries.values_mut().choose(rng)? = T::nan()?;
+    Some(())
+}
+
+fn draw_order<T: Tested>(count: usize, rng: &mut StdRng) -> Order {
+    let path = |rng: &mut StdRng| {
+        let (mut left, mut path) = (count, Vec::new());
+        while left > 1 {
+            let size = weighted(&[(2, 4), (3, 1), (4, 1)], rng);
+            let step = (0..left).sample(rng, size);
+            left -= step.len() - 1;
+            path.push(step);
+        }
+        path
+    };
+    match rng.random_range(0..10) {
+        _ if !T::COMMUTES && count > 2 => Order::LeftToRight,
+        0 | 1 => Order::LeftToRight,
+        2 | 3 if count > 1 => Order::Path(path(rng)),
+        4 if count < 6 => Order::Thorough,
+        _ => Order::Automatic,
+    }
+}
+
+struct Case<'a, T> {
+    network: &'a Network,
+    seed: u64,
+    plain: Vec<Plain<T>>,
+    storages: Vec<Storage>,
+    wanted: Plain<T>,
+    order: Order,
+    context: String,
+}
+
+impl<T: Tested> Case<'_, T> {
+    /// `add_to` and `write_to`, by the calls that the macros expand to.
+    fn check_destination(
+        &mut self,
+        operands: &[TensorView<'_, T>],
+        rng: &mut StdRng,
+    ) -> Option<()> {
+        let (old, storage) = operand::draw_destination::<T>(self.network, &self.wanted.shape, rng);
+        let Stored::Owned(mut destination) = Stored::new(&old, &storage) else { unreachable!() };
+        let (adds, pool) = (rng.random(), rng.random_range(0..4));
+        self.context +=
+            &format!(", into {:.9}, adding {adds}, pool {pool}", format!("{storage:?}"));
+        for (at, value) in old.entries.into_iter().filter(|_| adds) {
+            let sum = self.wanted.entries.entry(at).or_insert_with(T::zero);
+            *sum = value + sum.clone();
+        }
+        let expression = &ftt_plan::parse(&self.network.spec()).unwrap().expression;
+        let outcome = on_threads(pool, || {
+            let planner = if operands.len() > 2 { private::planner() } else { None };
+            let call = Call {
+                expression,
+                operands,
+                settings: &Settings::new(self.order.clone()),
+                planner,
+                structures: private::structures(),
+            };
+            if adds {
+                private::add_to(&call, &mut destination)
+            } else {
+                private::write_to(&call, &mut destination)
+            }
+        });
+        let found = outcome.map(|()| destination);
+        self.assert_right(&found, &[]);
+        self.assert_short_chains(&found);
+        Some(())
+    }
+
+    fn check_result(
+        &mut self,
+        operands: &[TensorView<'_, T>],
+        has_nan: bool,
+        rng: &mut StdRng,
+    ) -> Option<()> {
+        let einsum = Einsum::new(&self.network.spec()).unwrap().order(self.order.clone());
+        let output = if cells(&self.wanted.shape) > 3e5 { 0 } else { rng.random_range(0..12) };
+        let mut einsum = match output {
+            0..3 => einsum.output(storage::Sparse),
+            3..6 => einsum.output(storage::Dense),
+            6 => einsum.output(storage::BlockSparse),
+            _ => einsum,
+        };
+        let (mut allowed, mut limit) = (Vec::new(), None);
+        if rng.random_bool(0.35) && !T::COUNTS_ADDITIONS {
+            let (_, peak) = self.warm_peak(usize::MAX, || einsum.run(operands));
+            let bytes = any_size(peak / 12, 2 * peak, rng);
+            (einsum, limit) = (einsum.memory_limit(bytes), Some(bytes));
+            allowed.push(ErrorKind::MemoryLimit);
+        }
+        let plan = if rng.random_bool(0.25) {
+            Some(self.plan_for_others(&einsum, operands, rng)?)
+        } else {
+            None
+        };
+        let run = |operands: &[TensorView<'_, T>]| match &plan {
+            Some(plan) => plan.run(operands),
+            None => einsum.run(operands),
+        };
+        let pool = rng.random_range(0..4);
+        self.context += &format!(
+            ", output {output}, limit {limit:?}, plan {:?}, pool {pool}",
+            plan.as_ref().map(Plan::path)
+        );
+
+        // A cancelled call must leave nothing behind that spoils the next.
+        if rng.random_bool(0.15) {
+            let patience: f64 = rng.random_range(0.0..1.2);
+            let impatient = einsum.clone().progress(move |done| {
+                if done < patience { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+            });
+            let allowed =
+                [&allowed[..], &[ErrorKind::Cancelled][..usize::from(patience < 1.0)]].concat();
+            self.assert_right(&on_threads(pool, || impatient.run(operands)), &allowed);
+        }
+        let found = on_threads(pool, || run(operands));
+        self.assert_right(&found, &allowed);
+        self.assert_short_chains(&found);
+
+        if T::nan().is_some() && !has_nan {
+            self.assert_same_bits(&run, rng);
+        }
+        if let Some(limit) = limit.filter(|_| !std::mem::needs_drop::<T>()) {
+            let has_unkept =
+                self.storages.iter().any(|storage| matches!(storage, Storage::Symmetric(..)))
+                    || ftt::trace(|| run(operands)).1.to_string().contains("many-way shoelace");
+            let most = limit + BOOKKEEPING + if has_unkept { UNKEPT_SCRATCH } else { 0 };
+            let (found, peak) = self.warm_peak(most, || run(operands));
+            self.assert_right(&found, &allowed);
+            assert!(peak <= most, "the peak is {peak}; {}", self.context);
+        }
+        Some(())
+    }
+
+    /// A plan that was made for other operands of the same shapes.
+    fn plan_for_others(
+        &self,
+        einsum: &Einsum,
+        operands: &[TensorView<'_, T>],
+        rng: &mut StdRng,
+    ) -> Option<Plan> {
+        let others = (0..8).map(|_| operand::draw_all::<T>(self.network, rng));
+        let has_shapes = |(plain, _): &(Vec<Plain<T>>, _)| {
+            plain.iter().map(|plain| &plain.shape).eq(self.plain.iter().map(|plain| &plain.shape))
+        };
+        let (plain, storages) = { others }.find(has_shapes)?;
+        let plan = einsum.plan(&views(&store(&plain, &storages))).unwrap();
+        is_affordable(&plan)?;
+        is_affordable(&einsum.clone().order(Order::Path(plan.path())).plan(operands).unwrap())?;
+        Some(plan)
+    }
+
+    /// The memory that a call takes on one thread, beyond the scratch that the thread has kept.
+    fn warm_peak(&self, enough: usize, run: impl Fn() -> Outcome<T> + Sync) -> (Outcome<T>, usize) {
+        thresholds::set(self.seed, &[("kept_bytes", Some(1e9))]);
+        let measurement = measured(1, || {
+            drop(run());
+            // Kept buffers may change places between calls, and then grow once more.
+            let mut rises = std::iter::repeat_with(|| rise_during(&run)).enumerate();
+            rises.find(|(count, (_, peak))| *peak <= enough || *count == 4).unwrap().1
+        });
+        thresholds::set(self.seed, &[]);
+        measurement.0
+    }
+
+    /// With values that round, the number of threads changes neither a bit nor whether a limit suffices.
+    fn assert_same_bits(
+        &self,
+        run: &(dyn Fn(&[TensorView<'_, T>]) -> Outcome<T> + Sync),
+        rng: &mut StdRng,
+    ) {
+        let mut plain = self.plain.clone();
+        for operand in &mut plain {
+            let factor = T::rounding(rng);
+            operand.entries.values_mut().for_each(|value| *value = value.clone() * factor.clone());
+        }
+        let stored = store(&plain, &self.storages);
+        let [alone, several] = [0, rng.random_range(1..4)]
+            .map(|pool| on_threads(pool, || run(&views(&stored))).map_err(|error| error.kind()));
+        assert!(alone == several, "other bits on more threads; {}", self.context);
+    }
+
+    fn assert_right(&self, found: &Outcome<T>, allowed: &[ErrorKind]) {
+        let context = &self.context;
+        let found = match found {
+            Ok(found) => found,
+            Err(error) => return assert!(allowed.contains(&error.kind()), "{error}; {context}"),
+        };
+        assert_eq!(found.shape(), self.wanted.shape, "{context}");
+        // A sparse result has no zeros to pass over.
+        let is_sparse = matches!(found, AnyTensor::Sparse(_));
+        let mut found = found.entries().filter(|(_, value)| is_sparse || !value.is_zero());
+        #[expect(clippy::eq_op, reason = "it tells a NaN")]
+        let agree = |a: &T, b: &T| a == b || (a != a && b != b);
+        for (at, value) in self.wanted.entries.iter().filter(|(_, value)| !value.is_zero()) {
+            let entry = found.next();
+            let is_right =
+                entry.as_ref().is_some_and(|entry| entry.0[..] == at[..] && agree(&entry.1, value));
+            assert!(is_right, "{entry:?} instead of {value:?} at {at:?}; {context}");
+        }
+        assert_eq!(found.next(), None, "{context}");
+    }
+
+    /// The manual's bound on rounding: a few runs, and then sums of pairs.
+    fn assert_short_chains(&self, found: &Outcome<T>) {
+        let Some(found) = found.as_ref().ok().filter(|_| T::COUNTS_ADDITIONS) else { return };
+        let longest = found.entries().map(|(_, value)| value.longest_chain()).max().unwrap_or(0);
+        let bound = 4 * RUN + 2 * MOST_ORACLE_PRODUCTS.ilog2();
+        assert!(longest <= bound, "a chain of {longest} additions; {}", self.context);
+    }
+}
