@@ -1,6 +1,7 @@
 """What is timed, and against whom."""
 
 import csv
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -194,7 +195,9 @@ def on_files(data: Path) -> Iterator[Workload]:
             # The suite is column-major, so each term is reversed.
             inputs, output = row["einsum"].split("->")
             spec = f"{','.join(term[::-1] for term in inputs.split(','))}->{output[::-1]}"
-            yield dense(f"tccg/{row['tccg_C-A-B']}", spec, extents)
+            # Twelve are in effect one matrix product of seconds, which would take as long as all other workloads.
+            group = "tccg-large" if math.prod(extents.values()) > 10**11 else "tccg"
+            yield dense(f"{group}/{row['tccg_C-A-B']}", spec, extents)
 
 
 def with_factors(make: Callable[[], Operand], spec: str, width: int) -> Make:
