@@ -14,5 +14,6 @@ pages! {
     files: "../docs/files.md",
     networks: "../docs/networks.md",
     notation: "../docs/notation.md",
+    performance: "../docs/performance.md",
     scalars: "../docs/scalars.md",
 }
