@@ -131,11 +131,31 @@ impl Number {
 /// Appends [`widened`] numbers, so that one loop for each kind serves all its sizes.
 fn convert<T: FileScalar>(dtype: Dtype, wide: &[u8], values: &mut Vec<T>) -> Result<(), String> {
     match dtype.kind {
+        'f' if append_reals(wide, values) => Ok(()),
         'f' => convert_kind::<T, 'f'>(wide, values),
         'c' => convert_kind::<T, 'c'>(wide, values),
         'u' => convert_kind::<T, 'u'>(wide, values),
         _ => convert_kind::<T, 'i'>(wide, values),
     }
+}
+
+/// The commonest conversions, in loops that are plain enough for vectors. False if `values` is no vector of floats,
+/// or a number is too large for them.
+fn append_reals(wide: &[u8], values: &mut dyn Any) -> bool {
+    let reals = wide.as_chunks().0.iter().map(|&bytes| f64::from_ne_bytes(bytes));
+    let overflows = |real: f64| (real.abs() > f32::MAX.into()) & (real.abs() < f64::INFINITY);
+    let are_small = || !reals.clone().fold(false, |any, real| any | overflows(real));
+    if let Some(values) = values.downcast_mut::<Vec<Complex<f64>>>() {
+        values.extend(reals.map(|real| Complex::new(real, 0.0)));
+    } else if let Some(values) = values.downcast_mut::<Vec<f32>>().filter(|_| are_small()) {
+        values.extend(reals.map(|real| real as f32));
+    } else if let Some(values) = values.downcast_mut::<Vec<Complex<f32>>>().filter(|_| are_small())
+    {
+        values.extend(reals.map(|real| Complex::new(real as f32, 0.0)));
+    } else {
+        return false;
+    }
+    true
 }
 
 fn convert_kind<T: FileScalar, const KIND: char>(
@@ -145,7 +165,6 @@ fn convert_kind<T: FileScalar, const KIND: char>(
     let dtype = Dtype::native(KIND, if KIND == 'c' { 16 } else { 8 });
     let numbers = wide.chunks_exact(dtype.size).map(|wide| dtype.number(wide));
     let (before, mut all_fit) = (values.len(), true);
-    // With no early exit, the loop is vectorized.
     values.extend(numbers.clone().map(|number| {
         let value = number.to_built_in();
         all_fit &= value.is_some();
