@@ -8,6 +8,8 @@ use ftt::{
 use ftt_oracle::allocations::{capped, measured};
 
 const MB: usize = 1_000_000;
+/// The thorough tests take operands that are so many times as long.
+const SCALE: usize = if cfg!(feature = "thorough") { 5 } else { 1 };
 
 #[track_caller]
 fn within(
@@ -28,11 +30,11 @@ fn einsum(spec: &str) -> Einsum {
 
 #[test]
 fn full_blocks_by_a_sparse_vector() {
-    let layout = BlockLayout::new([[500; 3]; 2]).unwrap();
+    let layout = BlockLayout::new([[200 * SCALE; 3]; 2]).unwrap();
     let blocks = BlockSparseTensor::from_fn(layout, |at| (at[0] + at[1]) as f64).unwrap();
-    let x = SparseTensor::from_entries([1500], [([7], 2.0)]).unwrap();
+    let x = SparseTensor::from_entries([600 * SCALE], [([7], 2.0)]).unwrap();
     let y = within(MB, einsum("ij,j->i"), &[blocks.view(), x.view()]).unwrap();
-    assert!((0..1500).all(|i| y.get([i]) == Some(2.0 * (i + 7) as f64)));
+    assert!((0..600 * SCALE).all(|i| y.get([i]) == Some(2.0 * (i + 7) as f64)));
 }
 
 #[test]
@@ -56,19 +58,22 @@ fn a_sparse_matrix_by_a_view_that_repeats_one_value() {
 
 #[test]
 fn a_dense_transpose_into_a_sparse_result() {
-    let a = DenseTensor::from_fn([600, 600], |at| (1 + at[0]) as f64).unwrap();
+    let a = DenseTensor::from_fn([600 * SCALE; 2], |at| (1 + at[0]) as f64).unwrap();
     let transpose = |limit| within(limit, einsum("ij->ji").output(storage::Sparse), &[a.view()]);
-    assert_eq!(transpose(4 * MB).unwrap_err(), ErrorKind::MemoryLimit);
-    assert_eq!(transpose(8 * MB).unwrap().get([3, 5]), Some(6.0));
+    assert_eq!(transpose(4 * MB * SCALE.pow(2)).unwrap_err(), ErrorKind::MemoryLimit);
+    assert_eq!(transpose(6 * MB * SCALE.pow(2)).unwrap().get([3, 5]), Some(6.0));
 }
 
 #[test]
 fn an_outer_product_with_wide_keys() {
-    let a = SparseTensor::from_entries([1 << 40; 2], (0..400).map(|n| ([n << 30, n * n], 2.0)))
-        .unwrap();
+    let a =
+        SparseTensor::from_entries([1 << 40; 2], (0..400 * SCALE).map(|n| ([n << 28, n * n], 2.0)))
+            .unwrap();
     let product = |limit| within(limit, einsum("ab,cd->acbd"), &[a.view(), a.view()]);
-    assert_eq!(product(4 * MB).unwrap_err(), ErrorKind::MemoryLimit);
-    assert_eq!(product(40 * MB).unwrap().nnz(), 160_000);
+    assert_eq!(product(4 * MB * SCALE.pow(2)).unwrap_err(), ErrorKind::MemoryLimit);
+    let barely = product(8 * MB * SCALE.pow(2)).map(|found| found.nnz());
+    assert!([Ok(a.nnz().pow(2)), Err(ErrorKind::MemoryLimit)].contains(&barely));
+    assert_eq!(product(40 * MB * SCALE.pow(2)).unwrap().nnz(), a.nnz().pow(2));
 }
 
 #[test]
