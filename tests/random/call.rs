@@ -17,8 +17,6 @@ use crate::thresholds;
 const MOST_ORACLE_PRODUCTS: usize = 120_000;
 /// What a limit does not count: the plan and lists of labels.
 const BOOKKEEPING: usize = 48 << 10;
-/// Nor the scratch that threads do not keep: that of the many-way shoelace, and of small terms of orbits.
-const UNKEPT_SCRATCH: usize = 256 << 10;
 /// The run that a scalar which counts its additions is tested with.
 const RUN: u32 = 4;
 
@@ -216,10 +214,7 @@ impl<T: Tested> Case<'_, T> {
             self.assert_same_bits(&run, rng);
         }
         if let Some(limit) = limit.filter(|_| !std::mem::needs_drop::<T>()) {
-            let has_unkept =
-                self.storages.iter().any(|storage| matches!(storage, Storage::Symmetric(..)))
-                    || ftt::trace(|| run(operands)).1.to_string().contains("many-way shoelace");
-            let most = limit + BOOKKEEPING + if has_unkept { UNKEPT_SCRATCH } else { 0 };
+            let most = limit + BOOKKEEPING;
             let (found, peak) = self.warm_peak(most, || run(operands));
             self.assert_right(&found, &allowed);
             assert!(peak <= most, "the peak is {peak}; {}", self.context);

@@ -103,8 +103,10 @@ impl<'o, T: Scalar> Terms<'o, '_, T> {
     fn add_to(&self, terms: &[usize], target: Target<'_, T>) -> Result<()> {
         let Target { data, shape, labels, prior, progress } = target;
         let work: usize = self.0.iter().map(Images::len).sum();
-        // Small terms with a small result go side by side; otherwise each has all threads.
+        // Small terms with a small result go side by side; otherwise each has all threads. Under a limit, what is
+        // charged at once must not depend on the threads.
         let is_small = work / self.count() < tuning::shared_work()
+            && !budget::is_limited()
             && tuning::most_parts() * data.len() <= work;
         let parts = if is_small { terms.len().min(tuning::most_parts() / 2) } else { 1 };
         note(if parts > 1 { Choice::ImagesSideBySide } else { Choice::ImagesInTurn });
@@ -125,12 +127,7 @@ impl<'o, T: Scalar> Terms<'o, '_, T> {
             let run = || {
                 cells_in_pairs(data, own, longest_run::<T>() / self.most_products(labels), &mut add)
             };
-            if parts <= 1 {
-                return run();
-            }
-            // What small terms allocate is scratch.
-            let _suspended = budget::suspend();
-            parallel::alone(run)
+            if parts <= 1 { run() } else { parallel::alone(run) }
         })
     }
 

@@ -9,7 +9,7 @@ use std::ops::Range;
 use super::Table;
 use super::tries::{Level, Tries};
 use crate::base::choices::{Choice, note};
-use crate::base::scratch;
+use crate::base::scratch::{self, Scratch};
 use crate::index::search::gallop;
 use crate::{Result, tuning};
 
@@ -30,6 +30,39 @@ pub struct Matcher {
     holders: Vec<Holder>,
     keys: Vec<u32>,
     found: Vec<[u32; 2]>,
+}
+
+/// A thread's matcher for each level.
+#[derive(Default)]
+pub struct Matchers(Vec<Matcher>);
+
+impl Matchers {
+    /// Forgets the lists of an earlier join, and keeps the memory.
+    pub fn reset(&mut self, levels: usize) {
+        self.0.resize_with(levels, Matcher::default);
+        for matcher in &mut self.0 {
+            matcher.found.clear();
+            for holder in &mut matcher.holders {
+                (holder.nodes, holder.is_entered, holder.spent) = (0..0, false, 0);
+                holder.table.places.clear();
+            }
+        }
+    }
+
+    pub fn levels(&mut self) -> &mut [Matcher] {
+        &mut self.0
+    }
+}
+
+impl Scratch for Matchers {
+    fn bytes(&self) -> usize {
+        let mut bytes = 0;
+        for Matcher { holders, keys, found } in &self.0 {
+            bytes += keys.bytes() + found.bytes();
+            holders.iter().for_each(|own| bytes += own.places.bytes() + own.table.places.bytes());
+        }
+        bytes
+    }
 }
 
 impl Matcher {

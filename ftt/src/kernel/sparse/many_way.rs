@@ -15,9 +15,10 @@ use crate::base::budget::{LargeScratch, Mark};
 use crate::base::choices::{Choice, note};
 use crate::base::long_sums::{in_pairs, longest_run};
 use crate::base::progress::Progress;
+use crate::base::scratch::Recycled;
 use crate::base::{memory, parallel, trace};
 use crate::index::collector::Collector;
-use crate::index::shoelace::matcher::Matcher;
+use crate::index::shoelace::matcher::{Matcher, Matchers};
 use crate::index::shoelace::tries::Tries;
 use crate::kernel::unary::regroup::permute;
 use crate::kernel::{Labeled, Sparse};
@@ -62,8 +63,11 @@ pub fn multiply_many<'a, T: Scalar>(
     parallel::for_each_with(
         threads,
         tasks.into_iter().zip(&mut found),
-        |matchers: &mut Vec<Matcher>, (nodes, found)| {
-            matchers.resize_with(order.len(), Matcher::default);
+        |(matchers, is_reset): &mut (Recycled<Matchers>, bool), (nodes, found)| {
+            if !std::mem::replace(is_reset, true) {
+                matchers.reset(order.len());
+            }
+            let matchers = matchers.levels();
             let mut offered: Vec<_> =
                 join.tries.lists.iter().map(|list| 0..list.keys.len() as u32).collect();
             offered[divided] = nodes;
