@@ -35,6 +35,19 @@ pub const LARGEST_RANKED_BATCH: usize = 512;
 pub const WIDEST_PANEL: usize = 256;
 
 ftt_plan::thresholds! {
+    // What things cost, in rough nanoseconds of one thread. Kernels are chosen by sums of these.
+
+    /// Moving one dense cell within the cache, other than by vectors.
+    cell_cost: f64 = 0.7, tested in 0.05..=20.0;
+    /// Working out a key or a place for one sparse entry, and using it.
+    entry_cost: f64 = 2.5, tested in 0.1..=20.0;
+    /// Starting an innermost loop, whose end the processor may not foresee.
+    loop_cost: f64 = 8.0, tested in 0.5..=200.0;
+    /// Sorting one entry whose order is of no help.
+    sort_cost: f64 = 20.0, tested in 0.5..=500.0;
+    /// Setting up a dense kernel.
+    call_cost: f64 = 120.0, tested in 0.1..=1000.0;
+
     // Threads and memory.
 
     /// Steps of about a nanosecond that pay for waking one more thread.
@@ -166,38 +179,17 @@ ftt_plan::thresholds! {
 
     // Sparse with dense.
 
-    /// From this many dense columns on, sorting the sparse operand by result rows pays.
-    width_worth_sorting: usize = 8, tested in 1..=8;
-    /// Up to this many, adding to a cached slab is quicker still, if there are at most so many segments for each entry.
-    widest_slab: usize = panel() / 2, tested in 2..=128;
-    slab_sparseness: usize = 2, tested in 1..=8;
-    /// Dense columns in one task, so that the part of the dense operand it reads stays cached.
+    /// Dense columns in one task, so that the part of the dense operand it reads stays cached. A line of a loop nest
+    /// has about as many cells.
     panel: usize = WIDEST_PANEL, tested in 2..=256;
-    /// Copying panels of the dense operand pays if each segment is used, and each row has entries, this often.
-    panel_reuse: usize = 16, tested in 0..=4;
-    /// In a narrower panel, the entries cost more to read than their products do.
-    narrowest_panel: usize = 16, tested in 1..=8;
-    /// With fewer panels than this, the operand itself is nearly as compact.
-    fewest_panels: usize = 2, tested in 1..=2;
-    /// From this many cells on, a segment of the result repays being written by vectors.
-    shortest_segment: usize = 8, tested in 1..=8;
 
     // Dense with dense.
 
     /// Steps in one task of a plain loop nest.
     nest_task: usize = 1 << 14, tested in 2..=1024;
-    /// A contiguous segment is not divided below this, so that it streams.
-    shortest_stream: usize = 256, tested in 1..=64;
-    /// A loop of fewer turns than the first is not worth vectorizing, if the one around it has the second.
-    vectorized_turns: usize = 4, tested in 2..=16;
-    outer_turns: usize = 16, tested in 1..=16;
     /// Matrices up to this side are vectorized along their batch, if that is contiguous and at least as long.
     tiny_side: usize = 8, tested in 2..=8;
-    /// A result up to this size is summed in parts, since whole rows stream better than strips of them.
-    undivided_bytes: usize = cached_bytes() / 8, tested in 8..=4096;
-    /// Adding up the parts of a sum must cost little: a nest has this many steps for each of their cells, and a
-    /// matrix product's operands this many cells.
-    steps_per_part_cell: usize = 8, tested in 0..=8;
+    /// Adding up the parts of a matrix product must cost little: its operands have this many cells for each of theirs.
     operands_per_part_cell: usize = 4, tested in 1..=4;
     /// A tensor more than this many times smaller than another has no say in the shape of their tiles.
     minor_tensor: usize = 8, tested in 1..=16;
@@ -246,12 +238,6 @@ ftt_plan::thresholds! {
     longest_fused: usize = 2 * fused_side(), tested in 2..=64;
     /// Products of floats in a nanosecond, by which tasks are weighed.
     products_per_nanosecond: usize = 16, tested in 1..=16;
-    /// Rough nanoseconds: to start one dense product, to start one copy, to read or write a cell in a
-    /// product, and to copy one. They decide whether fusing pays.
-    product_start: f64 = 300.0, tested in 1.0..=3000.0;
-    copy_start: f64 = 120.0, tested in 1.0..=1000.0;
-    cell_use: f64 = 0.5, tested in 0.1..=2.0;
-    cell_copy: f64 = 0.7, tested in 0.1..=2.0;
 
     // Symmetries.
 

@@ -25,6 +25,22 @@ pub fn note(_choice: Choice) {
     COUNTS[_choice as usize].fetch_add(1, Relaxed);
 }
 
+#[cfg(all(feature = "_varied", debug_assertions))]
+static WORK: AtomicU64 = AtomicU64::new(0);
+
+/// Notes that so many entries, cells or blocks are looked at, for the tests of how work grows.
+#[inline(always)]
+pub fn count_work(_items: usize) {
+    #[cfg(all(feature = "_varied", debug_assertions))]
+    WORK.fetch_add(_items as u64, Relaxed);
+}
+
+/// The work since the last call.
+#[cfg(all(feature = "_varied", debug_assertions))]
+pub fn take_work() -> u64 {
+    WORK.swap(0, Relaxed)
+}
+
 /// How often each choice has been taken since the last call.
 #[cfg(all(feature = "_varied", debug_assertions))]
 pub fn take_counts() -> Vec<(&'static str, u64)> {
@@ -108,6 +124,7 @@ choices! {
     ScatterRowSums,
     ScatterScaledRows,
     ScatterSegments,
+    ScatterIntoCopy,
     ScatterInParts,
     ScatterByFirstAxis,
     SeveralTransposed,
@@ -119,12 +136,14 @@ choices! {
     Direct,
     NestInParts,
     NestByCells,
+    LineOfInputCopied,
+    LineOfResultCopied,
+    ResultRepeated,
     SmallMatrices,
     SmallBox,
     PackedInParts,
     PackedByTiles,
     PackedSharingTiles,
-
     Tiled,
     TiledOperandPermuted,
     TiledByDots,
@@ -150,7 +169,7 @@ choices! {
     BlocksFused,
     BlocksInPlace,
     BlocksAsEntries,
-PartnerOfBlocksMadeDense,
+    PartnerOfBlocksMadeDense,
     ImagesSideBySide,
     ImagesInTurn,
     ImagesMerged,

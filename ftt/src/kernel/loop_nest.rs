@@ -85,6 +85,22 @@ pub fn single_stride(axes: &[Axis], tensor: usize) -> Option<isize> {
     Some(innermost.strides[tensor])
 }
 
+/// Whether every turn of `axes` from `origin` is among the first `len` places of `tensor`.
+#[inline]
+pub fn stays_within(axes: &[Axis], origin: Offsets, tensor: usize, len: usize) -> bool {
+    let (mut least, mut most) = (origin[tensor] as i128, origin[tensor] as i128);
+    for axis in axes {
+        let reach = axis.strides[tensor] as i128 * (axis.extent as i128 - 1);
+        (least, most) = (least.saturating_add(reach.min(0)), most.saturating_add(reach.max(0)));
+    }
+    0 <= least && most < len as i128
+}
+
+/// The cells of `tensor` that a nest reaches.
+pub fn cells_in(axes: &[Axis], tensor: usize) -> usize {
+    axes.iter().filter(|axis| axis.strides[tensor] != 0).map(|axis| axis.extent).product()
+}
+
 /// The offsets at every turn of a nest, in order. No extent may be zero.
 pub struct Walk<'a> {
     axes: &'a [Axis],

@@ -7,7 +7,17 @@ use super::Prior;
 use super::operand::clear_if_stale;
 use crate::base::{memory, parallel};
 use crate::scalar::{accumulate, take};
-use crate::{Result, Scalar};
+use crate::{Result, Scalar, tuning};
+
+/// Into how many parts a sum may be divided that takes `cost` nanoseconds and has so many `cells`. Parts save less
+/// the more there are, and each costs a pass over the cells. A power of two divides evenly among the usual threads.
+pub fn affordable_parts(cost: f64, cells: usize) -> usize {
+    let balanced = (cost / (cells as f64 * tuning::entry_cost())).sqrt().round() as usize;
+    1 << balanced
+        .min(cost as usize / tuning::work_per_thread())
+        .clamp(1, tuning::most_parts())
+        .ilog2()
+}
 
 /// Lets `add_part` add each of `parts` shares of a sum to a result of its own, and adds those up in
 /// order. `parts` must follow from the data alone, so that the thread count cannot change the bits.

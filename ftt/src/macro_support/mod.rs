@@ -42,7 +42,7 @@ pub use crate::storage::Any;
 pub mod varied {
     pub use ftt_plan::order::vary as vary_search;
 
-    pub use crate::base::choices::take_counts;
+    pub use crate::base::choices::{take_counts, take_work};
     pub use crate::base::simd::varied::{CEILINGS, set_ceiling};
     pub use crate::tuning::vary;
 }

@@ -7,6 +7,7 @@ use std::ops::Range;
 
 use super::{Layout, Pattern, Rows};
 use crate::base::axes::{PerAxis, picked};
+use crate::base::choices::count_work;
 use crate::base::{memory, parallel, scratch, simd};
 use crate::index::keys::Keys;
 use crate::index::keys::packing::{Field, Packing, bits_for, low_mask, total_bits};
@@ -68,19 +69,62 @@ impl Weighted {
     }
 
     /// Adds the sum for each of the plain `columns` to its slot in `sums`.
-    #[inline(always)]
+    #[inline(never)]
     fn add_columns(&self, columns: &[u32], sums: &mut [u64]) {
-        for &(field, weight) in &self.0 {
-            let mask = low_mask(field.bits.into()) as u32;
-            let terms =
-                sums.iter_mut().zip(columns.iter().map(|&c| u64::from(c >> field.shift & mask)));
-            if weight.is_power_of_two() {
-                let shift = weight.trailing_zeros();
-                terms.for_each(|(sum, coord)| *sum = sum.wrapping_add(coord << shift));
+        let mut terms = &self.0[..];
+        while let Some(&(field, weight)) = terms.first() {
+            let taken = if let Some(pair) = terms.first_chunk().and_then(Narrow::<2>::of) {
+                pair.add(columns, sums)
+            } else if let Some(single) = Narrow::of(&[(field, weight)]) {
+                single.add(columns, sums)
             } else {
-                terms.for_each(|(sum, coord)| *sum = sum.wrapping_add(coord.wrapping_mul(weight)));
-            }
+                for (sum, &column) in sums.iter_mut().zip(columns) {
+                    *sum = sum.wrapping_add(field.read(&[column.into()]).wrapping_mul(weight));
+                }
+                1
+            };
+            terms = &terms[taken..];
         }
+    }
+}
+
+/// Some terms whose sum is a number of 32 bits, shifted. Vectors hold twice as many of those, and can multiply them.
+struct Narrow<const TERMS: usize> {
+    /// The shift, mask and weight of each.
+    terms: [[u32; 3]; TERMS],
+    shift: u32,
+}
+
+impl<const TERMS: usize> Narrow<TERMS> {
+    #[inline]
+    fn of(terms: &[(Field, u64); TERMS]) -> Option<Self> {
+        let shift = terms.iter().fold(0, |all, term| all | term.1).trailing_zeros();
+        let (mut narrow, mut most) = (Self { terms: [[0; 3]; TERMS], shift }, 0u32);
+        for (slot, (field, weight)) in narrow.terms.iter_mut().zip(terms) {
+            let (mask, weight) =
+                (low_mask(field.bits.into()) as u32, u32::try_from(weight >> shift).ok()?);
+            most = most.checked_add(mask.checked_mul(weight)?)?;
+            *slot = [field.shift.into(), mask, weight];
+        }
+        Some(narrow)
+    }
+
+    /// Returns the number of terms.
+    #[inline]
+    fn add(self, columns: &[u32], sums: &mut [u64]) -> usize {
+        simd::vectorized(
+            #[inline(always)]
+            move || {
+                for (sum, &column) in sums.iter_mut().zip(columns) {
+                    let mut part = 0u32;
+                    for [shift, mask, weight] in self.terms {
+                        part = part.wrapping_add((column >> shift & mask).wrapping_mul(weight));
+                    }
+                    *sum = sum.wrapping_add(u64::from(part) << self.shift);
+                }
+            },
+        );
+        TERMS
     }
 }
 
@@ -162,7 +206,6 @@ impl<'a> Projection<'a> {
     }
 
     /// Adds the part that each of `columns` gives to its slot in `sums`.
-    #[inline(always)]
     pub fn add_columns(&self, columns: &[u32], sums: &mut [u64]) {
         match &self.pattern.dictionary {
             None => self.column.add_columns(columns, sums),
@@ -219,6 +262,7 @@ impl<'a> Projection<'a> {
     /// The sums of `entries`, computed into the [`padded`] `scratch`.
     pub fn fill<'s>(&self, entries: Range<usize>, scratch: &'s mut [u64]) -> &'s [u64] {
         let columns = &self.pattern.columns[entries.clone()];
+        count_work(columns.len());
         simd::vectorized(
             #[inline(always)]
             || {
@@ -227,9 +271,9 @@ impl<'a> Projection<'a> {
                 } else {
                     self.fill_rows(entries, scratch);
                 }
-                self.add_columns(columns, scratch);
             },
         );
+        self.add_columns(columns, scratch);
         &scratch[..columns.len()]
     }
 
@@ -242,10 +286,16 @@ impl<'a> Projection<'a> {
             .map(|&end| end.min(entries.end) - entries.start);
         match (&self.pattern.rows, &self.row.0[..]) {
             // The row key moves whole, as in every matrix.
-            (Rows::All, &[(Field { shift: 0, bits, .. }, weight)]) => {
+            (keys, &[(Field { word: 0, shift, bits }, weight)]) => {
                 let mask = low_mask(bits.into());
-                let part = |row| (row as u64 & mask).wrapping_mul(weight).wrapping_add(self.origin);
-                fill_runs(rows.map(part).zip(ends), sums);
+                let part =
+                    |key: u64| (key >> shift & mask).wrapping_mul(weight).wrapping_add(self.origin);
+                match keys {
+                    Rows::All => fill_runs(rows.map(|row| part(row as u64)).zip(ends), sums),
+                    Rows::Listed(keys) => {
+                        fill_runs(rows.map(|row| part(keys.data[row * keys.words])).zip(ends), sums)
+                    }
+                }
             }
             _ => fill_runs(rows.map(|row| self.of_row(row)).zip(ends), sums),
         }

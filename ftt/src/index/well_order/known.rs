@@ -1,7 +1,8 @@
 //! What is known of the order of some keys, and so need not be sorted on.
 
-use crate::index::keys::packing::{key_space, total_bits};
+use crate::index::keys::packing::{bits_for, key_space, total_bits};
 use crate::index::pattern::COLUMN_BITS;
+use crate::tuning;
 
 /// How a one-word key divides into row and column, and what is known of the keys' present order.
 #[derive(Clone, Copy)]
@@ -35,6 +36,34 @@ impl Order {
 
     pub fn needs_sort(self) -> bool {
         self.settled_below < self.ascending_from
+    }
+
+    /// Whether one pass straight into place suffices: only the rows are out of order, and they are few.
+    pub fn is_counted(self, entries: usize) -> bool {
+        let most_rows =
+            tuning::counted_rows().min(tuning::table_sparseness().saturating_mul(entries));
+        self.needs_sort()
+            && !self.duplicates
+            && self.settled_below >= self.column_bits
+            && self.row_space.is_some_and(|space| space <= most_rows)
+    }
+
+    /// What well-ordering so many entries costs, in nanoseconds.
+    pub fn cost(self, entries: f64) -> f64 {
+        let sorting = match self.needs_sort() {
+            false => 0.0,
+            true if self.is_counted(entries as usize) => 0.3,
+            true if self
+                .row_space
+                .is_some_and(|space| self.ascending_from < self.column_bits + bits_for(space)) =>
+            {
+                0.6
+            }
+            true => 1.0,
+        };
+        entries
+            * (sorting * tuning::sort_cost()
+                + tuning::entry_cost() * if self.duplicates { 3.0 } else { 1.5 })
     }
 
     /// Whether any entry changes its place or its value.

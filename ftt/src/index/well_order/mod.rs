@@ -101,13 +101,9 @@ fn by_counting_rows<T: Scalar>(
     values: &[T],
     order: Order,
 ) -> Result<Option<(Pattern, Vec<T>)>> {
-    let rows_suffice =
-        order.needs_sort() && !order.duplicates && order.settled_below >= order.column_bits;
-    let counted = |&space: &usize| {
-        space <= tuning::counted_rows().min(tuning::table_sparseness() * values.len())
-            && rows_suffice
+    let Some(space) = order.row_space.filter(|_| order.is_counted(values.len())) else {
+        return Ok(None);
     };
-    let Some(space) = order.row_space.filter(counted) else { return Ok(None) };
     let _span = trace::span("counting sort by rows", values.len());
     note(Choice::SortByCountingRows);
     let (mut pattern, values) = distribute(keys, values, space, order.column_bits)?;

@@ -90,8 +90,7 @@ pub fn multiply<T: Scalar>(
         let homes = memory::collect(
             homes.by_ref().take(supernodes[LEFT].lines().len() * supernodes[RIGHT].lines().len()),
         )?;
-        let moved =
-            homes.iter().map(|(_, cells)| cells.len() + tuning::product_start() as usize).sum();
+        let moved = homes.iter().map(|(_, cells)| cells.len() + product_cost() as usize).sum();
         let work = (meeting.products
             / if is_float::<T>() { tuning::products_per_nanosecond() } else { 1 })
         .saturating_add(moved);
@@ -193,11 +192,11 @@ impl<T: Scalar> Multiplier<'_, T> {
                 .map(|n| n as f64);
         // Each of the three matrices lacks one side, and is used once for each block along that.
         let (mut in_place, mut fused) =
-            (tuning::product_start() * blocks.iter().product::<f64>(), tuning::product_start());
+            (product_cost() * blocks.iter().product::<f64>(), product_cost());
         for [a, b, lacking] in [[0, 1, 2], [1, 2, 0], [2, 0, 1]] {
-            in_place += cells[a] * cells[b] * blocks[lacking] * tuning::cell_use();
-            fused += cells[a] * cells[b] * (tuning::cell_use() + tuning::cell_copy())
-                + blocks[a] * blocks[b] * tuning::copy_start();
+            in_place += cells[a] * cells[b] * blocks[lacking] * tuning::cell_cost();
+            fused += cells[a] * cells[b] * 2.0 * tuning::cell_cost()
+                + blocks[a] * blocks[b] * tuning::call_cost();
         }
         fused < in_place
     }
@@ -416,4 +415,9 @@ impl<T: Scalar> Multiplier<'_, T> {
         }
         Ok(())
     }
+}
+
+/// A product sets up three matrices.
+fn product_cost() -> f64 {
+    3.0 * tuning::call_cost()
 }

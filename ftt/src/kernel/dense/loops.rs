@@ -23,7 +23,6 @@ impl Loops {
     pub fn push(&mut self, class: Class, axis: Axis) {
         match class {
             Class::Batch => self.batch.push(axis),
-            // A repeating operand has a stride of zero too, and then either side will do.
             Class::External if axis.strides[RIGHT] == 0 => self.rows.push(axis),
             Class::External => self.columns.push(axis),
             Class::Internal => self.depth.push(axis),

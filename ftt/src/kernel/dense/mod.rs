@@ -5,7 +5,7 @@
 //! it can in place.
 
 mod boxes;
-
+mod lines;
 pub mod loops;
 mod packed;
 mod streaming;
@@ -25,7 +25,7 @@ use crate::base::choices::{Choice, note};
 use crate::base::long_sums::longest_run;
 use crate::base::parallel::Shared;
 use crate::base::progress::Progress;
-use crate::base::trace;
+use crate::base::{memory, trace};
 use crate::scalar::{Factors, is_float};
 use crate::{Result, Scalar, tuning};
 
@@ -62,28 +62,55 @@ pub fn multiply_into<T: Scalar>(
     right: &Labeled<Dense<'_, T>>,
     target: Target<'_, T>,
 ) -> Result<()> {
+    let (origin, inputs) =
+        ([left.tensor.origin, right.tensor.origin, 0], [left.tensor.cells(), right.tensor.cells()]);
+    let axis = |label, extent, out| Axis {
+        extent,
+        strides: [left.stride_of(label), right.stride_of(label), out],
+    };
+    let kept = target.labels.iter().zip(target.shape).zip(row_major_strides(target.shape));
+    let mut kept: Axes = kept.map(|((&label, &extent), out)| axis(label, extent, out)).collect();
+    let spread = without_repeats(&mut kept);
+
+    // A stride of zero is as good as no label, so the strides class the loops.
     let mut loops = Loops::default();
-    let strides = |label, out| [left.stride_of(label), right.stride_of(label), out];
-    for ((&label, &extent), out) in
-        target.labels.iter().zip(target.shape).zip(row_major_strides(target.shape))
-    {
-        let class = Class::of(left.has(label) && right.has(label), true);
-        loops.push(class, Axis { extent, strides: strides(label, out) });
+    for &axis in &kept {
+        loops.push(Class::of(axis.strides[LEFT] != 0 && axis.strides[RIGHT] != 0, true), axis);
     }
     for (&label, &extent) in left.labels.iter().zip(&left.tensor.shape) {
         if !has(target.labels, label) {
-            loops.push(Class::Internal, Axis { extent, strides: strides(label, 0) });
+            loops.push(Class::Internal, axis(label, extent, 0));
         }
     }
-    let origin = [left.tensor.origin, right.tensor.origin, 0];
-    multiply_loops(
-        &mut loops,
-        origin,
-        [left.tensor.cells(), right.tensor.cells()],
-        target.data,
-        target.prior,
-        target.progress,
-    )
+    let Some(spread) = spread else {
+        return multiply_loops(
+            &mut loops,
+            origin,
+            inputs,
+            target.data,
+            target.prior,
+            target.progress,
+        );
+    };
+    note(Choice::ResultRepeated);
+    let mut distinct = memory::zeros(steps(&kept))?;
+    multiply_loops(&mut loops, origin, inputs, &mut distinct, Prior::Zeros, target.progress)?;
+    copy(spread, [0; 3], Cells::new(&distinct), target.data, target.prior)
+}
+
+/// Drops the result's loops along which neither input moves, if there are any, and makes the others write a compact
+/// buffer. Gives the loops from that to the result.
+fn without_repeats(kept: &mut Axes) -> Option<Axes> {
+    let repeats = |axis: &Axis| axis.strides[..OUT] == [0, 0];
+    kept.iter().any(repeats).then_some(())?;
+    let (mut spread, mut stride) = (kept.clone(), 1);
+    for (axis, spread) in kept.iter_mut().zip(&mut spread).rev().filter(|(axis, _)| !repeats(axis))
+    {
+        (axis.strides[OUT], spread.strides[LEFT], spread.strides[RIGHT]) = (stride, stride, 0);
+        stride *= axis.extent as isize;
+    }
+    kept.as_vector().retain(|axis| !repeats(axis));
+    Some(spread)
 }
 
 /// Runs loops whose output strides are those of the destination. No extent may be zero.

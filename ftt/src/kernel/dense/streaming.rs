@@ -1,9 +1,11 @@
 //! Dense work that is bound by memory: copies, sums, and products in which no value is used often.
 //!
-//! Packing would cost as much as such work, so it runs as a plain loop nest, in the order of its largest tensor.
-//! Threads divide the result's cells, or the terms of the sums if those cells are few. It costs one pass over that
-//! tensor.
+//! Packing would cost as much as such work, so it runs as a plain loop nest, in the order of its largest tensor. The
+//! others are fitted to that by `lines`. Threads divide the result's cells, or the terms of the sums if those cells are
+//! few. It costs one pass over that tensor.
 
+use super::lines::Line;
+use crate::base::axes::labels_where;
 use crate::base::choices::{Choice, note};
 use crate::base::long_sums::{cells_in_pairs, longest_run};
 use crate::base::parallel::{self, Shared};
@@ -11,11 +13,12 @@ use crate::base::{memory, trace};
 use crate::kernel::inner::kernels;
 use crate::kernel::inner::loops::LoopNest;
 use crate::kernel::loop_nest::{
-    Axes, Axis, LEFT, OUT, Offsets, RIGHT, Tiling, fuse, sort_for, steps,
+    Axes, Axis, LEFT, OUT, Offsets, RIGHT, Tiling, cells_in, fuse, sort_for, steps,
 };
 use crate::kernel::operand::clear_if_stale;
-use crate::kernel::parts::sum_in_parts;
+use crate::kernel::parts::{affordable_parts, sum_in_parts};
 use crate::kernel::{Cells, Prior};
+use crate::scalar::is_built_in;
 use crate::{Result, Scalar, tuning};
 
 /// Copies the nest's left input to `out`, in which no two turns may reach one cell.
@@ -65,32 +68,56 @@ pub fn run<T: Scalar>(
     out: &mut [T],
     prior: Prior,
 ) -> Result<()> {
-    let size = |tensor: usize| {
-        axes.iter().filter(|axis| axis.step(tensor) > 0).map(|axis| axis.extent).product::<usize>()
-    };
-    let largest = [RIGHT, LEFT, OUT].into_iter().max_by_key(|&tensor| size(tensor)).expect("three");
+    let sizes = [LEFT, RIGHT, OUT].map(|tensor| cells_in(&axes, tensor));
+    let largest =
+        [RIGHT, LEFT, OUT].into_iter().max_by_key(|&tensor| sizes[tensor]).expect("three");
     sort_for(&mut axes, largest);
     fuse(&mut axes);
     let work = steps(&axes);
     let _span = trace::span("dense loop nest", work);
     let sums = axes.iter().any(|axis| axis.strides[OUT] == 0);
-    let run_box = |mut axes: Axes, origin: Offsets, out: &Shared<'_, T>, add: bool| {
-        if let [.., outer, inner] = &mut axes[..]
-            && inner.extent < tuning::vectorized_turns()
-            && outer.extent >= tuning::outer_turns()
-        {
-            std::mem::swap(outer, inner);
-        }
+    let is_large = |tensor: usize| {
+        tensor == largest || (!sums && sizes[tensor] >= sizes[largest] / tuning::minor_tensor())
+    };
+    let large = labels_where(&[LEFT, RIGHT, OUT], &is_large);
+    let span =
+        |axis: &Axis, side: usize| side.saturating_mul(axis.shortest_step(&large).unwrap_or(1));
+    let budget = tuning::streamed_tile().max(if sums { work / tuning::most_parts() } else { 0 });
+    let mut tiling = Tiling::new(&axes, budget, |axis, side| {
+        let divisible =
+            axis.strides[OUT] != 0 && (!sums || span(axis, side) >= 2 * tuning::panel());
+        divisible.then(|| span(axis, side))
+    });
+    let is_strips = axes.last().is_some_and(|axis| axis.strides[OUT] != 0)
+        && size_of_val(out) <= tuning::cached_bytes() / 8;
+    let most_parts = affordable_parts(work as f64 * tuning::cell_cost() / 2.0, out.len());
+    let in_parts = sums
+        && most_parts > 1
+        && (tiling.count() < most_parts.min(tuning::fewest_tasks()) || is_strips);
+    if in_parts {
+        tiling = Tiling::new(&axes, work.div_ceil(most_parts), |axis, side| {
+            (axis.strides[OUT] == 0).then(|| span(axis, side))
+        });
+    }
+
+    let line = is_built_in::<T>().then(|| Line::best(&tiling.tile(0, &mut [0; 3]))).flatten();
+    let run_box = |axes: Axes, origin: Offsets, out: &Shared<'_, T>, add: bool| {
+        let nest = &LoopNest { axes: &axes, origin, left, right };
         // SAFETY: all callers give each thread either tiles with cells of their own, or a whole
         // buffer of its own.
-        unsafe { kernels().loops(&LoopNest { axes: &axes, origin, left, right }, out, add) };
+        unsafe {
+            match &line {
+                Some(line) => line.run(nest, out, add)?,
+                None => kernels().loops(nest, out, add),
+            }
+        }
+        Ok(())
     };
-
-    let run_tile = |axes: Axes, origin: Offsets, out: &Shared<'_, T>, add: bool| {
-        let terms = axes.iter().filter(|axis| axis.strides[OUT] == 0);
-        if terms.fold(1, |terms, axis| axis.extent.saturating_mul(terms)) <= longest_run::<T>() {
-            run_box(axes, origin, out, add);
-            return Ok(());
+    let run_tile = |index: usize, out: &Shared<'_, T>, add: bool| {
+        let mut origin = origin;
+        let axes = tiling.tile(index, &mut origin);
+        if steps(&axes) / cells_in(&axes, OUT) <= longest_run::<T>() {
+            return run_box(axes, origin, out, add);
         }
         let (sums, to_out) = sum_in_runs(axes, origin, largest, &run_box)?;
         // SAFETY: as in `run_box`.
@@ -98,35 +125,10 @@ pub fn run<T: Scalar>(
         Ok(())
     };
 
-    let budget = if sums {
-        tuning::nest_task().max(work / tuning::most_parts())
-    } else {
-        tuning::nest_task()
-    };
-    let span = |axis: &Axis, side: usize| {
-        side.saturating_mul(
-            axis.shortest_step(&[largest, OUT][..2 - usize::from(sums)]).unwrap_or(1),
-        )
-    };
-    let by_cells = Tiling::new(&axes, budget, |axis, side| {
-        let divisible =
-            axis.strides[OUT] != 0 && (!sums || span(axis, side) >= 2 * tuning::shortest_stream());
-        divisible.then(|| span(axis, side))
-    });
-    let is_strips = axes.last().is_some_and(|axis| axis.strides[OUT] != 0)
-        && size_of_val(out) <= tuning::undivided_bytes();
-    if sums
-        && (by_cells.count() < tuning::fewest_tasks() || is_strips)
-        && work >= tuning::fewest_tasks() * tuning::work_per_thread()
-        && work >= tuning::steps_per_part_cell() * tuning::most_parts() * out.len()
-    {
+    if in_parts {
         note(Choice::NestInParts);
-        let by_terms = Tiling::new(&axes, budget, |axis, side| {
-            (axis.strides[OUT] == 0).then(|| span(axis, side))
-        });
-        return sum_in_parts(out, prior, by_terms.count(), work / 2, &|part, out| {
-            let mut corner = origin;
-            run_tile(by_terms.tile(part, &mut corner), corner, &Shared::new(out), true)
+        return sum_in_parts(out, prior, tiling.count(), work / 2, &|part, out| {
+            run_tile(part, &Shared::new(out), true)
         });
     }
     note(Choice::NestByCells);
@@ -134,14 +136,13 @@ pub fn run<T: Scalar>(
         clear_if_stale(out, prior)?;
     }
     let (out, add) = (Shared::new(out), sums || prior == Prior::Addend);
-    parallel::for_each(parallel::threads_for(work / 2), 0..by_cells.count(), |index| {
-        let mut corner = origin;
-        run_tile(by_cells.tile(index, &mut corner), corner, &out, add)
+    parallel::for_each(parallel::threads_for(work / 2), 0..tiling.count(), |index| {
+        run_tile(index, &out, add)
     })
 }
 
 /// Runs the loops from an origin, and adds to the cells or overwrites them.
-type RunBox<'a, T> = dyn Fn(Axes, Offsets, &Shared<'_, T>, bool) + 'a;
+type RunBox<'a, T> = dyn Fn(Axes, Offsets, &Shared<'_, T>, bool) -> Result<()> + 'a;
 
 /// The sums of a tile that has more terms than a run, in compact cells; and the loops from those to the output.
 fn sum_in_runs<T: Scalar>(
@@ -164,8 +165,7 @@ fn sum_in_runs<T: Scalar>(
     let mut sums = memory::zeros(cells)?;
     cells_in_pairs(&mut sums, 0..runs.count(), 1, &mut |run, sums| {
         let mut corner = [origin[LEFT], origin[RIGHT], 0];
-        run_box(runs.tile(run.start, &mut corner), corner, &Shared::new(sums), true);
-        Ok(())
+        run_box(runs.tile(run.start, &mut corner), corner, &Shared::new(sums), true)
     })?;
     Ok((sums, to_out))
 }

@@ -1,16 +1,19 @@
 //! Copying a box of strided data: the dense permutation.
 //!
-//! Where the source and the output are contiguous along different axes, square blocks are transposed in registers, so
-//! that both are reached by whole vectors. It costs one read and one write of each cell.
+//! Rows that are contiguous on both sides are copied as they are. Where the source and the output are contiguous along
+//! different axes, square blocks are transposed in registers. Any other cells follow a table of the offsets in the
+//! innermost loops, so that short loops cost no more than long ones. It costs one read and one write of each cell.
 
 use super::isa::{GROUP, Isa};
-use super::lanes::{add_from, store, store_all, zeros};
+use super::lanes::{store, store_all, store_some, zeros};
 use crate::Scalar;
 use crate::base::choices::{Choice, note};
 use crate::base::parallel::Shared;
 use crate::base::simd;
 use crate::kernel::Cells;
-use crate::kernel::loop_nest::{Axes, Axis, LEFT, OUT, Offsets, walk};
+use crate::kernel::loop_nest::{
+    Axes, Axis, LEFT, OUT, Offsets, sort_for, stays_within, steps, walk,
+};
 
 /// Copies or adds `source`, which is the nest's left input, to `out`. The loops are in `out`'s order.
 ///
@@ -27,14 +30,16 @@ pub unsafe fn copy<T: Scalar, I: Isa<T>>(
     add: bool,
 ) {
     let (&along, outer) = axes.split_last().unwrap_or((&Axis::UNIT, &[]));
-
     let (outer, across) = without_nearest(outer, &along);
-    let in_blocks = (along.strides[OUT], across.strides[LEFT]) == (1, 1)
-        && along.strides[LEFT] != 1
-        && along.extent.min(across.extent) >= GROUP;
+    let in_rows = along.strides[LEFT] == 1;
+    let in_blocks = I::VECTORIZED && across.strides[LEFT] == 1 && across.extent >= GROUP;
+    if along.strides[OUT] != 1 || along.extent < GROUP || !(in_rows || in_blocks) {
+        // SAFETY: the caller's promise, passed on.
+        return unsafe { by_table(axes, origin, source, out, add) };
+    }
 
     for corner in walk(&outer, origin) {
-        if const { I::VECTORIZED } && in_blocks {
+        if const { I::VECTORIZED } && !in_rows {
             note(Choice::TransposeInBlocks);
             // SAFETY: the caller's promise, passed on.
             unsafe { transpose(isa, [across, along], corner, source, out, add) };
@@ -42,27 +47,84 @@ pub unsafe fn copy<T: Scalar, I: Isa<T>>(
         }
         for turn in 0..across.extent {
             let [from, _, to] = across.advanced(corner, turn);
-            let cell = |step: usize| along.advanced([from, 0, to], step);
-            if along.strides[OUT] != 1 {
-                for step in 0..along.extent {
-                    let [from, _, to] = cell(step);
-                    // SAFETY: a cell of the nest.
-                    store(unsafe { out.at(to) }, source[from].clone(), add);
-                }
-                continue;
-            }
             // SAFETY: cells of the nest.
             let row = unsafe { out.slice(to, along.extent) };
-            if along.strides[LEFT] == 1 {
-                let values = source.slice(from, row.len());
-                for step in 0..row.len() {
-                    store(&mut row[step], values[step].clone(), add);
-                }
-            } else {
-                for step in 0..row.len() {
-                    store(&mut row[step], source[cell(step)[LEFT]].clone(), add);
-                }
+            let values = source.slice(from, row.len());
+            for step in 0..row.len() {
+                store(&mut row[step], values[step].clone(), add);
             }
+        }
+    }
+}
+
+/// The offsets, in the source and in the output, at the first turns of a nest.
+struct Table {
+    offsets: [[isize; 2]; Self::ROOM],
+    /// The outermost loop that it covers, with as many turns as it does, and the offsets for each of those.
+    cut: Axis,
+    turns: usize,
+    per_turn: usize,
+    /// The loops around that one, in the source's order.
+    outer: Axes,
+}
+
+impl Table {
+    const ROOM: usize = 64;
+
+    #[inline(never)]
+    fn fill(&mut self, mut axes: &[Axis]) {
+        // Each offset should serve several cells.
+        let room = (steps(axes) / 4).clamp(GROUP, Self::ROOM);
+        while let Some(&axis) = axes.split_off_last() {
+            self.per_turn *= self.turns;
+            (self.cut, self.turns) = (axis, axis.extent.min(room / self.per_turn));
+            for place in self.per_turn..self.turns * self.per_turn {
+                let [from, to] = self.offsets[place - self.per_turn];
+                self.offsets[place] = [from + axis.strides[LEFT], to + axis.strides[OUT]];
+            }
+            if self.turns < axis.extent || 2 * self.turns * self.per_turn > room {
+                break;
+            }
+        }
+        self.outer = axes.into();
+        sort_for(&mut self.outer, LEFT);
+    }
+}
+
+/// # Safety
+///
+/// As for [`copy`].
+#[inline(never)]
+unsafe fn by_table<T: Scalar>(
+    axes: &[Axis],
+    origin: Offsets,
+    source: Cells<'_, T>,
+    out: &Shared<'_, T>,
+    add: bool,
+) {
+    let (source, out) = (source.as_raw(), out.as_raw());
+    assert!(
+        stays_within(axes, origin, LEFT, source.len())
+            && stays_within(axes, origin, OUT, out.len())
+    );
+    let (offsets, outer) = ([[0; 2]; Table::ROOM], Axes::new());
+    let mut table = Table { offsets, cut: Axis::UNIT, turns: 1, per_turn: 1, outer };
+    table.fill(axes);
+    let Table { offsets, cut, turns, per_turn, outer } = &table;
+    for corner in walk(outer, origin) {
+        let mut turn = 0;
+        while turn < cut.extent {
+            let ([from, _, to], count) =
+                (cut.advanced(corner, turn), (cut.extent - turn).min(*turns));
+            let (from, to) =
+                (source.cast::<T>().wrapping_add(from), out.cast::<T>().wrapping_add(to));
+            for offsets in &offsets[..count * per_turn] {
+                // SAFETY: a turn of the nest, which is within both buffers. Its cell of `out` is the caller's.
+                let (value, slot) =
+                    unsafe { (&*from.offset(offsets[0]), &mut *to.offset(offsets[1])) };
+                store(slot, value.clone(), add);
+            }
+            turn += count;
         }
     }
 }
@@ -121,7 +183,8 @@ unsafe fn transpose<T: Scalar>(
             if add && (row, column) != (new_row, new_column) {
                 let mut block = std::hint::black_box(block);
                 for n in new_row - row..GROUP {
-                    add_from(new_column - column, slots(n), &mut block[n]);
+                    let new = new_column - column;
+                    store_some(&mut slots(n)[new..], &mut block[n][new..], true);
                 }
                 continue;
             }

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::isa::Isa;
-use super::lanes::{store_all, zeros};
+use super::lanes::{QUAD, panel_start, store_panel, zeros};
 use super::loops::sum_in_lanes;
 use crate::Scalar;
 use crate::base::parallel::Shared;
@@ -58,6 +58,8 @@ pub struct Terms<'a, T> {
     /// At least one. They must commute.
     pub factors: &'a [Factor<'a, T>],
     pub width: usize,
+    /// How far each segment can be read. It has zeros beyond its width.
+    pub reach: usize,
     /// The first cell of each entry.
     pub cells: &'a [u64],
     /// Whether an entry's `width` products add up in its one cell, or go to consecutive cells.
@@ -86,16 +88,17 @@ unsafe fn add_with<T: Scalar, I: Isa<T>, const IS_PAIR: bool>(
     factors: &[Factor<'_, T>],
     out: &Shared<'_, T>,
 ) {
-    let (&Terms { scales, width, cells, is_summed, .. }, mut start) = (terms, 0);
+    let (&Terms { scales, width, reach, cells, is_summed, .. }, mut start) = (terms, 0);
     if const { IS_PAIR || !I::VECTORIZED }
         && let (true, [first, second]) = (is_summed, factors)
     {
         for (entry, (&cell, scale)) in cells.iter().zip(scales).enumerate() {
-            let dot = sum_in_lanes::<T, true>(
-                isa,
-                first.slice(entry, 0, width),
-                second.slice(entry, 0, width),
-            );
+            let (first, second) = (first.slice(entry, 0, reach), second.slice(entry, 0, reach));
+            let dot = if I::VECTORIZED && reach <= 4 * QUAD && reach.is_multiple_of(QUAD) {
+                short_dot(isa, first.as_chunks().0, second.as_chunks().0)
+            } else {
+                sum_in_lanes::<T, true>(isa, first, second)
+            };
             // SAFETY: the caller's promise.
             accumulate(unsafe { out.at(cell as usize) }, scale.clone() * dot);
         }
@@ -108,13 +111,14 @@ unsafe fn add_with<T: Scalar, I: Isa<T>, const IS_PAIR: bool>(
         let slots = unsafe { out.slice(run[0] as usize, if is_summed { 1 } else { width }) };
         macro_rules! panels {
             ($($lanes:literal)*) => {$(
-                while width - done >= $lanes {
-                    let sums = panel::<T, $lanes, IS_PAIR>(isa, scales, factors, entries.clone(), done);
-                    if const { !IS_PAIR } && is_summed { add_total(&mut slots[0], &mut std::hint::black_box(sums));
+                while let Some(start) = panel_start::<$lanes>(done, [width, reach], IS_PAIR) {
+                    let sums = panel::<T, $lanes, IS_PAIR>(isa, scales, factors, entries.clone(), start);
+                    if const { !IS_PAIR } && is_summed {
+                        add_total(&mut slots[0], &mut std::hint::black_box(sums));
+                        done += $lanes;
                     } else {
-                        store_all(&mut slots[done..], sums, true);
+                        done = store_panel(slots, sums, [start, done], true);
                     }
-                    done += $lanes;
                 }
             )*};
         }
@@ -123,9 +127,25 @@ unsafe fn add_with<T: Scalar, I: Isa<T>, const IS_PAIR: bool>(
                 panels!(32);
             }
             panels!(16);
+            if const { IS_PAIR } {
+                panels!(12 8);
+            }
         }
         panels!(4 1);
     }
+}
+
+#[inline(always)]
+fn short_dot<T: Scalar>(isa: impl Isa<T>, first: &[[T; QUAD]], second: &[[T; QUAD]]) -> T {
+    let mut sums: [T; QUAD] = zeros();
+    for (first, second) in first.iter().zip(second) {
+        for lane in 0..QUAD {
+            sums[lane] =
+                isa.mul_add(first[lane].clone(), second[lane].clone(), take(&mut sums[lane]));
+        }
+    }
+    let [a, b, c, d] = std::hint::black_box(sums);
+    (a + c) + (b + d)
 }
 
 /// Adds up lanes, whose number is a power of two, by halves.

@@ -14,7 +14,6 @@ mod isa;
 pub mod lanes;
 pub mod loops;
 pub mod matrices;
-
 pub mod rows;
 
 use std::ops::Range;
@@ -22,7 +21,7 @@ use std::ops::Range;
 use num_complex::Complex;
 
 use self::accumulators::{Ranked, Terms, Window};
-use self::isa::{Baseline, Isa};
+use self::isa::{Baseline, Isa, Vectors128};
 use super::Cells;
 use super::loop_nest::{Axis, Offsets};
 use crate::base::parallel::Shared;
@@ -53,9 +52,29 @@ pub trait Kernels<T>: Sync {
 
     fn dot_rows(&self, rows: &rows::Rows<'_, T, u32>, out: &mut [T], add: bool);
 
-    fn combine_rows(&self, rows: &rows::Rows<'_, T, u64>, width: usize, out: &mut [T], add: bool);
+    /// [`dot_rows`](Self::dot_rows) for places that are not the stored columns.
+    fn dot_rows_at(&self, rows: &rows::Rows<'_, T, u64>, out: &mut [T], add: bool);
 
-    fn add_segments(&self, entries: &rows::Scattered<'_, T>, width: usize, out: &mut [T]);
+    /// # Safety
+    ///
+    /// Nothing else may use the cells of the rows.
+    unsafe fn combine_rows(
+        &self,
+        rows: &rows::Rows<'_, T, u64>,
+        widths: [usize; 2],
+        out: (&[usize], &Shared<'_, T>),
+        add: bool,
+    );
+
+    /// # Safety
+    ///
+    /// Nothing else may use the cells of the entries.
+    unsafe fn add_segments(
+        &self,
+        entries: &rows::Scattered<'_, T>,
+        width: usize,
+        out: &Shared<'_, T>,
+    );
 
     /// # Safety
     ///
@@ -124,17 +143,34 @@ impl<T: Scalar, I: Isa<T>> Kernels<T> for I {
         rows::dot_rows(self.narrow(), rows, out, add);
     }
 
-    fn combine_rows(&self, rows: &rows::Rows<'_, T, u64>, width: usize, out: &mut [T], add: bool) {
+    fn dot_rows_at(&self, rows: &rows::Rows<'_, T, u64>, out: &mut [T], add: bool) {
+        rows::dot_rows(self.narrow(), rows, out, add);
+    }
+
+    unsafe fn combine_rows(
+        &self,
+        rows: &rows::Rows<'_, T, u64>,
+        widths: [usize; 2],
+        out: (&[usize], &Shared<'_, T>),
+        add: bool,
+    ) {
+        // SAFETY: the caller's promise, passed on.
         self.run(
             #[inline(always)]
-            || rows::combine_rows(*self, rows, width, out, add),
+            || unsafe { rows::combine_rows(*self, rows, widths, out, add) },
         );
     }
 
-    fn add_segments(&self, entries: &rows::Scattered<'_, T>, width: usize, out: &mut [T]) {
+    unsafe fn add_segments(
+        &self,
+        entries: &rows::Scattered<'_, T>,
+        width: usize,
+        out: &Shared<'_, T>,
+    ) {
+        // SAFETY: the caller's promise, passed on.
         self.run(
             #[inline(always)]
-            || rows::add_segments(*self, entries, width, out),
+            || unsafe { rows::add_segments(*self, entries, width, out) },
         );
     }
 
@@ -187,12 +223,12 @@ impl<T: Scalar, I: Isa<T>> Kernels<T> for I {
 #[inline]
 pub fn kernels<T: Scalar>() -> &'static dyn Kernels<T> {
     macro_rules! prefer_compiled {
-        ($($scalar:ty),*) => {$(
+        ($($scalar:ty: $otherwise:expr),*) => {$(
             if crate::scalar::is::<T, $scalar>() {
                 // Not generic, and so compiled with the library rather than with each user's crate.
                 #[inline(never)]
                 fn compiled() -> Option<&'static dyn Kernels<$scalar>> {
-                    vectorized()
+                    vectorized().or($otherwise)
                 }
                 if let Some(kernels) = compiled().and_then(downcast) {
                     return kernels;
@@ -200,7 +236,8 @@ pub fn kernels<T: Scalar>() -> &'static dyn Kernels<T> {
             }
         )*};
     }
-    prefer_compiled!(f64, f32, Complex<f64>, Complex<f32>, i64, i32);
+    prefer_compiled!(f64: Some(&Vectors128), f32: Some(&Vectors128));
+    prefer_compiled!(Complex<f64>: None, Complex<f32>: None, i64: None, i32: None);
     &Baseline
 }
 

@@ -4,9 +4,10 @@
 //! time goes to reading the dense data, so that is asked for ahead.
 
 use super::isa::{CHAINS, Isa};
-use super::lanes::{add_from, store, store_all, zeros};
+use super::lanes::{panel_start, store, store_panel, zeros};
 use crate::base::choices::{Choice, note};
 use crate::base::long_sums::{cells_in_pairs, longest_run};
+use crate::base::parallel::Shared;
 use crate::base::simd;
 use crate::kernel::Cells;
 use crate::scalar::{Factors, take};
@@ -35,6 +36,11 @@ impl<T, Place> Rows<'_, T, Place> {
 }
 
 impl<T: Scalar, Place> Rows<'_, T, Place> {
+    pub fn has_long_row(&self) -> bool {
+        self.offsets[self.offsets.len() - 1] - self.offsets[0] > longest_run::<T>()
+            && self.offsets.windows(2).any(|row| row[1] - row[0] > longest_run::<T>())
+    }
+
     /// Has `kernel` add or write `width` cells of `out` for each row. It gets a long row a run at a time.
     #[inline]
     pub fn sum_by(
@@ -95,7 +101,12 @@ impl<T: Scalar, Place> Rows<'_, T, Place> {
 }
 
 /// One number for each row: its dot product with `dense`.
-pub fn dot_rows<T: Scalar>(isa: impl Isa<T>, rows: &Rows<'_, T, u32>, out: &mut [T], add: bool) {
+pub fn dot_rows<T: Scalar>(
+    isa: impl Isa<T>,
+    rows: &Rows<'_, T, impl Copy + Into<u64>>,
+    out: &mut [T],
+    add: bool,
+) {
     isa.run(
         #[inline(always)]
         || dot_each(isa, rows, out, add),
@@ -103,7 +114,12 @@ pub fn dot_rows<T: Scalar>(isa: impl Isa<T>, rows: &Rows<'_, T, u32>, out: &mut 
 }
 
 #[inline(always)]
-fn dot_each<T: Scalar, I: Isa<T>>(isa: I, rows: &Rows<'_, T, u32>, out: &mut [T], add: bool) {
+fn dot_each<T: Scalar, I: Isa<T>, Place: Copy + Into<u64>>(
+    isa: I,
+    rows: &Rows<'_, T, Place>,
+    out: &mut [T],
+    add: bool,
+) {
     const STREAMED_AHEAD: usize = 256;
     let Rows { offsets, places, values, dense, factors } = *rows;
 
@@ -113,8 +129,8 @@ fn dot_each<T: Scalar, I: Isa<T>>(isa: I, rows: &Rows<'_, T, u32>, out: &mut [T]
             sums[chain] = isa.mul_add(left, right, take(&mut sums[chain]));
         }
     };
-    let gathered = |places: &[u32; CHAINS]| {
-        let cell = |chain: usize| dense[places[chain] as usize].clone();
+    let gathered = |places: &[Place; CHAINS]| {
+        let cell = |chain: usize| dense[places[chain].into() as usize].clone();
         [cell(0), cell(1), cell(2), cell(3)]
     };
     let (mut places, mut values) = (places, &values[..places.len()]);
@@ -148,7 +164,8 @@ fn dot_each<T: Scalar, I: Isa<T>>(isa: I, rows: &Rows<'_, T, u32>, out: &mut [T]
             total = (a + c) + (b + d);
         }
         for entry in done..len {
-            let (left, right) = factors.arrange(&values[entry], &dense[places[entry] as usize]);
+            let (left, right) =
+                factors.arrange(&values[entry], &dense[places[entry].into() as usize]);
             total = isa.mul_add(left, right, total);
         }
         store(slot, total, add);
@@ -156,35 +173,40 @@ fn dot_each<T: Scalar, I: Isa<T>>(isa: I, rows: &Rows<'_, T, u32>, out: &mut [T]
     }
 }
 
-/// `width` numbers for each row: the sum of its values times the segments of `dense` they name.
+/// The start of a row that has no cells.
+pub const SKIPPED: usize = usize::MAX;
+
+/// `width` numbers for each row: the sum of its values times the segments of `dense` they name, which can be read up
+/// to `reach`. The rows' cells begin at `starts`, or if that is empty, one after another.
+///
+/// # Safety
+///
+/// Nothing else may use those cells.
 #[inline(always)]
-pub fn combine_rows<T: Scalar, I: Isa<T>>(
+pub unsafe fn combine_rows<T: Scalar, I: Isa<T>>(
     isa: I,
     rows: &Rows<'_, T, u64>,
-    width: usize,
-    out: &mut [T],
+    widths @ [width, _]: [usize; 2],
+    (starts, out): (&[usize], &Shared<'_, T>),
     add: bool,
 ) {
-    let scattered = rows.dense.len() * size_of::<T>() > tuning::cached_bytes();
+    let scattered = rows.dense.len() * size_of::<T>() > 4 * tuning::cached_bytes();
     let mut upcoming = rows
         .places
         .get(tuning::prefetch_distance() / 2..)
         .filter(|_| scattered)
         .unwrap_or_default();
-    for (row, out) in rows.iter().zip(out.chunks_exact_mut(width)) {
-        let mut done = 0;
+    for (number, row) in rows.iter().enumerate() {
+        let (first, mut done) = (starts.get(number).copied().unwrap_or(number * width), 0);
+        if first == SKIPPED {
+            continue;
+        }
+        // SAFETY: the caller's promise.
+        let slots = unsafe { out.slice(first, width) };
         macro_rules! panels {
             ($($lanes:literal)*) => {$(
-                // The last panel may reach back over finished columns, which saves narrower passes.
-                while $lanes <= width && width - done > $lanes / 2 + $lanes / 4 {
-                    let start = done.min(width - $lanes);
-                    let sums = panel::<T, $lanes>(isa, rows, row, upcoming, start);
-                    if start == done || !add {
-                        store_all(&mut out[start..], sums, add);
-                    } else {
-                        add_from(done - start, &mut out[start..], &mut std::hint::black_box(sums));
-                    }
-                    done = start + $lanes;
+                while let Some(start) = panel_start::<$lanes>(done, widths, I::VECTORIZED) {
+                    done = store_panel(slots, panel::<T, $lanes>(isa, rows, row, upcoming, start), [start, done], add);
                 }
             )*};
         }
@@ -195,7 +217,7 @@ pub fn combine_rows<T: Scalar, I: Isa<T>>(
             if const { 32 * size_of::<T>() <= I::REGISTER_BYTES / 2 } {
                 panels!(32);
             }
-            panels!(16);
+            panels!(16 12);
         }
         panels!(8 4 1);
         upcoming = upcoming.get(row.0.len()..).unwrap_or_default();
@@ -237,37 +259,41 @@ pub struct Scattered<'a, T> {
 }
 
 /// Adds each entry's value times its segment to its `width` cells.
+///
+/// # Safety
+///
+/// Nothing else may use those cells.
 #[inline(always)]
-pub fn add_segments<T: Scalar, I: Isa<T>>(
+pub unsafe fn add_segments<T: Scalar, I: Isa<T>>(
     isa: I,
     entries: &Scattered<'_, T>,
     width: usize,
-    out: &mut [T],
+    out: &Shared<'_, T>,
 ) {
-    let Scattered { places, cells, values, dense, factors } = *entries;
-    for ((value, &place), &cell) in values.iter().zip(places).zip(cells) {
-        let (mut slots, mut segment) =
-            (&mut out[cell as usize..][..width], dense.slice(place as usize, width));
-        macro_rules! panels {
-            ($($lanes:literal)*) => {$(
-                while let Some((others, rest)) = segment.split_first_chunk::<$lanes>() {
-                    let sums;
-                    (sums, slots) = slots.split_first_chunk_mut::<$lanes>().expect("as many");
+    let (&Scattered { places, cells, values, dense, factors }, mut done) = (entries, 0);
+    let (places, cells) = (&places[..values.len()], &cells[..values.len()]);
+    macro_rules! panels {
+        ($($lanes:literal)*) => {$(
+            while width - done >= $lanes {
+                let (out, dense) = (out.part(done), dense.after(done));
+                for entry in 0..values.len() {
+                    let others: &[T; $lanes] = dense.chunk(places[entry] as usize);
+                    // SAFETY: the caller's promise.
+                    let sums = unsafe { out.slice(cells[entry] as usize, $lanes) };
+                    let sums: &mut [T; $lanes] = sums.as_mut_array().expect("as many");
                     let mut new: [T; $lanes] = zeros();
                     for lane in 0..$lanes {
-                        let (left, right) = factors.arrange(value, &others[lane]);
+                        let (left, right) = factors.arrange(&values[entry], &others[lane]);
                         new[lane] = isa.mul_add(left, right, take(&mut sums[lane]));
                     }
                     *sums = new;
-                    segment = rest;
-                    // Or the compiler vectorizes across the turns of this loop, with gathers.
-                    std::hint::black_box(());
                 }
-            )*};
-        }
-        if I::VECTORIZED {
-            panels!(16 8 4);
-        }
-        panels!(1);
+                done += $lanes;
+            }
+        )*};
     }
+    if I::VECTORIZED {
+        panels!(16 12 8 4);
+    }
+    panels!(1);
 }

@@ -1,40 +1,38 @@
 //! Sparse with dense, where the sparse operand is sorted by result rows.
 //!
 //! Each entry names a segment of the dense operand, and a row's segments are summed in registers, so the result is
-//! written once and threads share no cell. It costs the entries times the width, and its time goes to reading
-//! scattered segments. A result in another order takes finished rows from a small buffer.
+//! written once and threads share no cell. A task is some rows of one of the `panels`. It costs the entries times the
+//! width, and its time goes to reading scattered segments.
 
 use std::ops::Range;
 
-use super::pair::{Mixed, contiguous_in};
-use super::panels;
+use super::pair::{Mixed, in_segments, pitch_for, strides_in_segments};
+use super::panels::{Product, Reading};
+use super::writer::Writer;
+use crate::base::axes::{PerAxis, has, labels_where, place_of};
 use crate::base::choices::{Choice, note};
 use crate::base::parallel::{self, Shared};
 use crate::base::progress::Progress;
 use crate::base::scratch::{self, Recycled};
 use crate::base::trace;
 use crate::index::pattern::Rows as RowKeys;
-use crate::index::pattern::projection::{KeySource, Projection};
+use crate::index::pattern::projection::{Projection, padded};
 use crate::kernel::inner::kernels;
-use crate::kernel::inner::lanes::store;
+use crate::kernel::inner::lanes::zeros;
 use crate::kernel::inner::rows::Rows;
-use crate::kernel::loop_nest::{Axes, Axis, OUT, single_stride, steps, walk};
+use crate::kernel::loop_nest::{Axes, Axis, LEFT, OUT, fuse, single_stride, sort_for, steps};
 use crate::kernel::{Cells, Prior, Target};
-use crate::scalar::take;
 use crate::{Result, Scalar, tuning};
 
-fn with_contiguous_width<'a, T: Scalar>(
-    mut mixed: Mixed<'a, T>,
-    width_labels: &[usize],
-) -> Result<(Mixed<'a, T>, usize)> {
-    mixed.dense = contiguous_in(mixed.dense, width_labels)?;
-    let width = mixed
-        .dense
-        .axes_of(width_labels)
-        .iter()
-        .map(|&axis| mixed.dense.tensor.shape[axis])
-        .product();
-    Ok((mixed, width))
+/// Where the rows of a product go.
+pub struct Destination<'a, T> {
+    pub cells: &'a mut [T],
+    /// The strides along the sparse operand's axes. Without them, each stored row has its cells after the last one's.
+    pub row_strides: Option<PerAxis<isize>>,
+    /// The strides along the dense operand's own labels.
+    pub width_strides: PerAxis<isize>,
+    pub prior: Prior,
+    pub progress: Progress<'a>,
 }
 
 pub fn multiply_into<T: Scalar>(
@@ -43,116 +41,163 @@ pub fn multiply_into<T: Scalar>(
     mut target: Target<'_, T>,
 ) -> Result<()> {
     let layout = mixed.sparse.tensor.layout();
-    let row_labels = &mixed.sparse.labels[..layout.split];
     let rows_are_cells = layout.pattern.rows == RowKeys::All
-        && layout.row_extents().iter().skip(1).all(|extent| extent.is_power_of_two());
-    if rows_are_cells && target.labels.starts_with(row_labels) {
-        return multiply_rows(mixed, width_labels, target.data, target.prior, target.progress);
+        && layout.row_extents().iter().skip(1).all(|extent| extent.is_power_of_two())
+        && target.labels.starts_with(&mixed.sparse.labels[..layout.split]);
+    if !rows_are_cells {
+        target.clear_if_stale()?;
     }
-    let _span = trace::span("gather dense segments by rows", mixed.sparse.tensor.len());
-    target.clear_if_stale()?;
-    let (mixed, width) = with_contiguous_width(mixed, width_labels)?;
-    let (sparse, width_axes) = (&mixed.sparse, mixed.width_axes(&target));
-    let cells = Projection::strided(sparse.tensor.layout(), 0, &target.strides_of(&sparse.labels));
-    let writer =
-        Writer { width_axes, out: Shared::new(target.data), add: target.prior == Prior::Addend };
+    let row_strides = (!rows_are_cells).then(|| target.strides_of(&mixed.sparse.labels));
+    let (width_strides, Target { data, prior, progress, .. }) =
+        (target.strides_of(width_labels), target);
+    multiply_rows(
+        mixed,
+        width_labels,
+        Destination { cells: data, row_strides, width_strides, prior, progress },
+    )
+}
 
-    let summer = Summer::new(&mixed);
-    if width == 1
-        && let Some(dense) = summer.direct
-    {
-        // Row by row and with no scratch, so that a matrix times a vector allocates nothing.
-        note(Choice::GatherDots);
-        return parallel::for_each(summer.threads(1), summer.row_blocks(1), |rows| {
-            let mut sums: [T; 64] = std::array::from_fn(|_| T::zero());
-            for rows in parallel::blocks(rows, sums.len()) {
-                summer.dot(dense, rows.clone(), &mut sums, false)?;
-                // SAFETY: each row is in one task.
-                unsafe { writer.write(&mixed, &cells, rows, 0..1, &mut sums) };
+/// A task's places, its sums, and where its rows start. Each is taken only if it is needed.
+type Scratch<T> = (Recycled<Vec<u64>>, Recycled<Vec<T>>, Recycled<Vec<usize>>);
+
+pub fn multiply_rows<T: Scalar>(
+    mut mixed: Mixed<'_, T>,
+    width_labels: &[usize],
+    destination: Destination<'_, T>,
+) -> Result<()> {
+    let _span = trace::span("gather dense segments by rows", mixed.sparse.tensor.len());
+    let Destination { cells, row_strides, width_strides, prior, progress } = destination;
+    let mut axes = mixed.width_axes(width_labels, &width_strides);
+    let (width, entries, rows) =
+        (steps(&axes), mixed.sparse.tensor.len(), mixed.sparse.tensor.pattern.row_count());
+    let segments = mixed.dense.tensor.len() / width;
+    let (reading, cost) = Product { width: &axes, segments, entries, rows }.best::<T>();
+    if reading == Reading::FromCopy {
+        mixed.dense = in_segments(&mixed.dense, width_labels, pitch_for::<T>(width))?;
+        axes = mixed.width_axes(width_labels, &width_strides);
+    }
+    let panels = Product { width: &axes, segments, entries, rows }.panels::<T>(reading);
+    let widest = steps(&panels.tile(0, &mut [0; 3]));
+    let is_padded =
+        reading == Reading::PanelByPanel || (reading == Reading::FromCopy && widest == width);
+    let pitch = if is_padded { pitch_for::<T>(widest) } else { 0 };
+
+    let (mixed, layout) = (&mixed, mixed.sparse.tensor.layout());
+    let copied =
+        (reading == Reading::PanelByPanel).then(|| Copied::new(mixed, width_labels, pitch));
+    let row_cells = row_strides.map(|strides| Projection::strided(layout, 0, &strides));
+    let meter = progress.meter(rows * width);
+    let line = axes.iter().map(|axis| axis.step(OUT)).min().unwrap_or(1);
+    let (out, add) = (Shared::new(cells), prior == Prior::Addend);
+    let writer = Writer { pattern: layout.pattern, row_cells, width, line, out, add };
+    let places = copied.as_ref().map_or_else(|| mixed.segments(), |copied| copied.places.clone());
+    let row_labels = &mixed.sparse.labels[..layout.split];
+    let is_direct = width == 1
+        && places.keeps_columns()
+        && row_labels.iter().all(|&label| mixed.dense.stride_of(label) == 0);
+    let summer = Summer { mixed, places, is_direct, pitch, writer };
+
+    let size = if is_direct {
+        tuning::chunk().max(entries / tuning::panel())
+    } else {
+        8 * tuning::chunk() / widest.clamp(16, 64)
+    };
+    let blocks = layout.pattern.row_blocks(size.max(1));
+    // Threads that shared a panel would each copy it.
+    let whole_panels = copied.is_some() && panels.count() >= 2 * tuning::fewest_tasks();
+    let tasks = (0..panels.count()).flat_map(|panel| {
+        blocks
+            .clone()
+            .take(if whole_panels { 1 } else { usize::MAX })
+            .map(move |rows| (panel, rows))
+    });
+    let threads = parallel::threads_for(cost as usize);
+    parallel::for_each_with(
+        if is_direct { threads } else { mixed.threads_by_rows(threads)? },
+        tasks,
+        |(scratch, copy, last): &mut (Scratch<T>, Recycled<Vec<T>>, Option<usize>),
+         (number, rows)| {
+            let mut corner = [0; 3];
+            let panel = panels.tile(number, &mut corner);
+            let (mut dense, mut shift) = (mixed.dense.tensor.cells(), corner[LEFT]);
+            if let Some(copied) = &copied {
+                let copy = scratch::aligned(copy, segments * pitch)?;
+                if last.replace(number) != Some(number) {
+                    copied.fill(mixed, &panel, shift, copy);
+                }
+                (dense, shift) = (Cells::new(copy), 0);
+            }
+            let later = blocks.clone().skip(1).take(if whole_panels { usize::MAX } else { 0 });
+            for rows in std::iter::once(rows).chain(later) {
+                // SAFETY: each row of each panel is in one task.
+                unsafe {
+                    summer.sum(rows.clone(), (&panel, corner[OUT]), (dense, shift), scratch)?
+                };
+                meter.advance(rows.len() * steps(&panel))?;
             }
             Ok(())
-        });
-    }
-    let meter = target.progress.meter(sparse.tensor.pattern.row_count() * width);
-    let panel = width.min(tuning::panel());
-    let tasks = parallel::blocks(0..width, panel)
-        .flat_map(|columns| summer.row_blocks(panel).map(move |rows| (rows, columns.clone())));
-    parallel::for_each_with(
-        mixed.threads_by_rows(summer.threads(width))?,
-        tasks,
-        |(places, sums): &mut (Recycled<Vec<u64>>, Recycled<Vec<T>>), (rows, columns)| {
-            let block = (4 * tuning::block() / columns.len()).clamp(1, tuning::panel());
-            scratch::pad_to(sums, block * columns.len())?;
-            let summer = summer.prepared(rows.clone(), places)?;
-            for rows in parallel::blocks(rows.clone(), block) {
-                summer.combine(rows.clone(), columns.clone(), sums, false)?;
-                // SAFETY: each row and column is in one task.
-                unsafe { writer.write(&mixed, &cells, rows, columns.clone(), sums) };
-            }
-            meter.advance(rows.len() * columns.len())
         },
     )
 }
 
-/// Fills `out`, which has one row of cells for each stored row of the sparse operand.
-pub fn multiply_rows<T: Scalar>(
-    mixed: Mixed<'_, T>,
-    width_labels: &[usize],
-    out: &mut [T],
-    prior: Prior,
-    progress: Progress<'_>,
-) -> Result<()> {
-    let (mixed, width) = with_contiguous_width(mixed, width_labels)?;
-    let (summer, add) = (Summer::new(&mixed), prior == Prior::Addend);
-    if let Some(columns) = panels::columns_for(&mixed, width) {
+/// The compact copy of a panel.
+struct Copied<'a> {
+    /// The loops over the segments, from the dense operand to the copy.
+    segments: Axes,
+    places: Projection<'a>,
+}
+
+impl<'a> Copied<'a> {
+    fn new<T>(mixed: &'a Mixed<'_, T>, width_labels: &[usize], pitch: usize) -> Self {
         note(Choice::Panels);
-        return panels::multiply_rows(&mixed, [width, columns], out, add, progress);
+        let Mixed { sparse, dense, .. } = mixed;
+        let shared =
+            dense.axes_of(&labels_where(&dense.labels, &|label| !has(width_labels, label)));
+        let (strides, _) = strides_in_segments(&dense.tensor.shape, [&shared, &[]], pitch);
+        let axis = |&n: &usize| Axis {
+            extent: dense.tensor.shape[n],
+            strides: [dense.tensor.strides[n], 0, strides[n]],
+        };
+        let stride_of =
+            |&label: &usize| place_of(&dense.labels, label).map_or(0, |axis| strides[axis]);
+        let strides: PerAxis<isize> = sparse.labels.iter().map(stride_of).collect();
+        Self {
+            segments: shared.iter().map(axis).collect(),
+            places: Projection::strided(sparse.tensor.layout(), 0, &strides),
+        }
     }
-    let _span = trace::span("gather dense segments by rows", mixed.sparse.tensor.len());
-    note(Choice::GatherInPlace);
-    let meter = progress.meter(out.len());
-    let (dots, threads) = (summer.direct.filter(|_| width == 1), summer.threads(width));
-    let threads = if dots.is_some() { threads } else { mixed.threads_by_rows(threads)? };
-    let mut rest = out;
-    let tasks = summer
-        .row_blocks(width)
-        .map(|rows| (rest.split_off_mut(..rows.len() * width).expect("a row each"), rows));
-    parallel::for_each_with(threads, tasks, |places: &mut Recycled<Vec<u64>>, (out, rows)| {
-        match dots {
-            Some(dense) => summer.dot(dense, rows, out, add),
-            None => summer.prepared(rows.clone(), places)?.combine(rows, 0..width, out, add),
-        }?;
-        meter.advance(out.len())
-    })
+
+    /// The padding becomes zero, since its products are computed too.
+    fn fill<T: Scalar>(&self, mixed: &Mixed<'_, T>, panel: &[Axis], shift: usize, copy: &mut [T]) {
+        let (mut axes, mut stride) = (self.segments.clone(), 1);
+        for axis in panel.iter().rev() {
+            axes.push(Axis { extent: axis.extent, strides: [axis.strides[LEFT], 0, stride] });
+            stride *= axis.extent as isize;
+        }
+        if steps(&axes) < copy.len() {
+            copy.fill(T::zero());
+        }
+        sort_for(&mut axes, OUT);
+        fuse(&mut axes);
+        let (dense, origin) =
+            (mixed.dense.tensor.cells(), mixed.dense.tensor.origin.wrapping_add(shift));
+        // SAFETY: the copy is this thread's own.
+        unsafe { kernels().copy(&axes, [origin, 0, 0], dense, &Shared::new(copy), false) };
+    }
 }
 
 struct Summer<'a, T> {
     mixed: &'a Mixed<'a, T>,
-    segments: Projection<'a>,
-    /// The dense data, if a stored column is itself the place in it.
-    direct: Option<Cells<'a, T>>,
+    places: Projection<'a>,
+    /// Whether a stored column is itself the place, from the dense operand's origin.
+    is_direct: bool,
+    /// How far a segment can be read, if it is padded.
+    pitch: usize,
+    writer: Writer<'a, T>,
 }
 
-impl<'a, T: Scalar> Summer<'a, T> {
-    fn new(mixed: &'a Mixed<'a, T>) -> Self {
-        let (segments, dense) = (mixed.segments(), &mixed.dense.tensor);
-        let row_labels = &mixed.sparse.labels[..mixed.sparse.tensor.split];
-        let direct = segments.keeps_columns()
-            && row_labels.iter().all(|&label| mixed.dense.stride_of(label) == 0);
-        Self { mixed, segments, direct: direct.then(|| dense.cells().after(dense.origin)) }
-    }
-
-    fn threads(&self, width: usize) -> usize {
-        parallel::threads_for(self.mixed.sparse.tensor.len().saturating_mul(width.div_ceil(8)))
-    }
-
-    fn row_blocks(&self, width: usize) -> impl Iterator<Item = Range<usize>> + Send + use<'a, T> {
-        let pattern = &self.mixed.sparse.tensor.pattern;
-        let size =
-            if self.direct.is_some() && width == 1 { pattern.len() / tuning::panel() } else { 0 };
-        pattern.row_blocks((tuning::chunk() / width.div_ceil(8)).max(size).max(8))
-    }
-
+impl<T: Scalar> Summer<'_, T> {
+    /// `places` begin with those of the first row.
     fn rows<'s, Place>(
         &'s self,
         rows: Range<usize>,
@@ -170,140 +215,93 @@ impl<'a, T: Scalar> Summer<'a, T> {
         }
     }
 
-    fn dot(&self, dense: Cells<'_, T>, rows: Range<usize>, out: &mut [T], add: bool) -> Result<()> {
-        let pattern = &self.mixed.sparse.tensor.pattern;
-        let places = &pattern.columns[pattern.offsets[rows.start]..];
-        self.rows(rows, places, dense)
-            .sum_by(1, out, add, |rows, out, add| kernels().dot_rows(rows, out, add))
-    }
-
-    fn prepared<'s>(
-        &'s self,
-        rows: Range<usize>,
-        scratch: &'s mut Vec<u64>,
-    ) -> Result<Prepared<'s, T>> {
-        let offsets = &self.mixed.sparse.tensor.pattern.offsets;
-        let first = offsets[rows.start];
-        Ok(Prepared {
-            summer: self,
-            first,
-            places: self.segments.keys(first..offsets[rows.end], scratch)?,
-        })
-    }
-}
-
-/// Some rows, with the places of their entries' segments worked out.
-struct Prepared<'a, T> {
-    summer: &'a Summer<'a, T>,
-    first: usize,
-    places: &'a [u64],
-}
-
-impl<T: Scalar> Prepared<'_, T> {
-    fn combine(
-        &self,
-        rows: Range<usize>,
-        columns: Range<usize>,
-        out: &mut [T],
-        add: bool,
-    ) -> Result<()> {
-        let mixed = self.summer.mixed;
-        let places = &self.places[mixed.sparse.tensor.pattern.offsets[rows.start] - self.first..];
-        let rows = self.summer.rows(rows, places, mixed.dense.tensor.cells().after(columns.start));
-        rows.sum_by(columns.len(), out, add, |rows, out, add| {
-            kernels().combine_rows(rows, columns.len(), out, add)
-        })
-    }
-}
-
-/// Moves finished rows to cells that are not laid out as they are.
-struct Writer<'a, T> {
-    width_axes: Axes,
-    out: Shared<'a, T>,
-    add: bool,
-}
-
-impl<T: Scalar> Writer<'_, T> {
+    /// Sums some rows of a panel, whose cells begin at `corner` and whose segments are moved by `shift`.
+    ///
     /// # Safety
     ///
-    /// No other thread may write these `columns` of these `rows`. Filled rows have distinct tuples,
-    /// so their cells in the row-major destination are distinct too.
-    unsafe fn write(
+    /// No other thread may take these rows of this panel.
+    unsafe fn sum(
         &self,
-        mixed: &Mixed<'_, T>,
-        cells: &Projection<'_>,
         rows: Range<usize>,
-        columns: Range<usize>,
-        sums: &mut [T],
-    ) {
-        let pattern = &mixed.sparse.tensor.pattern;
-        // An empty row's key need not even be a tuple of the shape.
-        let (mut filled, mut count) = ([(0, 0); tuning::WIDEST_PANEL], 0);
-        for (n, row) in rows.enumerate() {
-            filled[count] = (n * columns.len(), cells.of_row(row) as usize);
-            count += usize::from(!pattern.entries_of(row).is_empty());
+        (panel, corner): (&[Axis], usize),
+        (dense, shift): (Cells<'_, T>, usize),
+        (for_places, for_sums, for_starts): &mut Scratch<T>,
+    ) -> Result<()> {
+        let (pattern, writer, columns) =
+            (&*self.mixed.sparse.tensor.pattern, &self.writer, steps(panel));
+        let (entries, widths) = (
+            pattern.offsets[rows.start]..pattern.offsets[rows.end],
+            [columns, columns.max(self.pitch)],
+        );
+        let mut places = &[][..];
+        if !self.is_direct {
+            let projection = self.places.clone().counted_from(shift.wrapping_neg());
+            scratch::pad_to(for_places, padded(entries.len()))?;
+            places = projection.fill(entries.clone(), for_places);
         }
-        if steps(&self.width_axes) >= tuning::shortest_segment()
-            && single_stride(&self.width_axes, OUT) == Some(1)
+        let in_turn = |rows: Range<usize>, out: &mut [T], add: bool| {
+            let first = pattern.offsets[rows.start];
+            if self.is_direct {
+                note(Choice::GatherDots);
+                let rows = self.rows(
+                    rows,
+                    &pattern.columns[first..],
+                    dense.after(self.mixed.dense.tensor.origin),
+                );
+                return rows
+                    .sum_by(1, out, add, |rows, out, add| kernels().dot_rows(rows, out, add));
+            }
+            self.rows(rows, &places[first - entries.start..], dense).sum_by(
+                columns,
+                out,
+                add,
+                |rows, out, add| {
+                    if columns == 1 {
+                        return kernels().dot_rows_at(rows, out, add);
+                    }
+                    // SAFETY: this thread has all of `out`.
+                    unsafe { kernels().combine_rows(rows, widths, (&[], &Shared::new(out)), add) };
+                },
+            )
+        };
+
+        if writer.row_cells.is_none()
+            && columns == writer.width
+            && single_stride(panel, OUT).is_some_and(|stride| stride <= 1)
         {
+            note(Choice::GatherInPlace);
+            // SAFETY: the caller's promise; these are the whole rows.
+            let out = unsafe { writer.out.slice(rows.start * columns, rows.len() * columns) };
+            return in_turn(rows, out, writer.add);
+        }
+        let all = self.rows(rows.clone(), places, dense);
+        if columns > 1 && single_stride(panel, OUT) == Some(1) && !all.has_long_row() {
             note(Choice::GatherToSegments);
-            for &(from, cell) in &filled[..count] {
-                // SAFETY: the caller's promise.
-                let slots = unsafe { self.out.slice(cell + columns.start, columns.len()) };
-                slots
-                    .iter_mut()
-                    .zip(&mut sums[from..])
-                    .for_each(|(slot, sum)| store(slot, take(sum), self.add));
-            }
-            return;
+            let starts = writer.starts(rows, corner, for_starts)?;
+            // SAFETY: the caller's promise, and different rows have different cells.
+            unsafe { kernels().combine_rows(&all, widths, (starts, &writer.out), writer.add) };
+            return Ok(());
         }
-        if let ([across], [(_, first), .., (_, last)]) = (&self.width_axes[..], &filled[..count])
-            && let (span, line) = (last.wrapping_sub(*first) + 1, across.step(OUT))
-            && span <= (2 * count).min(line - first % line)
-            && columns.len() >= tuning::shortest_segment()
-        {
-            // With the empty rows filled in, this is a plain transposition.
-            note(Choice::GatherTransposed);
-            let mut tile = Recycled::<Vec<T>>::default();
-            tile.clear();
-            for &(from, cell) in &filled[..count] {
-                tile.resize((cell - first) * columns.len(), T::zero());
-                tile.extend_from_slice(&sums[from..][..columns.len()]);
-            }
-            let axes = [
-                Axis { extent: columns.len(), strides: [1, 0, line as isize] },
-                Axis { extent: span, strides: [columns.len() as isize, 0, 1] },
-            ];
-            // SAFETY: within one line, the cells between these rows' are those of the rows between
-            // them, which are empty or in this task.
-            return unsafe {
-                kernels().copy(
-                    &axes,
-                    [0, 0, first + columns.start * line],
-                    Cells::new(&tile),
-                    &self.out,
-                    self.add,
-                )
-            };
-        }
-        note(Choice::GatherToCells);
-        for (column, at) in walk(&self.width_axes, [0; 3])
-            .starting_at(columns.start)
-            .take(columns.len())
-            .enumerate()
-        {
-            let (out, sums) = (self.out.part(at[OUT]), &mut sums[column..]);
+        // A matrix times a vector allocates nothing.
+        let mut few: [T; 64] = zeros();
+        let most_rows = if columns == 1 {
+            few.len()
+        } else {
+            (4 * tuning::block() / columns).clamp(16, tuning::WIDEST_PANEL)
+        };
+        let sums = if columns == 1 {
+            &mut few[..]
+        } else {
+            scratch::aligned(for_sums, most_rows * columns)?
+        };
+        let mut first = rows.start;
+        while first < rows.end {
+            let rows = writer.next_rows(first..rows.end.min(first + most_rows));
+            first = rows.end;
+            in_turn(rows.clone(), &mut sums[..rows.len() * columns], false)?;
             // SAFETY: the caller's promise.
-            let slot = |cell| unsafe { out.at(cell) };
-            if self.add {
-                filled[..count]
-                    .iter()
-                    .for_each(|&(from, cell)| store(slot(cell), take(&mut sums[from]), true));
-            } else {
-                filled[..count]
-                    .iter()
-                    .for_each(|&(from, cell)| *slot(cell) = take(&mut sums[from]));
-            }
+            unsafe { writer.write(rows, (panel, corner), sums)? };
         }
+        Ok(())
     }
 }

@@ -1,10 +1,8 @@
 //! Sparse with dense, in either order: each sparse entry scales a segment of the dense operand.
 //!
-//! Where the sparse operand is sorted by result rows, or the segments are long enough to repay sorting
-//! it so, each row is summed in registers (`gather`), a few columns at a time if they are
-//! used often (`panels`). Otherwise the entries are taken as stored,
-//! and added to their cells (`scatter`) or to a tile in the cache (`slabs`).
-//! `several` takes any number of dense operands in one pass.
+//! Either the sparse operand is sorted by result rows, and each row is summed in registers (`gather`); or the entries
+//! are taken as stored, and added to their cells (`scatter`). The one that is estimated to cost less runs. `several`
+//! takes any number of dense operands in one pass.
 
 mod full_rows;
 mod gather;
@@ -13,14 +11,17 @@ mod panels;
 mod scatter;
 mod several;
 mod slabs;
+mod writer;
 
 use self::full_rows::FullRows;
-use self::pair::{Mixed, is_contiguous, rows_and_width};
+use self::gather::Destination;
+use self::pair::{Mixed, rows_and_width, rows_first};
+use self::scatter::Scatter;
 use super::loop_nest::steps;
-use super::unary::regroup::{axes_to_sort, permute};
+use super::unary::regroup::{Columns, permute, regrouping_cost};
 use super::unary::select::without_zeros;
 use super::{Prior, Sparse, Target, Values};
-use crate::base::axes::picked;
+use crate::base::axes::{picked, row_major_strides};
 use crate::base::choices::{Choice, note};
 use crate::base::progress::Progress;
 use crate::base::{memory, parallel, trace};
@@ -30,28 +31,27 @@ use crate::{Result, Scalar, tuning};
 pub use several::Several;
 
 pub fn multiply_into<T: Scalar>(mixed: Mixed<'_, T>, mut target: Target<'_, T>) -> Result<()> {
-    if mixed.sparse.tensor.len() == 0 {
+    let (sparse, entries) = (&mixed.sparse, mixed.sparse.tensor.len());
+    if entries == 0 {
         return target.clear_if_stale();
     }
-    let [rows, width_labels] = rows_and_width(&mixed.sparse, target.labels);
-    let width = steps(&mixed.width_axes(&target));
-    let sparse = &mixed.sparse;
-    let is_by_rows = sparse.labels[..sparse.tensor.split] == rows[..];
-    let work = sparse.tensor.len().saturating_mul(width);
-    // Threads divide rows and wide panels; with few of either they must divide the sums instead.
-    let divisible = (target.data.len() / width).saturating_mul(width.div_ceil(tuning::panel()))
-        >= tuning::most_parts()
-        || work < tuning::shared_work();
-    let readable = is_contiguous(&mixed.dense, &width_labels) || work >= mixed.dense.tensor.len();
-    let needs_sort = !is_by_rows && axes_to_sort(sparse.labels.len(), &sparse.axes_of(&rows)) > 0;
-    if needs_sort && readable && slabs::applies(&mixed, width, &target) {
-        note(Choice::Slabs);
-        slabs::multiply_into(mixed, target)
-    } else if divisible && readable && (is_by_rows || width >= tuning::width_worth_sorting()) {
-        let mixed = if is_by_rows { mixed } else { mixed.by_rows(&rows)? };
-        gather::multiply_into(mixed, &width_labels, target)
+    let [rows, width_labels] = rows_and_width(sparse, target.labels);
+    let width_axes = mixed.width_axes(&width_labels, &target.strides_of(&width_labels));
+    let (width, axes) = (steps(&width_axes), sparse.axes_of(&rows_first(&sparse.labels, &rows)));
+    let sorting = regrouping_cost(&sparse.tensor, &axes, rows.len(), Columns::Unsorted);
+    let (row_count, segments) =
+        (entries.min(target.data.len() / width), mixed.dense.tensor.len() / width);
+    let (_, summing) =
+        panels::Product { width: &width_axes, segments, entries, rows: row_count }.best::<T>();
+    // Threads divide rows and panels; with few of both, only scattering can divide the sums.
+    let is_shared = row_count * width.div_ceil(tuning::panel()) >= tuning::fewest_tasks()
+        || summing < tuning::shared_work() as f64;
+    let scatter = Scatter::new(&mixed, (&width_labels, width), &target);
+    let gathering = sorting + summing * if is_shared { 1.0 } else { 2.0 };
+    if (sorting == 0.0 && is_shared) || gathering <= scatter.cost {
+        gather::multiply_into(mixed.by_rows(&rows)?, &width_labels, target)
     } else {
-        scatter::multiply_into(&mixed, target)
+        scatter.multiply_into(mixed, &width_labels, target)
     }
 }
 
@@ -71,7 +71,10 @@ pub fn multiply<'a, T: Scalar>(
     mixed.sparse.tensor.list_filled_rows()?;
     note(Choice::FullRows);
     let mut result = FullRows::new(&mixed.sparse, &width_labels, &width_shape)?;
-    gather::multiply_rows(mixed, &width_labels, &mut result.cells, Prior::Zeros, progress)?;
+    let (cells, width_strides) = (&mut result.cells[..], row_major_strides(&width_shape));
+    let destination =
+        Destination { cells, row_strides: None, width_strides, prior: Prior::Zeros, progress };
+    gather::multiply_rows(mixed, &width_labels, destination)?;
     result.finish(out)
 }
 

@@ -1,95 +1,98 @@
-//! Sparse rows that use each segment of a large dense operand many times.
+//! How sparse rows read a dense operand: a *panel* of its own axes at a time, whose segments are contiguous.
 //!
-//! Summing whole rows would stream all of that operand for every row. Here the rows take one panel of its
-//! columns at a time, from a compact copy that stays in the second-level cache.
-//!
-//! It costs one more pass over the sparse entries for each panel, and each thread's copy of it.
+//! Each panel costs a pass over the sparse entries, so it should be wide; and its segments are read in no order, so it
+//! should fit the cache. Where the operand has no such panels as it lies, they are copied.
 
-use super::pair::Mixed;
-use crate::base::axes::PerAxis;
-use crate::base::parallel::{self, Shared};
-use crate::base::progress::Progress;
-use crate::base::scratch::{self, Recycled, scratch};
-use crate::base::trace;
-use crate::index::pattern::projection::{KeySource, Projection};
-use crate::kernel::Cells;
-use crate::kernel::inner::kernels;
-use crate::kernel::inner::rows::Rows;
-use crate::scalar::is_built_in;
-use crate::{Result, Scalar, tuning};
+use super::pair::{copy_cost, passes_for, pitch_for, product_cost};
+use crate::kernel::loop_nest::{
+    Axes, Axis, LEFT, OUT, Tiling, fuse, single_stride, sort_for, steps,
+};
+use crate::{Scalar, tuning};
 
-/// The columns in a panel, if panels pay. The dense operand's own labels must be contiguous.
-pub fn columns_for<T: Scalar>(mixed: &Mixed<'_, T>, width: usize) -> Option<usize> {
-    let (sparse, cells) = (&mixed.sparse.tensor, mixed.dense.tensor.as_row_major()?);
-    let segments = cells.len() / width;
-    let columns = (tuning::cached_bytes() / size_of::<T>().max(1) / segments)
-        .checked_ilog2()
-        .map(|bits| 1 << bits)?;
-    let pays = is_built_in::<T>()
-        && columns >= tuning::narrowest_panel()
-        && width >= tuning::fewest_panels() * columns
-        && sparse.len() >= tuning::panel_reuse() * segments.max(sparse.pattern.row_count());
-    pays.then_some(columns)
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Reading {
+    InPlace,
+    /// Each task copies its panel, within the cache.
+    PanelByPanel,
+    /// The whole operand is copied first, and then read in place.
+    FromCopy,
 }
 
-struct Scratch<T> {
-    panel: Vec<T>,
-    places: Vec<u64>,
+/// A product by rows, as far as its cost goes.
+pub struct Product<'a> {
+    /// The loops over the dense operand's own labels, in the result's order.
+    pub width: &'a [Axis],
+    pub segments: usize,
+    pub entries: usize,
+    pub rows: usize,
 }
-scratch!(Scratch<T> { panel, places });
 
-/// Fills `out`, which has `width` cells for each stored row of the sparse operand.
-pub fn multiply_rows<T: Scalar>(
-    mixed: &Mixed<'_, T>,
-    [width, panel_width]: [usize; 2],
-    out: &mut [T],
-    add: bool,
-    progress: Progress<'_>,
-) -> Result<()> {
-    let _span = trace::span("gather from cached panels", mixed.sparse.tensor.len());
-    let (sparse, dense) =
-        (&mixed.sparse.tensor, mixed.dense.tensor.as_row_major().expect("panels pay"));
-    let stride = |&label| mixed.dense.stride_of(label) / width as isize * panel_width as isize;
-    let strides: PerAxis<isize> = mixed.sparse.labels.iter().map(stride).collect();
-    let segments = Projection::strided(sparse.layout(), 0, &strides);
+/// The most loops from the end that are contiguous in `tensor`, as a number of cells.
+fn contiguous_end(axes: &[Axis], tensor: usize) -> usize {
+    let ends = (0..axes.len()).map(|first| &axes[first..]);
+    { ends }.find(|end| single_stride(end, tensor) == Some(1)).map_or(1, steps)
+}
 
-    let (meter, out) = (progress.meter(out.len()), Shared::new(out));
-    let tasks = parallel::blocks(0..width, panel_width).flat_map(|columns| {
-        sparse.pattern.row_blocks(tuning::chunk() / 2).map(move |rows| (rows, columns.clone()))
-    });
-    parallel::for_each_with(
-        mixed.threads_by_rows(parallel::threads_for(sparse.len().saturating_mul(width / 8)))?,
-        tasks,
-        |(scratch, copied): &mut (Recycled<Scratch<T>>, Option<usize>), (rows, columns)| {
-            let Scratch { panel, places } = &mut **scratch;
-            let panel = scratch::aligned(panel, dense.len() / width * panel_width)?;
-            if copied.replace(columns.start) != Some(columns.start) {
-                for (copy, segment) in
-                    panel.chunks_exact_mut(panel_width).zip(dense.chunks_exact(width))
-                {
-                    copy[..columns.len()].clone_from_slice(&segment[columns.clone()]);
-                }
-            }
-            let first = sparse.pattern.offsets[rows.start];
-            let places = segments.keys(first..sparse.pattern.offsets[rows.end], places)?;
-            for row in rows.clone() {
-                let offsets = &sparse.pattern.offsets[row..row + 2];
-                let (places, values) =
-                    (&places[offsets[0] - first..], &sparse.values[offsets[0]..]);
-                let entries = Rows {
-                    offsets,
-                    places,
-                    values,
-                    dense: Cells::new(panel),
-                    factors: mixed.factors,
-                };
-                // SAFETY: each row and column is in one task.
-                let slots = unsafe { out.slice(row * width + columns.start, columns.len()) };
-                entries.sum_by(columns.len(), slots, add, |rows, out, add| {
-                    kernels().combine_rows(rows, columns.len(), out, add)
-                })?;
-            }
-            meter.advance(rows.len() * columns.len())
-        },
-    )
+impl Product<'_> {
+    /// The loops in the dense operand's order, and the width of a panel that is read in place.
+    fn in_place(&self) -> (Axes, usize) {
+        let mut axes = Axes::from_slice(self.width);
+        sort_for(&mut axes, LEFT);
+        fuse(&mut axes);
+        // With few entries, a wider panel makes a task that repays its start.
+        let widest = (4 * tuning::streamed_tile() / self.entries.max(1))
+            .clamp(tuning::panel(), 16 * tuning::panel());
+        let [read, written] = [LEFT, OUT].map(|tensor| contiguous_end(&axes, tensor));
+        let columns = if written >= tuning::panel() / 8 { read.min(written) } else { read };
+        (axes, columns.min(widest).max(1))
+    }
+
+    fn copied_columns<T>(&self) -> usize {
+        let fitting = tuning::cached_bytes() / size_of::<T>().max(1) / self.segments;
+        (1 << fitting.max(1).ilog2()).min(16 * tuning::panel())
+    }
+
+    /// The cheapest way, and its cost.
+    pub fn best<T: Scalar>(&self) -> (Reading, f64) {
+        let (width, dense) = (steps(self.width), steps(self.width) * self.segments);
+        let (entries, rows) = (self.entries as f64, self.rows as f64);
+        let by_panels = |columns: usize, passes: f64, written: usize| {
+            let pass = entries * tuning::entry_cost() / 2.0 + rows * tuning::loop_cost();
+            let products =
+                entries * product_cost((self.segments * columns).saturating_mul(size_of::<T>()));
+            let moved = if written >= columns { 0.0 } else { rows * tuning::cell_cost() };
+            width as f64 * (pass * passes / columns as f64 + products + moved)
+        };
+        let ((axes, columns), written) = (self.in_place(), contiguous_end(self.width, OUT));
+        let mut best = (
+            Reading::InPlace,
+            by_panels(columns, passes_for::<T>(columns), contiguous_end(&axes, OUT)),
+        );
+        if width == 1 {
+            return best;
+        }
+        let padded = |columns: usize| {
+            let columns =
+                if written >= tuning::panel() / 8 { columns.min(written) } else { columns };
+            by_panels(columns, passes_for::<T>(pitch_for::<T>(columns)), written)
+        };
+        let from_copy = copy_cost::<T>(dense) + padded(width.min(tuning::panel()));
+        if from_copy < best.1 {
+            best = (Reading::FromCopy, from_copy);
+        }
+        let in_turn = dense as f64 * tuning::cell_cost() + padded(self.copied_columns::<T>());
+        if (2..=width / 2).contains(&self.copied_columns::<T>()) && in_turn < best.1 {
+            best = (Reading::PanelByPanel, in_turn);
+        }
+        best
+    }
+
+    pub fn panels<T>(&self, reading: Reading) -> Tiling {
+        if reading == Reading::PanelByPanel {
+            return Tiling::compact_in(self.width, self.copied_columns::<T>(), &[LEFT, OUT]);
+        }
+        // The outer loops are cut first, so that a panel stays contiguous.
+        let (axes, columns) = self.in_place();
+        Tiling::new(&axes, columns, |axis, _| Some(axis.step(LEFT).wrapping_sub(1)))
+    }
 }

@@ -1,47 +1,123 @@
 //! Sparse with dense, with the sparse operand taken as stored: each entry is added to its cells of the result.
 //!
 //! For a narrow dense side, sorting the entries would cost more than their products. This costs the entries times the
-//! width, and reads and writes the result once for each product.
+//! width, and reads and writes the result once for each product. Vectors need the dense labels last and whole, so a
+//! result in another form is summed in a copy: in `slabs` that fit the cache, or else all at once.
 
 use std::ops::Range;
 
-use super::pair::Mixed;
+use super::pair::{
+    Mixed, copy_cost, in_segments, is_contiguous, passes_for, pitch_for, product_cost,
+    strides_in_segments,
+};
+use super::slabs;
+use crate::base::axes::{PerAxis, has, labels_where, picked, places_of, row_major_strides};
 use crate::base::choices::{Choice, note};
+use crate::base::memory;
 use crate::base::parallel::{self, Shared};
 use crate::index::pattern::projection::{Projection, padded};
-use crate::kernel::loop_nest::{Axis, LEFT, OUT, steps, walk};
+use crate::kernel::inner::kernels;
+use crate::kernel::inner::rows::Scattered;
+use crate::kernel::loop_nest::Axis;
 use crate::kernel::unary::scatter::{self, add_terms};
-use crate::kernel::{Cells, Target};
+use crate::kernel::{Cells, Target, dense};
 use crate::scalar::accumulate;
 use crate::{Result, Scalar, tuning};
 
-pub fn multiply_into<T: Scalar>(mixed: &Mixed<'_, T>, target: Target<'_, T>) -> Result<()> {
-    let (segments, width_axes) = (mixed.segments(), mixed.width_axes(&target));
-    let (values, dense) = (&*mixed.sparse.tensor.values, mixed.dense.tensor.cells());
-    let add_block = |values: &[T], places: &[u64], cells: &[u64], out: &Shared<'_, T>| {
-        let terms = values.iter().zip(places);
-        let Some((inner, outer)) = width_axes.split_last() else {
-            let (values, places, factors) =
-                (&values[..cells.len()], &places[..cells.len()], mixed.factors);
-            let products =
-                move |entry: usize| factors.product(&values[entry], &dense[places[entry] as usize]);
-            // SAFETY: `scatter` gives these cells to this thread alone.
-            return unsafe { add_terms(cells, products, out) };
+/// The cheapest way to scatter a product.
+pub struct Scatter {
+    pub cost: f64,
+    width: usize,
+    /// The cells of a segment in the copy of the result, if it has one.
+    pitch: Option<usize>,
+    in_slabs: bool,
+}
+
+impl Scatter {
+    pub fn new<T: Scalar>(
+        mixed: &Mixed<'_, T>,
+        (width_labels, width): (&[usize], usize),
+        target: &Target<'_, T>,
+    ) -> Self {
+        let (sparse, cells) = (&mixed.sparse, target.data.len());
+        let (entries, is_ordered) = (
+            sparse.tensor.len() as f64,
+            sparse.labels.first().is_some_and(|&first| has(target.labels, first)),
+        );
+        let in_slabs = slabs::applies(mixed, width, target);
+        let cost = |lanes: usize| {
+            let in_use = if is_ordered { cells / sparse.tensor.shape[0] } else { cells };
+            let products = 2.0
+                * lanes as f64
+                * product_cost(in_use.max(mixed.dense.tensor.len()).saturating_mul(size_of::<T>()));
+            let passes = passes_for::<T>(lanes).max(lanes as f64 / 16.0);
+            let sums = entries * (tuning::entry_cost() * (1.0 + passes) / 2.0 + products);
+            let is_copied = lanes > width || !is_contiguous(&mixed.dense, width_labels);
+            let is_shared = is_ordered
+                || scatter::parts(sparse.tensor.len(), lanes, cells) > 1
+                || sums < tuning::shared_work() as f64;
+            sums * if is_shared { 1.0 } else { 2.0 }
+                + if is_copied { copy_cost::<T>(mixed.dense.tensor.len()) } else { 0.0 }
         };
-        note(Choice::ScatterSegments);
-        for corner in walk(outer, [0; 3]) {
-            for ((value, &place), &cell) in terms.clone().zip(cells) {
-                let at =
-                    [corner[LEFT].wrapping_add(place as usize), 0, corner[OUT] + cell as usize];
-                // SAFETY: as above, and the cells of a segment differ only in the dense labels.
-                unsafe {
-                    add_segment(inner, at, dense, out, |other| mixed.factors.product(value, other))
-                };
-            }
+        let direct =
+            if target.labels.ends_with(width_labels) { cost(width) } else { f64::INFINITY };
+        let moved =
+            if in_slabs { cells as f64 * tuning::cell_cost() } else { 1.5 * copy_cost::<T>(cells) };
+        let by_copy = cost(pitch_for::<T>(width)) + moved;
+        Self {
+            cost: direct.min(by_copy),
+            width,
+            pitch: (by_copy < direct).then(|| pitch_for::<T>(width)),
+            in_slabs,
         }
-    };
-    scatter::scatter(&mixed.sparse, [steps(&width_axes), 1], target, &|entries, cells, out| {
-        if width_axes.is_empty() && segments.ignores_columns() && cells.keeps_columns() {
+    }
+
+    pub fn multiply_into<T: Scalar>(
+        &self,
+        mut mixed: Mixed<'_, T>,
+        width_labels: &[usize],
+        target: Target<'_, T>,
+    ) -> Result<()> {
+        let lanes = self.pitch.unwrap_or(self.width);
+        if lanes > self.width || !is_contiguous(&mixed.dense, width_labels) {
+            mixed.dense = in_segments(&mixed.dense, width_labels, lanes)?;
+        }
+        if self.pitch.is_none() {
+            return add_entries(&mixed, lanes, target);
+        }
+        let mut labels = labels_where(&mixed.sparse.labels, &|label| has(target.labels, label));
+        let axes = [places_of(target.labels, &labels), places_of(target.labels, width_labels)];
+        let (strides, len) = strides_in_segments(target.shape, [&axes[0], &axes[1]], lanes);
+        let moves = target.shape.iter().zip(strides).zip(row_major_strides(target.shape));
+        let moves =
+            moves.map(|((&extent, from), to)| Axis { extent, strides: [from, 0, to] }).collect();
+        if self.in_slabs {
+            note(Choice::Slabs);
+            return slabs::multiply_into(&mixed, lanes, moves, target);
+        }
+        note(Choice::ScatterIntoCopy);
+        let (mut shape, mut sums): (PerAxis, _) =
+            (picked(target.shape, &axes[0]), memory::zeros(len)?);
+        // One label stands for the whole segment.
+        labels.extend(width_labels.first().copied());
+        shape.extend(width_labels.first().map(|_| lanes));
+        add_entries(
+            &mixed,
+            lanes,
+            Target { progress: target.progress, ..Target::zeros(&mut sums, &shape, &labels) },
+        )?;
+        dense::copy(moves, [0; 3], Cells::new(&sums), target.data, target.prior)
+    }
+}
+
+/// Each entry has `lanes` consecutive cells, in the dense operand and in the result.
+fn add_entries<T: Scalar>(mixed: &Mixed<'_, T>, lanes: usize, target: Target<'_, T>) -> Result<()> {
+    let (sparse, segments, factors) = (&mixed.sparse.tensor, mixed.segments(), mixed.factors);
+    let (values, dense) = (&*sparse.values, mixed.dense.tensor.cells());
+    let has_long_rows = sparse.pattern.row_count() as f64 * tuning::loop_cost()
+        <= sparse.len() as f64 * tuning::entry_cost() / 2.0;
+    scatter::scatter(&mixed.sparse, [lanes, 1], target, &|entries, cells, out| {
+        if lanes == 1 && has_long_rows && segments.ignores_columns() && cells.keeps_columns() {
             // SAFETY: `scatter` gives these cells to this thread alone.
             unsafe { add_scaled_rows(mixed, entries, [&segments, cells], out) };
             return Ok(());
@@ -50,7 +126,24 @@ pub fn multiply_into<T: Scalar>(mixed: &Mixed<'_, T>, target: Target<'_, T>) -> 
         for block in parallel::blocks(entries, tuning::block()) {
             let (places, cells) =
                 (segments.fill(block.clone(), for_places), cells.fill(block.clone(), for_cells));
-            add_block(&values[block], places, cells, out);
+            let (values, places) = (&values[block][..cells.len()], &places[..cells.len()]);
+            if lanes == 1 {
+                let product = move |entry: usize| {
+                    factors.product(&values[entry], &dense[places[entry] as usize])
+                };
+                // SAFETY: as above.
+                unsafe { add_terms(cells, product, out) };
+            } else {
+                note(Choice::ScatterSegments);
+                // SAFETY: as above, and the cells of a segment differ only in the dense labels.
+                unsafe {
+                    kernels().add_segments(
+                        &Scattered { places, cells, values, dense, factors },
+                        lanes,
+                        out,
+                    )
+                };
+            }
         }
         Ok(())
     })
@@ -77,30 +170,5 @@ unsafe fn add_scaled_rows<T: Scalar>(
             // SAFETY: the caller's promise.
             accumulate(unsafe { out.at(column as usize) }, mixed.factors.product(value, &factor));
         }
-    }
-}
-
-/// # Safety
-///
-/// No other thread may use the cells that `axis` reaches from `at`.
-#[inline(always)]
-unsafe fn add_segment<T: Scalar>(
-    axis: &Axis,
-    at: [usize; 3],
-    dense: Cells<'_, T>,
-    out: &Shared<'_, T>,
-    product: impl Fn(&T) -> T,
-) {
-    if let [1, _, 1] = axis.strides {
-        // SAFETY: the caller's promise.
-        let slots = unsafe { out.slice(at[OUT], axis.extent) };
-        return slots
-            .iter_mut()
-            .zip(dense.slice(at[LEFT], axis.extent))
-            .for_each(|(slot, other)| accumulate(slot, product(other)));
-    }
-    for at in (0..axis.extent).map(|step| axis.advanced(at, step)) {
-        // SAFETY: the caller's promise.
-        accumulate(unsafe { out.at(at[OUT]) }, product(&dense[at[LEFT]]));
     }
 }

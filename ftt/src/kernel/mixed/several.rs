@@ -13,7 +13,7 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::full_rows::FullRows;
-use super::pair::{by_rows, contiguous_in, rows_and_width, segments};
+use super::pair::{by_rows, in_segments, is_contiguous, pitch_for, rows_and_width, segments};
 use crate::base::axes::{PerAxis, advance, has, picked, place_of, places_of, row_major_strides};
 use crate::base::budget::Mark;
 use crate::base::choices::{Choice, note};
@@ -233,6 +233,8 @@ struct Pass<'a, T> {
     dense: Vec<(Labeled<Dense<'a, T>>, Projection<'a>)>,
     numbers: usize,
     lanes: usize,
+    /// The same with their padding.
+    reach: usize,
     lanes_are_summed: bool,
     /// The labels that are looped over, their extents, and their strides in the result.
     loops: PerAxis,
@@ -265,9 +267,18 @@ impl<'a, T: Scalar> Pass<'a, T> {
             in_lanes.map(|n| (loops.as_vector().remove(n), extents.as_vector().remove(n))).unzip();
         let mut dense = Vec::new();
         let has_lanes = |dense: &Labeled<_>| lane_label.is_some_and(|label| dense.has(label));
-        for operand in operands {
-            let last = lane_label.filter(|_| has_lanes(&operand));
-            let operand = contiguous_in(operand, last.as_slice())?;
+        let (lanes, in_lanes) =
+            (lanes.unwrap_or(1), operands.iter().filter(|dense| has_lanes(dense)));
+        let cells: usize = in_lanes.clone().map(|dense| dense.tensor.len()).sum();
+        let saved = sparse.tensor.len() as f64 * tuning::entry_cost();
+        let pads = in_lanes.count() == 2 && cells as f64 * tuning::cell_cost() < saved;
+        let reach = if pads { pitch_for::<T>(lanes) } else { lanes };
+        for mut operand in operands {
+            if let Some(label) = lane_label.filter(|_| has_lanes(&operand))
+                && (reach > lanes || !is_contiguous(&operand, &[label]))
+            {
+                operand = in_segments(&operand, &[label], reach)?;
+            }
             let places = segments(sparse, &operand);
             dense.push((operand, places));
         }
@@ -276,7 +287,8 @@ impl<'a, T: Scalar> Pass<'a, T> {
             values: &sparse.tensor.values,
             numbers: dense.partition_point(|(operand, _)| !has_lanes(operand)),
             dense,
-            lanes: lanes.unwrap_or(1),
+            lanes,
+            reach,
             lanes_are_summed: kept.is_empty(),
             out_strides: loops
                 .iter()
@@ -353,6 +365,7 @@ impl<'a, T: Scalar> Pass<'a, T> {
                     scales,
                     factors: segments,
                     width: self.lanes,
+                    reach: self.reach,
                     cells,
                     is_summed: self.lanes_are_summed,
                 };

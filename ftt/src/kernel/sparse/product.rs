@@ -275,11 +275,9 @@ fn project<'s>(
     scratch::pad_to(sums, padded(run_columns.len()))?;
     simd::vectorized(
         #[inline(always)]
-        || {
-            fill_runs(run_rows.iter().map(|row| (rows.of_row(row.key as usize), row.end)), sums);
-            columns.add_columns(run_columns, sums);
-        },
+        || fill_runs(run_rows.iter().map(|row| (rows.of_row(row.key as usize), row.end)), sums),
     );
+    columns.add_columns(run_columns, sums);
     Ok(&sums[..run_columns.len()])
 }
 

@@ -79,6 +79,23 @@ fn regroup_anew<'a, T: Scalar>(
     })
 }
 
+/// What [`regroup`] costs, in nanoseconds.
+pub fn regrouping_cost<T>(
+    source: &Sparse<'_, T>,
+    axes: &[usize],
+    split: usize,
+    columns: Columns,
+) -> f64 {
+    if split == source.split && is_identity(axes, source.shape.len()) {
+        return 0.0;
+    }
+    let len = source.len() as f64;
+    if !Order::is_narrow(&picked(&source.shape, axes), split) {
+        return 2.0 * len * tuning::sort_cost();
+    }
+    order_after(&source.shape, axes, split, columns).cost(len)
+}
+
 /// [`regroup`] for a result, which may be split anywhere.
 #[inline(never)]
 pub fn permute<'a, T: Scalar>(source: Sparse<'a, T>, axes: &[usize]) -> Result<Sparse<'a, T>> {

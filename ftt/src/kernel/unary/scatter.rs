@@ -14,7 +14,7 @@ use crate::base::trace;
 use crate::index::pattern::projection::{KeySource, Projection, padded};
 use crate::index::search::gallop;
 use crate::kernel::loop_nest::{Axes, Axis};
-use crate::kernel::parts::sum_in_parts;
+use crate::kernel::parts::{affordable_parts, sum_in_parts};
 use crate::kernel::spill::TermCounts;
 use crate::kernel::{Labeled, Sparse, Target};
 use crate::scalar::accumulate;
@@ -57,7 +57,6 @@ pub fn sum_into<T: Scalar>(source: &Labeled<Sparse<'_, T>>, target: Target<'_, T
 pub unsafe fn add_terms<T: Scalar>(cells: &[u64], term: impl Fn(usize) -> T, out: &Shared<'_, T>) {
     // Through memory, each addition to one cell would wait for the store before it. So those to a single
     // cell stay in a register, and otherwise distant entries take turns.
-
     let (Some(&first), out) = (cells.first(), out.part(0)) else { return };
     if cells.iter().all(|&cell| cell == first) {
         // SAFETY: the caller's promise.
@@ -75,6 +74,15 @@ pub unsafe fn add_terms<T: Scalar>(cells: &[u64], term: impl Fn(usize) -> T, out
     } else {
         (0..cells.len()).for_each(add);
     }
+}
+
+fn cost(entries: usize, width: usize) -> f64 {
+    entries as f64 * (tuning::entry_cost() + width as f64 * tuning::cell_cost() / 2.0)
+}
+
+/// The parts that [`scatter`] can afford to divide the entries into.
+pub fn parts(entries: usize, width: usize, cells: usize) -> usize {
+    affordable_parts(cost(entries, width), cells)
 }
 
 /// Hands all entries to `add_entries` so that no two threads share a cell: by the first axis if the
@@ -117,17 +125,13 @@ pub fn scatter<T: Scalar>(
         // SAFETY: as above.
         spill.map_or(Ok(()), |(spill, _)| unsafe { spill.restore(out) })
     };
-    let work = len.saturating_mul(width + 1);
+    let (work, parts) = (cost(len, width) as usize, parts(len, width, target.data.len()));
     let kept = |label: &usize| has(target.labels, *label);
     let one_to_one = labels.iter().all(kept);
+    // Threads that divided a small result would fight over its cache lines.
     let first_is_divisible =
-        labels.first().is_some_and(kept) && layout.shape[0] >= tuning::most_parts();
+        labels.first().is_some_and(kept) && parts < tuning::fewest_tasks().max(2);
     if !one_to_one && !first_is_divisible {
-        let parts = (work / tuning::work_per_thread())
-            .min(work / tuning::steps_per_part_cell().max(1) / target.data.len())
-            .clamp(1, tuning::most_parts());
-        // A power of two divides evenly among the usual numbers of threads.
-        let parts = 1 << parts.ilog2();
         note(Choice::ScatterInParts);
         return sum_in_parts(target.data, target.prior, parts, work, &|part, out| {
             let counts = TermCounts::if_long::<T>(

@@ -15,7 +15,7 @@ use crate::kernel::Cells;
 use crate::kernel::inner::isa::Isa;
 use crate::kernel::inner::lanes::store;
 use crate::kernel::inner::matrices::Matrices;
-use crate::kernel::loop_nest::{Axis, LEFT, OUT, Offsets, RIGHT};
+use crate::kernel::loop_nest::{LEFT, OUT, Offsets, RIGHT, stays_within};
 
 /// A vector holds `LANES` of `T`.
 ///
@@ -33,10 +33,8 @@ pub unsafe fn multiply<T: Float, const ROWS: usize, const LANES: usize>(
         true => depth.extent == 1 || depth.strides[..OUT] == [1, 1],
         false => columns.extent == 1 || columns.strides[RIGHT..] == [1, 1],
     };
-    assert!(
-        contiguous
-            && stay_within([&batch, &rows, &columns, &depth], origin, [first.len(), second.len()])
-    );
+    let fits = |tensor, len| stays_within(&[batch, rows, columns, depth], origin, tensor, len);
+    assert!(contiguous && fits(LEFT, first.len()) && fits(RIGHT, second.len()));
     let product = Product { simd, matrices, out, add };
     simd.run(
         #[inline(always)]
@@ -64,18 +62,6 @@ pub unsafe fn multiply<T: Float, const ROWS: usize, const LANES: usize>(
             }
         },
     );
-}
-
-/// Whether every turn of `axes` from `origin` is within two inputs of these lengths.
-fn stay_within(axes: [&Axis; 4], origin: Offsets, lens: [usize; 2]) -> bool {
-    [LEFT, RIGHT].into_iter().all(|tensor| {
-        let (mut least, mut most) = (origin[tensor] as i128, origin[tensor] as i128);
-        for axis in axes {
-            let reach = axis.strides[tensor] as i128 * (axis.extent as i128 - 1);
-            (least, most) = (least.saturating_add(reach.min(0)), most.saturating_add(reach.max(0)));
-        }
-        0 <= least && most < lens[tensor] as i128
-    })
 }
 
 /// The parts of `len` cells from `first` on.

@@ -105,6 +105,36 @@ impl<T: Scalar> Isa<T> for Baseline {
     }
 }
 
+/// The same for real floats, with tiles for the vectors of 128 bits that nearly every target has.
+#[derive(Clone, Copy)]
+pub struct Vectors128;
+
+macro_rules! in_128_bits {
+    ($($float:ty),*) => {$(
+        impl Isa<$float> for Vectors128 {
+            const IS_FLOAT: bool = true;
+            const REGISTER_BYTES: usize = 256;
+
+            type Narrow = Self;
+            fn narrow(self) -> Self {
+                self
+            }
+
+            #[inline(always)]
+            fn run<R>(self, body: impl FnOnce() -> R) -> R {
+                body()
+            }
+
+            #[inline(always)]
+            fn keep_first(self, lanes: [$float; CHAINS], count: usize) -> [$float; CHAINS] {
+                let masks = &[!0, !0, !0, !0, 0, 0, 0, 0][CHAINS - count.min(CHAINS)..];
+                std::array::from_fn(|lane| <$float>::from_bits(lanes[lane].to_bits() & masks[lane]))
+            }
+        }
+    )*};
+}
+in_128_bits!(f32, f64);
+
 #[cfg(target_arch = "x86_64")]
 pub use x86::BuiltIn;
 
