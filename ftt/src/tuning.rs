@@ -129,11 +129,10 @@ ftt_plan::thresholds! {
     /// Up to this work in all, and these products in the mean row, inserting each beats setting up batches.
     inserted_work: usize = 6000, tested in 0..=6000;
     inserted_row: usize = 4, tested in 1..=16;
-    /// Ranking by comparing all pairs always wins up to the first, and never beyond the second.
+    /// Ranking by comparing all pairs wins up to the first, and never beyond the second. Against a row of one term, or
+    /// a short window, it wins only up to half the first.
     always_ranked: usize = 24, tested in 1..=24;
     most_ranked: usize = LONGEST_RANKED_ROW, tested in 24..=192;
-    /// A row of one term needs no sorting, so it joins a ranked batch only up to this length.
-    ranked_copy: usize = always_ranked() / 2, tested in 0..=12;
     /// Between those, ranking wins if the columns number this many times the products.
     ranked_sparseness: usize = 256, tested in 1..=256;
     /// Products ranked in one batch of rows.
@@ -158,10 +157,6 @@ ftt_plan::thresholds! {
     searched_ratio: usize = 512, tested in 1..=32;
     /// A galloping search for one key takes about as long as this many look-ups in a table.
     search_cost: usize = 10, tested in 1..=20;
-    /// Up to this many products for each entry, hashing two operands as stored beats sorting them.
-    hashed_products: f64 = 8.0, tested in 0.5..=256.0;
-    /// The largest result of that join, whose cells are hit in no order.
-    joined_bytes: usize = 2 * cached_bytes(), tested in 128..=1 << 15;
     /// From this density on, vector arithmetic on a dense copy wins, and the copy takes at most twice
     /// the memory.
     dense_enough: f64 = 1.0 / 3.0, tested in 0.02..=1.0;
@@ -174,8 +169,8 @@ ftt_plan::thresholds! {
     /// It also needs a segment, and a sum, that fill a vector; and entries enough to repay its set-up.
     dense_width: f64 = 4.0, tested in 0.5..=4.0;
     dense_entries: f64 = 1024.0, tested in 1.0..=1024.0;
-    /// With at most this many cells for each entry of the operands, a dense result costs little beside them.
-    few_cells: f64 = 0.5, tested in 0.01..=8.0;
+    /// With at most this many cells for each entry of the operands, a sparse result may be summed in dense cells.
+    few_cells: f64 = 3.0, tested in 0.01..=16.0;
 
     // Sparse with dense.
 
@@ -238,12 +233,6 @@ ftt_plan::thresholds! {
     longest_fused: usize = 2 * fused_side(), tested in 2..=64;
     /// Products of floats in a nanosecond, by which tasks are weighed.
     products_per_nanosecond: usize = 16, tested in 1..=16;
-
-    // Symmetries.
-
-    /// With at most this many cells for each entry of the operands, the terms of a sparse result are
-    /// added in dense cells rather than merged.
-    cells_for_terms: f64 = 4.0, tested in 0.01..=16.0;
 
     // Sums in parentheses.
 

@@ -1,5 +1,6 @@
 //! Run-time choice of the instruction set, so that users need no `target-cpu`.
 
+pub mod integer_loops;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 

@@ -64,7 +64,7 @@ pub fn to_sparse_result<'a, T: Scalar>(
     progress: Progress<'_>,
 ) -> Result<Sparse<'a, T>> {
     let entries = step[0].tensor.len() as f64 + step[1].tensor.len() as f64;
-    let has_few_cells = cells(shape) <= tuning::few_cells() * entries;
+    let has_few_cells = cells(shape) <= tuning::few_cells() * entries / 4.0;
     let scales_entries = step.iter().any(|node| {
         matches!(node.tensor, Operand::Sparse(_))
             && node.labels.len() == labels.len()

@@ -165,8 +165,7 @@ pub fn run<'a, T: Scalar>(
         StepOutput::Dense(target) => return terms.put_in_cells(target).map(|()| None),
         StepOutput::Sparse { labels, shape, progress } => (labels, shape, progress),
     };
-    if cells(shape)
-        <= operands.iter().map(Images::len).sum::<usize>() as f64 * tuning::cells_for_terms()
+    if cells(shape) <= operands.iter().map(Images::len).sum::<usize>() as f64 * tuning::few_cells()
     {
         let mut data = dense_zeros(shape)?;
         terms.put_in_cells(Target { progress, ..Target::zeros(&mut data, shape, labels) })?;

@@ -8,6 +8,7 @@ use std::ops::Range;
 use super::{Layout, Pattern, Rows};
 use crate::base::axes::{PerAxis, picked};
 use crate::base::choices::count_work;
+use crate::base::scratch::Recycled;
 use crate::base::{memory, parallel, scratch, simd};
 use crate::index::keys::Keys;
 use crate::index::keys::packing::{Field, Packing, bits_for, low_mask, total_bits};
@@ -237,25 +238,28 @@ impl<'a> Projection<'a> {
         self.of_row(row).wrapping_add(column)
     }
 
-    /// Every entry's sum, passed through `narrow`.
-    pub fn collect<K: crate::Scalar>(&self, narrow: impl Fn(u64) -> K + Sync) -> Result<Vec<K>> {
-        self.collect_blocks(|sums, slots| {
-            slots.iter_mut().zip(sums).for_each(|(slot, &sum)| *slot = narrow(sum))
-        })
+    /// Every entry's sum.
+    pub fn collect_all(&self) -> Result<Vec<u64>> {
+        self.collect(|sum| sum)
     }
 
-    /// As [`collect`](Self::collect), with `narrow` taking a block of sums at a time.
-    pub fn collect_blocks<K: crate::Scalar>(
-        &self,
-        narrow: impl Fn(&[u64], &mut [K]) + Sync,
-    ) -> Result<Vec<K>> {
+    /// Every entry's sum, passed through `narrow`.
+    pub fn collect<K: crate::Scalar>(&self, narrow: impl Fn(u64) -> K + Sync) -> Result<Vec<K>> {
         let mut all = memory::zeros(self.pattern.len())?;
         let threads = parallel::threads_for(all.len());
         let tasks =
             parallel::blocks(0..all.len(), tuning::block()).zip(all.chunks_mut(tuning::block()));
-        parallel::for_each_with(threads, tasks, |scratch, (entries, slots)| {
-            self.keys(entries, scratch).map(|sums| narrow(sums, slots))
-        })?;
+        parallel::for_each_with(
+            threads,
+            tasks,
+            |scratch: &mut Recycled<Vec<u64>>, (entries, slots)| {
+                slots
+                    .iter_mut()
+                    .zip(self.keys(entries, scratch)?)
+                    .for_each(|(slot, &sum)| *slot = narrow(sum));
+                Ok(())
+            },
+        )?;
         Ok(all)
     }
 

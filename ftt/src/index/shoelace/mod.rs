@@ -5,6 +5,8 @@
 //! one, and two lists of one size cost no more than a merge.
 
 pub mod directory;
+pub mod join;
+pub mod key_index;
 pub mod matcher;
 pub mod tries;
 

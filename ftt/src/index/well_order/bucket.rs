@@ -1,8 +1,11 @@
 //! Well-ordering a bucket that fits the cache.
 
+use std::hint::select_unpredictable;
+
 use super::known::Order;
 use crate::base::choices::{Choice, note};
 use crate::base::scratch::{self, scratch};
+use crate::base::simd::integer_loops::{LANES, rank_in_rows};
 use crate::base::{long_sums, simd};
 use crate::index::keys::packing::low_mask;
 use crate::index::keys::radix_sort::{Sorter, bounds};
@@ -99,6 +102,14 @@ impl BucketSorter {
             }
             return Ok(());
         }
+        if let Some(places) = rank_in_groups(keys, order, &mut self.cursors)? {
+            note(Choice::SortByRanking);
+            for ((&place, &key), value) in places.iter().zip(keys).zip(values) {
+                sorted_keys[place as usize] = key;
+                sorted_values[place as usize].clone_from(value);
+            }
+            return Ok(());
+        }
         let positions = if has_few_runs(keys, order) {
             note(Choice::SortByMerging);
             self.sorter.merge(keys, shift)?
@@ -117,6 +128,43 @@ impl BucketSorter {
 #[inline]
 fn tie((a, b): (u64, u64), from: u32) -> bool {
     (a ^ b).checked_shr(from).unwrap_or(0) == 0
+}
+
+/// Each key's place, if the groups that agree in the leading bits are so short that comparing all pairs beats sorting.
+fn rank_in_groups<'a>(
+    keys: &[u64],
+    order: Order,
+    scratch: &'a mut Vec<u32>,
+) -> Result<Option<&'a [u32]>> {
+    let (len, longest, Order { ascending_from: bits, settled_below, .. }) =
+        (keys.len(), tuning::most_ranked(), order);
+    let is_long = |first: usize| {
+        keys.get(first + longest / 2).is_some_and(|&key| tie((keys[first], key), bits))
+    };
+    if bits - settled_below > u32::BITS - u8::BITS
+        || bits >= u64::BITS
+        || is_long(len / 2)
+        || is_long(0)
+    {
+        return Ok(None);
+    }
+    scratch::pad_to(scratch, 3 * (len + LANES))?;
+    let (tags, rest) = scratch.split_at_mut(len + LANES);
+    let (places, ends) = rest.split_at_mut(len + LANES);
+    // A key's number in its group breaks ties, which keeps the sort stable.
+    let (mask, mut previous, mut groups, mut number, mut numbers) =
+        (low_mask(bits), keys[0], 0, u32::MAX, 0);
+    for ((tag, &key), end) in tags.iter_mut().zip(keys).zip(1..) {
+        let begins = key ^ previous > mask;
+        number = select_unpredictable(begins, 0, number.wrapping_add(1));
+        (groups, previous, numbers) = (groups + usize::from(begins), key, numbers | number);
+        (*tag, ends[groups]) = ((((key & mask) >> settled_below) as u32) << u8::BITS | number, end);
+    }
+    if numbers > u8::MAX.into() {
+        return Ok(None);
+    }
+    rank_in_rows(tags, &ends[..=groups], places);
+    Ok(Some(&places[..len]))
 }
 
 /// Whether a group of keys that agree in the leading bits mostly holds only one or two sorted runs.

@@ -1,46 +1,45 @@
-//! Products in which each entry meets at most one other: one operand has all the labels.
+//! Products of two operands with the same labels, in which each entry meets at most one other.
 //!
-//! With the same labels on both sides, the shoelace runs along the two operands as stored.
-//! Otherwise each entry looks its factor up.
-//!
-//! No product is summed with another row's, so no accumulator is needed. It costs a pass over both, after a sort of
-//! the smaller one if their axes are in different orders.
+//! The shoelace runs along both as stored. No product is summed with another row's, so no accumulator is needed. It
+//! costs a pass over both, after a sort of the smaller one if their axes are in different orders.
 
 use std::ops::Range;
 
 use super::pair::Pair;
-use crate::base::axes::{PerAxis, has, labels_where, picked, places_of};
+use crate::base::axes::{PerAxis, has, labels_where, picked};
 use crate::base::choices::{Choice, note};
 use crate::base::long_sums::longest_run;
 use crate::base::{memory, parallel, trace};
 use crate::index::keys::packing::{key_space, total_bits};
 use crate::index::pattern::assemble::{Job, Worker, assemble};
-use crate::index::pattern::projection::Projection;
 use crate::index::pattern::{Pattern, Rows, natural_split};
 use crate::index::search::gallop;
-use crate::index::shoelace::directory::Directory;
 use crate::index::shoelace::{Table, shoelace};
 use crate::index::well_order::known::Order;
 use crate::index::well_order::well_order;
-use crate::kernel::unary::regroup::{Columns, permute, regroup};
-use crate::kernel::unary::select::{subset, without_zeros};
-use crate::kernel::{Labeled, Sparse, Values};
-use crate::scalar::{Factors, accumulate, take};
+use crate::kernel::unary::regroup::{Columns, regroup, regrouping_cost};
+use crate::kernel::{Labeled, Sparse};
+use crate::scalar::{Factors, accumulate};
 use crate::{Result, Scalar, tuning};
 
-pub fn applies<T>(pair: &Pair<'_, T>, out: &[usize]) -> bool {
-    let (mut whole, mut part) = (&pair.first, &pair.second);
-    if whole.labels.len() < part.labels.len() {
-        (whole, part) = (part, whole);
-    }
-    if !part.labels.iter().all(|&label| whole.has(label)) {
-        false
-    } else if whole.labels.len() > part.labels.len() {
-        out.len() == whole.labels.len() && total_bits(&part.tensor.shape) <= u64::BITS as usize
-    } else {
-        let (labels, split) = common_layout(whole, out);
-        Order::is_narrow(&picked(&whole.tensor.shape, &whole.axes_of(&labels)), split)
-    }
+/// What it costs, if it applies.
+pub fn cost<T>(pair: &Pair<'_, T>, out: &[usize]) -> Option<f64> {
+    let Pair { first, second, .. } = pair;
+    (first.labels.len() == second.labels.len()
+        && first.labels.iter().all(|&label| second.has(label)))
+    .then_some(())?;
+    let (labels, split) = common_layout(first, out);
+    Order::is_narrow(&picked(&first.tensor.shape, &first.axes_of(&labels)), split).then_some(())?;
+    let (labels, split) =
+        common_layout(if second.tensor.len() > first.tensor.len() { second } else { first }, out);
+    let sorting = |operand: &Labeled<_>| {
+        regrouping_cost(&operand.tensor, &operand.axes_of(&labels), split, Columns::Sorted)
+    };
+    Some(
+        sorting(first)
+            + sorting(second)
+            + 2.0 * first.tensor.len().min(second.tensor.len()) as f64 * tuning::entry_cost(),
+    )
 }
 
 /// The order of labels and the split in which both operands are walked. Where there is a sum, a row
@@ -55,10 +54,7 @@ fn common_layout<T>(operand: &Labeled<Sparse<'_, T>>, out: &[usize]) -> (PerAxis
 
 pub fn multiply<'a, T: Scalar>(pair: Pair<'a, T>, out: &[usize]) -> Result<Sparse<'a, T>> {
     let _span = trace::span("element-wise product", pair.len());
-    if pair.first.labels.len() != pair.second.labels.len() {
-        return looked_up(pair.preferring(|operand| operand.labels.len()), out);
-    }
-    // `applies` has vouched for the first operand's order; the larger one's spares the most sorting.
+    // `cost` has vouched for the first operand's order; the larger one's spares the most sorting.
     let narrow_for = |operand: &Labeled<Sparse<'_, T>>| {
         let (labels, split) = common_layout(operand, out);
         Order::is_narrow(&picked(&operand.tensor.shape, &operand.axes_of(&labels)), split)
@@ -251,26 +247,4 @@ fn matching_rows<'p>(
         }
         Some((key, entries, partners))
     })
-}
-
-/// The first operand's entries times the second's, whose labels are some of the first's.
-fn looked_up<'a, T: Scalar>(pair: Pair<'a, T>, out: &[usize]) -> Result<Sparse<'a, T>> {
-    note(Choice::ElementwiseLookedUp);
-    let Pair { first: whole, second: part, factors } = pair;
-    let keys =
-        Projection::packed(part.tensor.layout(), &part.axes_of(&part.labels)).collect(|key| key)?;
-    let directory = Directory::new(&keys, whole.tensor.len())?;
-    let wanted = Projection::packed(whole.tensor.layout(), &whole.axes_of(&part.labels));
-    let places = wanted.collect_blocks(|keys, places| directory.find(keys, places))?;
-
-    let found = |&entry: &usize| (places[entry] as usize) < keys.len();
-    let mut positions = memory::with_capacity((0..places.len()).filter(found).count())?;
-    positions.extend((0..places.len()).filter(found));
-    let mut product = subset(&whole.tensor, &positions)?;
-    let mut values = product.values.into_vec()?;
-    for (value, &position) in values.iter_mut().zip(&positions) {
-        *value = factors.product(&take(value), &part.tensor.values[places[position] as usize]);
-    }
-    product.values = Values::Owned(values);
-    permute(without_zeros(product)?, &places_of(&whole.labels, out))
 }

@@ -1,76 +1,115 @@
-//! A product with a small result, of operands that are both sorted by a summed label: a Gram matrix.
+//! A product of two sparse tensors that sorts neither.
 //!
-//! As matrices, both would be sorted, which costs far more than their few products. But they divide at
-//! the same places into segments that meet only each other. Within a segment, one operand is entered in a
-//! hash table by its shared labels, and each product goes straight to its cell.
+//! As matrices, they would be sorted, which costs far more than a few products for each entry. Here one operand is
+//! indexed by its shared labels, and the other is passed over once, as it is stored. Each product goes straight to its
+//! cell if the cells are few. Otherwise the products are listed and well-ordered, as in the paper; they keep much of
+//! their operand's order.
 //!
-//! It costs one pass over both operands and a scattered addition for each product, so it suits few products an entry.
+//! It costs a look-up for each entry, and a scattered addition or a share of the sort for each product.
 
-use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::pair::Pair;
-use crate::base::axes::{cells, labels_where, picked};
+use crate::base::axes::{PerAxis, cells, has, labels_where, picked, places_of};
 use crate::base::choices::{Choice, note};
-use crate::base::parallel::{self, Shared};
-use crate::base::scratch::{self, Recycled, scratch};
-use crate::base::trace;
+use crate::base::progress::Progress;
+use crate::base::scratch::Recycled;
+use crate::base::{budget, memory, parallel, trace};
 use crate::index::keys::packing::total_bits;
-use crate::index::keys::slot_of;
-use crate::index::pattern::projection::{KeySource, Projection, common_cuts};
-use crate::kernel::Target;
-use crate::kernel::parts::sum_in_parts;
-use crate::kernel::spill::{Spill, TermCounts};
-use crate::scalar::accumulate;
+use crate::index::pattern::natural_split;
+use crate::index::pattern::projection::{KeySource, Projection, packing_weights};
+use crate::index::shoelace::join::Join;
+use crate::index::well_order::known::Order;
+use crate::index::well_order::well_order_owned;
+use crate::kernel::unary::regroup::{Columns, order_after};
+use crate::kernel::unary::scatter::{parts, scatter};
+use crate::kernel::{Labeled, Sparse, Target};
+use crate::scalar::{Factors, accumulate, begin_sum, take};
 use crate::{Result, Scalar, tuning};
 
-/// Where each segment begins in both operands, and where the last ends.
-pub struct HashJoin(Vec<[usize; 2]>);
-
-struct Scratch {
-    first_keys: Vec<u64>,
-    first_cells: Vec<u64>,
-    second_keys: Vec<u64>,
-    second_cells: Vec<u64>,
-    chains: Vec<u32>,
+/// A way to join a pair, with its cost.
+#[derive(Clone, Copy)]
+pub struct HashJoin {
+    pub cost: f64,
+    /// Whether the first operand is the one that is indexed.
+    is_swapped: bool,
+    /// What the listed products keep of their order, unless they go to cells.
+    pub listed: Option<Order>,
 }
-scratch!(Scratch { first_keys, first_cells, second_keys, second_cells, chains });
+
+type Operand<'p, 'a, T> = &'p Labeled<Sparse<'a, T>>;
+
+/// The labels and extents of the products before any sum. They come in the order of those.
+fn unsummed<T>(passed: Operand<'_, '_, T>, indexed: Operand<'_, '_, T>) -> [PerAxis; 2] {
+    let (mut labels, mut shape) = (passed.labels.clone(), passed.tensor.shape.clone());
+    let own = labels_where(&indexed.labels, &|label| !passed.has(label));
+    shape.extend(picked(&indexed.tensor.shape, &indexed.axes_of(&own)));
+    labels.extend(own);
+    [labels, shape]
+}
+
+/// The products that may be listed: they take about as much memory as sorting the operands would.
+fn most_listed<T>(pair: &Pair<'_, T>) -> usize {
+    2 * pair.len() + tuning::chunk() / 2
+}
 
 impl HashJoin {
-    /// `None` if sorting suits the operands better.
-    pub fn of<T>(pair: &Pair<'_, T>, out: &[usize], shape: &[usize]) -> Result<Option<Self>> {
-        let operands = [&pair.first, &pair.second];
-        let lens = operands.map(|operand| operand.tensor.len());
-        let labels = pair.first.labels.iter().zip(&pair.second.labels);
-        let leading = labels.take_while(|(first, second)| first == second).count();
-        let entries = (lens[0] + lens[1]) as f64;
-        let most_cells = (entries * tuning::few_cells())
-            .min((tuning::joined_bytes() / size_of::<T>().max(1)) as f64);
-        if leading == 0 || out.contains(&pair.first.labels[0]) || cells(shape) > most_cells {
-            return Ok(None);
-        }
-        let shared = labels_where(&pair.first.labels, &|label| pair.second.has(label));
-        let extents = picked(&pair.first.tensor.shape, &pair.first.axes_of(&shared));
-        let products = lens[0] as f64 * lens[1] as f64 / cells(&extents);
-        if total_bits(&extents) > u64::BITS as usize
-            || products > tuning::hashed_products() * entries
+    /// The cheapest, if any applies. A result that `is_dense` has its cells already.
+    pub fn best<T>(
+        pair: &Pair<'_, T>,
+        out: &[usize],
+        shape: &[usize],
+        is_dense: bool,
+    ) -> Option<Self> {
+        let (shared, cells, products) =
+            (pair.shared_extents(), cells(shape), pair.likely_products());
+        (total_bits(&shared) <= u64::BITS as usize && pair.len() < u32::MAX as usize)
+            .then_some(())?;
+        let split = natural_split(shape);
+        let may_list = !is_dense
+            && products <= most_listed(pair) as f64
+            && Order::is_narrow(shape, split)
+            && !budget::is_limited();
+        let (entry, mut best) = (tuning::entry_cost(), None::<Self>);
+        for (is_swapped, passed, indexed) in
+            [(false, &pair.first, &pair.second), (true, &pair.second, &pair.first)]
         {
-            return Ok(None);
+            let (len, joining) = (
+                passed.tensor.len(),
+                entry * (passed.tensor.len() + 4 * indexed.tensor.len()) as f64,
+            );
+            let mut offer = |cost: f64, listed| {
+                if best.is_none_or(|best| cost < best.cost) {
+                    best = Some(Self { cost, is_swapped, listed });
+                }
+            };
+            if is_dense || cells <= tuning::few_cells() * pair.len() as f64 {
+                let is_shared = passed.labels.first().is_some_and(|&first| has(out, first))
+                    || parts(len, vectors_like(products, len), cells as usize) > 1;
+                let adding =
+                    (len as f64 / 2.0 + 2.0 * products) * entry * if is_shared { 1.0 } else { 2.0 };
+                offer(
+                    joining
+                        + adding
+                        + if is_dense { 0.0 } else { 4.0 * cells * tuning::cell_cost() },
+                    None,
+                );
+            }
+            if may_list && len >= indexed.tensor.len() / tuning::lopsided() {
+                let [labels, extents] = unsummed(passed, indexed);
+                let order = order_after(&extents, &places_of(&labels, out), split, Columns::Sorted);
+                offer(joining + 3.0 * entry * products + order.cost(products), Some(order));
+            }
         }
-        let keys = operands.map(|operand| {
-            Projection::packed(operand.tensor.layout(), &operand.axes_of(&shared[..leading]))
-        });
-        let segments = Self(common_cuts(&keys, lens)?);
-        let is_cached = |entries: Range<usize>| entries.len() <= tuning::largest_bucket();
-        let fit = (0..segments.len()).flat_map(|segment| segments.entries(segment)).all(is_cached);
-        Ok(fit.then_some(segments))
+        best
     }
 
-    fn len(&self) -> usize {
-        self.0.len() - 1
-    }
-
-    fn entries(&self, segment: usize) -> [Range<usize>; 2] {
-        [0, 1].map(|side| self.0[segment][side]..self.0[segment + 1][side])
+    /// The operand that is passed over, and then the one that is indexed.
+    fn roles<'p, 'a, T>(&self, pair: &'p Pair<'a, T>) -> ([Operand<'p, 'a, T>; 2], Factors) {
+        match self.is_swapped {
+            false => ([&pair.first, &pair.second], pair.factors),
+            true => ([&pair.second, &pair.first], pair.factors.reversed()),
+        }
     }
 
     pub fn multiply_into<T: Scalar>(
@@ -79,95 +118,134 @@ impl HashJoin {
         target: Target<'_, T>,
     ) -> Result<()> {
         let _span = trace::span("hash join", pair.len());
-        note(Choice::HashJoin);
-        let Pair { first, second, factors } = pair;
-        let shared = labels_where(&first.labels, &|label| second.has(label));
-        let keys = [first, second]
-            .map(|operand| Projection::packed(operand.tensor.layout(), &operand.axes_of(&shared)));
-        let mut second_strides = target.strides_of(&second.labels);
-        second.axes_of(&shared).into_iter().for_each(|axis| second_strides[axis] = 0);
-        let cells = [
-            Projection::strided(first.tensor.layout(), 0, &target.strides_of(&first.labels)),
-            Projection::strided(second.tensor.layout(), 0, &second_strides),
-        ];
-        let add_segment = |segment: usize,
-                           scratch: &mut Scratch,
-                           spill: &mut Option<Spill<'_, T>>,
-                           out: &mut [T]| {
-            let [probing, entered] = self.entries(segment);
-            let table = Chains::new(
-                keys[1].keys(entered.clone(), &mut scratch.second_keys)?,
-                &mut scratch.chains,
-            )?;
-            let partners = (
-                cells[1].keys(entered.clone(), &mut scratch.second_cells)?,
-                &second.tensor.values[entered],
-            );
-            let wanted = keys[0].keys(probing.clone(), &mut scratch.first_keys)?;
-            let own_cells = cells[0].keys(probing.clone(), &mut scratch.first_cells)?;
-            for ((&key, &cell), value) in
-                wanted.iter().zip(own_cells).zip(&first.tensor.values[probing])
-            {
-                table.for_each_match(key, |partner| {
-                    let product = factors.product(value, &partners.1[partner]);
-                    let cell = cell + partners.0[partner];
-                    accumulate(&mut out[cell as usize], product);
-                    // SAFETY: this part has all of `out`.
-                    spill.as_mut().map_or(Ok(()), |spill| unsafe {
-                        spill.count(&[cell], 1, &Shared::new(out))
-                    })
-                })?;
-            }
-            Ok(())
-        };
-
-        let entries = first.tensor.len() + second.tensor.len();
-        let most_terms = first.most_terms(target.labels).min(second.most_terms(target.labels));
-        let parts =
-            (entries / 2 / target.data.len()).min(self.len()).clamp(1, tuning::most_parts());
-        let (parts, meter) = (1 << parts.ilog2(), target.progress.meter(self.len()));
-        sum_in_parts(target.data, target.prior, parts, 4 * entries, &|part, out| {
-            let mut scratch = Recycled::<Scratch>::default();
-            let counts = TermCounts::if_long::<T>(out.len(), most_terms)?;
-            let mut spill = counts.as_ref().map(|counts| counts.spill(&[]));
-            for segment in parallel::share(self.len(), parts, part) {
-                add_segment(segment, &mut scratch, &mut spill, out)?;
-                meter.advance(1)?;
-            }
-            // SAFETY: this part has all of `out`.
-            spill.map_or(Ok(()), |spill| unsafe { spill.restore(&Shared::new(out)) })
+        note(Choice::JoinIntoCells);
+        let ([passed, indexed], factors) = self.roles(pair);
+        let strides: PerAxis<u64> =
+            target.strides_of(&indexed.labels).iter().map(|&stride| stride as u64).collect();
+        let (join, partner_cells) = (join(passed, indexed)?, own_part(indexed, passed, strides)?);
+        let partners = (&partner_cells[..], &indexed.tensor.values[..partner_cells.len()]);
+        let width = vectors_like(pair.likely_products(), passed.tensor.len());
+        scatter(passed, [width, 1], target, &|entries, cells, out| {
+            let mut scratch = Recycled::<Vec<u64>>::default();
+            let cells = cells.keys(entries.clone(), &mut scratch)?;
+            let values = &passed.tensor.values[entries.clone()][..cells.len()];
+            join.matches(entries, &mut |matches| {
+                let out = out.part(0);
+                for &[own, partner] in matches {
+                    let (own, partner) = (own as usize, partner as usize);
+                    // SAFETY: `scatter` gives these entries' cells, for all labels that they lack, to this thread alone.
+                    let slot = unsafe { out.at((cells[own] + partners.0[partner]) as usize) };
+                    accumulate(slot, factors.product(&values[own], &partners.1[partner]));
+                }
+                Ok(())
+            })
         })
     }
+
+    /// The product by listing and sorting, unless there turn out to be too many products for that.
+    pub fn multiply<'a, T: Scalar>(
+        &self,
+        pair: &Pair<'_, T>,
+        order: Order,
+        (out, shape): (&[usize], &[usize]),
+        progress: Progress<'_>,
+    ) -> Result<Option<Sparse<'a, T>>> {
+        let _span = trace::span("hash join", pair.len());
+        let ([passed, indexed], factors) = self.roles(pair);
+        let Some(lists) = join(passed, indexed)?.list(tuning::chunk(), most_listed(pair))? else {
+            note(Choice::JoinGivenUp);
+            return Ok(None);
+        };
+        note(Choice::JoinSorted);
+        let [labels, extents] = unsummed(passed, indexed);
+        let weights = packing_weights(&extents, &places_of(&labels, out));
+        let own_keys = Projection::new(passed.tensor.layout(), &weights[..passed.labels.len()]);
+        let partner_keys =
+            own_part(indexed, passed, picked(&weights, &places_of(&labels, &indexed.labels)))?;
+        let partners = (&partner_keys[..], &indexed.tensor.values[..partner_keys.len()]);
+
+        let count = lists.iter().map(Vec::len).sum();
+        let (mut keys, mut products): (Vec<u64>, Vec<T>) =
+            (memory::zeros(count)?, memory::zeros(count)?);
+        let (meter, has_zeros, mut rest) = (
+            progress.meter(lists.len()),
+            AtomicBool::new(false),
+            (&mut keys[..], &mut products[..]),
+        );
+        let tasks = parallel::blocks(0..passed.tensor.len(), tuning::chunk()).zip(&lists).map(
+            |(entries, list)| {
+                let slots =
+                    rest.0.split_off_mut(..list.len()).zip(rest.1.split_off_mut(..list.len()));
+                (entries, list, slots.expect("counted"))
+            },
+        );
+        let threads = parallel::threads_for(passed.tensor.len() + 3 * count);
+        parallel::for_each_with(
+            threads,
+            tasks,
+            |scratch: &mut Recycled<Vec<u64>>, (entries, list, (keys, products))| {
+                let own_keys = own_keys.keys(entries.clone(), scratch)?;
+                let (values, mut any_zero) =
+                    (&passed.tensor.values[entries][..own_keys.len()], false);
+                for ((key, product), &[own, partner]) in keys.iter_mut().zip(products).zip(list) {
+                    let (own, partner) = (own as usize, partner as usize);
+                    *key = own_keys[own] + partners.0[partner];
+                    *product = begin_sum(factors.product(&values[own], &partners.1[partner]));
+                    any_zero |= product.is_zero();
+                }
+                has_zeros.fetch_or(any_zero, Relaxed);
+                meter.advance(1)
+            },
+        )?;
+        drop(lists);
+        if has_zeros.into_inner() {
+            drop_zeros(&mut keys, &mut products);
+        }
+        if keys.is_empty() {
+            return Ok(Some(Sparse::zeros(shape)));
+        }
+        Ok(Some(Sparse::owned(
+            shape,
+            natural_split(shape),
+            well_order_owned(keys, products, order)?,
+        )))
+    }
 }
 
-/// A hash table of keys that may repeat. A link is a place in `keys` plus one, or zero at a chain's end.
-struct Chains<'a> {
-    keys: &'a [u64],
-    heads: &'a [u32],
-    links: &'a [u32],
+/// The width of a dense operand that would cost each of so many entries as much as its `products` do.
+fn vectors_like(products: f64, entries: usize) -> usize {
+    (4.0 + 8.0 * products / entries as f64).min(tuning::panel() as f64) as usize
 }
 
-impl<'a> Chains<'a> {
-    fn new(keys: &'a [u64], scratch: &'a mut Vec<u32>) -> Result<Self> {
-        let slots = (4 * keys.len() + 2).next_power_of_two();
-        scratch::pad_to(scratch, slots + keys.len())?;
-        let (heads, links) = scratch[..slots + keys.len()].split_at_mut(slots);
-        heads.fill(0);
-        for ((&key, link), place) in keys.iter().zip(&mut *links).zip(1..) {
-            *link = std::mem::replace(&mut heads[slot_of(key, slots)], place);
-        }
-        Ok(Self { keys, heads, links })
-    }
+fn join<'p, T>(passed: Operand<'p, '_, T>, indexed: Operand<'p, '_, T>) -> Result<Join<'p>> {
+    let shared = labels_where(&passed.labels, &|label| indexed.has(label));
+    Join::new(
+        [passed.tensor.layout(), indexed.tensor.layout()],
+        &[passed.axes_of(&shared), indexed.axes_of(&shared)],
+    )
+}
 
-    #[inline(always)]
-    fn for_each_match(&self, key: u64, mut visit: impl FnMut(usize) -> Result<()>) -> Result<()> {
-        let mut link = self.heads[slot_of(key, self.heads.len())];
-        while let Some(place) = (link as usize).checked_sub(1) {
-            if self.keys[place] == key {
-                visit(place)?;
-            }
-            link = self.links[place];
-        }
-        Ok(())
+/// For each entry of `indexed`, the weighted sum of the coordinates that `passed` lacks.
+fn own_part<T>(
+    indexed: Operand<'_, '_, T>,
+    passed: Operand<'_, '_, T>,
+    mut weights: PerAxis<u64>,
+) -> Result<Vec<u64>> {
+    weights
+        .iter_mut()
+        .zip(&indexed.labels)
+        .filter(|(_, label)| passed.has(**label))
+        .for_each(|(weight, _)| *weight = 0);
+    Projection::new(indexed.tensor.layout(), &weights).collect_all()
+}
+
+#[cold]
+fn drop_zeros<T: Scalar>(keys: &mut Vec<u64>, values: &mut Vec<T>) {
+    let mut kept = 0;
+    for entry in 0..keys.len() {
+        (keys[kept], values[kept]) = (keys[entry], take(&mut values[entry]));
+        kept += usize::from(!values[kept].is_zero());
     }
+    keys.truncate(kept);
+    values.truncate(kept);
 }

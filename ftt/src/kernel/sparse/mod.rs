@@ -1,8 +1,8 @@
 //! Steps on sparse operands.
 //!
-//! A `semi_join` first cuts down an operand that is far larger than the other. Then a pair is `elementwise` if one has
-//! all the labels, a `hash_join` if both are sorted by a summed label and the result is small, and otherwise the
-//! general `product`. `many_way` takes any number of operands at once.
+//! A `semi_join` first cuts down an operand that is far larger than the other. Then a pair is either sorted, for the
+//! `elementwise` or the general `product`, or left as it is for a `hash_join`: whichever is estimated to cost less.
+//! `many_way` takes any number of operands at once.
 
 mod add;
 mod elementwise;
@@ -21,11 +21,34 @@ pub use semi_join::masked;
 
 use self::hash_join::HashJoin;
 use self::pair::Pair;
+use self::product::ByRows;
+use self::semi_join::Means;
 use super::operand::{Labeled, Sparse, Target};
 use super::unary::convert::by_cells;
 use super::unary::scatter;
 use crate::base::progress::Progress;
 use crate::{Result, Scalar};
+
+/// How a pair is multiplied once it is sorted.
+enum Sorted {
+    Elementwise,
+    ByRows(ByRows),
+}
+
+/// The kernel that sorts the operands, and the hash join if that costs less.
+fn choose<T>(
+    pair: &Pair<'_, T>,
+    out: &[usize],
+    shape: &[usize],
+    is_dense: bool,
+) -> (Sorted, Option<HashJoin>) {
+    let (cost, sorted) =
+        elementwise::cost(pair, out).map(|cost| (cost, Sorted::Elementwise)).unwrap_or_else(|| {
+            let way = ByRows::best(pair, out, !is_dense);
+            (way.cost, Sorted::ByRows(way))
+        });
+    (sorted, HashJoin::best(pair, out, shape, is_dense).filter(|join| join.cost < cost))
+}
 
 /// Contracts two operands, each of whose labels is shared or in `out`.
 pub fn multiply<'a, T: Scalar>(
@@ -34,29 +57,42 @@ pub fn multiply<'a, T: Scalar>(
     shape: &[usize],
     progress: Progress<'_>,
 ) -> Result<Sparse<'a, T>> {
-    let pair = semi_join::cut_to_matches(pair)?;
-    if pair.first.tensor.len() == 0 || pair.second.tensor.len() == 0 {
-        Ok(Sparse::zeros(shape))
-    } else if elementwise::applies(&pair, out) {
-        elementwise::multiply(pair, out)
-    } else if let Some(segments) = HashJoin::of(&pair, out, shape)? {
-        by_cells(shape, out, progress, |target| segments.multiply_into(&pair, target))
-    } else {
-        product::multiply(pair, out, shape, progress)
+    let pair = semi_join::cut_to_matches(pair, Means::Search)?;
+    if pair.is_empty() {
+        return Ok(Sparse::zeros(shape));
+    }
+    let (sorted, join) = choose(&pair, out, shape, false);
+    if let Some(join) = join {
+        let Some(order) = join.listed else {
+            return by_cells(shape, out, progress, |target| join.multiply_into(&pair, target));
+        };
+        if let Some(product) = join.multiply(&pair, order, (out, shape), progress)? {
+            return Ok(product);
+        }
+    }
+    match (semi_join::cut_to_matches(pair, Means::Scan)?, sorted) {
+        (pair, _) if pair.is_empty() => Ok(Sparse::zeros(shape)),
+        (pair, Sorted::Elementwise) => elementwise::multiply(pair, out),
+        (pair, Sorted::ByRows(way)) => product::multiply(pair, way, out, shape, progress),
     }
 }
 
 /// [`multiply`] into a dense destination.
 pub fn multiply_into<T: Scalar>(pair: Pair<'_, T>, mut target: Target<'_, T>) -> Result<()> {
-    let pair = semi_join::cut_to_matches(pair)?;
-    if pair.first.tensor.len() == 0 || pair.second.tensor.len() == 0 {
-        target.clear_if_stale()
-    } else if elementwise::applies(&pair, target.labels) {
-        let product = elementwise::multiply(pair, target.labels)?;
-        scatter::sum_into(&Labeled::new(product, target.labels), target)
-    } else if let Some(segments) = HashJoin::of(&pair, target.labels, target.shape)? {
-        segments.multiply_into(&pair, target)
-    } else {
-        product::multiply_into(pair, target)
+    let pair = semi_join::cut_to_matches(pair, Means::Search)?;
+    if pair.is_empty() {
+        return target.clear_if_stale();
+    }
+    let (sorted, join) = choose(&pair, target.labels, target.shape, true);
+    if let Some(join) = join {
+        return join.multiply_into(&pair, target);
+    }
+    match (semi_join::cut_to_matches(pair, Means::Scan)?, sorted) {
+        (pair, _) if pair.is_empty() => target.clear_if_stale(),
+        (pair, Sorted::Elementwise) => {
+            let product = elementwise::multiply(pair, target.labels)?;
+            scatter::sum_into(&Labeled::new(product, target.labels), target)
+        }
+        (pair, Sorted::ByRows(way)) => product::multiply_into(pair, way, target),
     }
 }

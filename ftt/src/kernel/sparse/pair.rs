@@ -1,5 +1,6 @@
 //! The two operands of a sparse product.
 
+use crate::base::axes::{PerAxis, cells};
 use crate::kernel::operand::{Labeled, Sparse};
 use crate::scalar::Factors;
 
@@ -14,6 +15,22 @@ impl<T> Pair<'_, T> {
     /// The entries of both.
     pub fn len(&self) -> usize {
         self.first.tensor.len() + self.second.tensor.len()
+    }
+
+    /// Whether either has no entries.
+    pub fn is_empty(&self) -> bool {
+        self.first.tensor.len() == 0 || self.second.tensor.len() == 0
+    }
+
+    pub fn shared_extents(&self) -> PerAxis {
+        let axes = self.first.labels.iter().zip(&self.first.tensor.shape);
+        axes.filter(|(label, _)| self.second.has(**label)).map(|(_, &extent)| extent).collect()
+    }
+
+    /// The products if the entries were spread evenly. Hubs and common patterns give more.
+    pub fn likely_products(&self) -> f64 {
+        self.first.tensor.len() as f64 * self.second.tensor.len() as f64
+            / cells(&self.shared_extents())
     }
 
     pub fn swapped(self) -> Self {

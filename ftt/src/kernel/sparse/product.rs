@@ -8,7 +8,7 @@
 //! product.
 //!
 //! It costs the products, and a sort of each operand whose axes are out of order. The operands take the roles that
-//! sort the fewest entries.
+//! cost the least.
 
 use super::link::Links;
 use super::pair::Pair;
@@ -30,10 +30,10 @@ use crate::index::well_order::bucket::BucketSorter;
 use crate::index::well_order::known::Order;
 use crate::index::well_order::resolve_rows;
 use crate::kernel::inner::accumulators::{Product, Task};
-use crate::kernel::unary::regroup::{Columns, axes_to_sort, order_after, permute, regroup};
+use crate::kernel::unary::regroup::{Columns, order_after, permute, regroup, regrouping_cost};
 use crate::kernel::{Labeled, Sparse, Target};
 use crate::scalar::{Factors, accumulate, take};
-use crate::{Result, Scalar};
+use crate::{Result, Scalar, tuning};
 
 /// The labels of the two matrices.
 struct Roles {
@@ -56,31 +56,51 @@ impl Roles {
         joined(&self.rows, &self.columns)
     }
 
-    /// Roughly how many entries these roles would sort.
-    fn sorting_cost<T>(
+    /// What the product costs in these roles, in nanoseconds.
+    fn cost<T>(
         &self,
-        outer: &Labeled<Sparse<'_, T>>,
-        inner: &Labeled<Sparse<'_, T>>,
+        [outer, inner]: [&Labeled<Sparse<'_, T>>; 2],
         out: &[usize],
         sorts_result: bool,
     ) -> f64 {
         let (outer_len, inner_len) = (outer.tensor.len() as f64, inner.tensor.len() as f64);
-        let sorts = |operand: &Labeled<_>, labels: &[usize]| {
-            axes_to_sort(operand.labels.len(), &operand.axes_of(labels)) > 0
+        let sorting = |operand: &Labeled<_>, [rows, columns]: [&[usize]; 2], order| {
+            regrouping_cost(
+                &operand.tensor,
+                &operand.axes_of(&joined(rows, columns)),
+                rows.len(),
+                order,
+            )
         };
-        let mut cost = 0.0;
-        if sorts(outer, &self.rows) {
-            cost += outer_len;
-        }
-        if sorts(inner, &joined(&self.shared, &self.columns)) {
-            cost += inner_len;
-        }
+        let keys = cells(&picked(&inner.tensor.shape, &inner.axes_of(&self.shared)));
+        let mut cost = sorting(outer, [&self.rows, &self.shared], Columns::Unsorted)
+            + sorting(inner, [&self.shared, &self.columns], Columns::Sorted)
+            + (3.0 * outer_len + outer_len * inner_len / keys) * tuning::entry_cost();
         if sorts_result && !out.starts_with(&self.rows) {
-            let keys = cells(&picked(&inner.tensor.shape, &inner.axes_of(&self.shared)));
+            // Sorting too large a result costs far more than sorting an operand in vain, so this guess is high.
             let products = outer_len * inner_len / keys.min(outer_len.max(inner_len));
-            cost += products * if out[0] == self.rows[0] { 1.0 } else { 3.0 };
+            cost += products * tuning::sort_cost() * if out[0] == self.rows[0] { 0.7 } else { 2.0 };
         }
         cost
+    }
+}
+
+/// The cheaper way to make matrices of a pair.
+pub struct ByRows {
+    pub cost: f64,
+    is_swapped: bool,
+    roles: Roles,
+}
+
+impl ByRows {
+    pub fn best<T>(pair: &Pair<'_, T>, out: &[usize], sorts_result: bool) -> Self {
+        let way = |is_swapped, operands: [&Labeled<Sparse<'_, T>>; 2]| {
+            let roles = Roles::new(&operands[0].labels, &operands[1].labels, out);
+            Self { cost: roles.cost(operands, out, sorts_result), is_swapped, roles }
+        };
+        let (first, second) =
+            (way(false, [&pair.first, &pair.second]), way(true, [&pair.second, &pair.first]));
+        if second.cost < first.cost { second } else { first }
     }
 }
 
@@ -99,16 +119,8 @@ struct Matrices<'a, T> {
 }
 
 impl<'a, T: Scalar> Matrices<'a, T> {
-    fn new(mut pair: Pair<'a, T>, out: &[usize], sorts_result: bool) -> Result<Self> {
-        let mut roles = Roles::new(&pair.first.labels, &pair.second.labels, out);
-        let cost = roles.sorting_cost(&pair.first, &pair.second, out, sorts_result);
-        if cost > 0.0 {
-            let other = Roles::new(&pair.second.labels, &pair.first.labels, out);
-            if other.sorting_cost(&pair.second, &pair.first, out, sorts_result) < cost {
-                (pair, roles) = (pair.swapped(), other);
-            }
-        }
-        let Pair { first, second, factors } = pair;
+    fn new(pair: Pair<'a, T>, ByRows { is_swapped, roles, .. }: ByRows) -> Result<Self> {
+        let Pair { first, second, factors } = if is_swapped { pair.swapped() } else { pair };
         let axes = first.axes_of(&joined(&roles.rows, &roles.shared));
         let outer = regroup(first.tensor, &axes, roles.rows.len(), Columns::Unsorted)?;
         let axes = second.axes_of(&joined(&roles.shared, &roles.columns));
@@ -140,13 +152,14 @@ impl<'a, T: Scalar> Matrices<'a, T> {
 }
 
 pub fn multiply<'a, T: Scalar>(
-    pair: Pair<'_, T>,
+    pair: Pair<'a, T>,
+    way: ByRows,
     out: &[usize],
     shape: &[usize],
     progress: Progress<'_>,
 ) -> Result<Sparse<'a, T>> {
     let _span = trace::span("row-by-row product", pair.len());
-    let matrices = Matrices::new(pair, out, true)?;
+    let matrices = Matrices::new(pair, way)?;
     let axes = places_of(&matrices.labels, out);
     let leading = axes.iter().enumerate().take_while(|&(place, &axis)| place == axis).count();
     let sorts_by_task = 0 < leading
@@ -282,10 +295,14 @@ fn project<'s>(
 }
 
 /// The product into a dense destination, one task's entries at a time.
-pub fn multiply_into<T: Scalar>(pair: Pair<'_, T>, mut target: Target<'_, T>) -> Result<()> {
+pub fn multiply_into<T: Scalar>(
+    pair: Pair<'_, T>,
+    way: ByRows,
+    mut target: Target<'_, T>,
+) -> Result<()> {
     let _span = trace::span("row-by-row product", pair.len());
     note(Choice::ProductIntoCells);
-    let matrices = Matrices::new(pair, target.labels, false)?;
+    let matrices = Matrices::new(pair, way)?;
     let links = Links::new(matrices.outer.layout(), matrices.inner.layout())?;
     let schedule = Schedule::new(links.intersection(), &matrices.outer.pattern)?;
     let product = matrices.product(&schedule);

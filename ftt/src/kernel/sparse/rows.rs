@@ -65,7 +65,9 @@ pub fn multiply_rows<T: Scalar>(
         factors: product.factors,
     };
     let most_ranked =
-        (width / tuning::ranked_sparseness()).clamp(tuning::always_ranked(), tuning::most_ranked());
+        most_ranked(width, &offsets[task.rows.start..=task.rows.end], spans, &|entries| {
+            terms_of(entries).reach()
+        });
 
     let (mut row, mut ends) = (task.rows.start, [0; tuning::LARGEST_RANKED_BATCH / 2]);
     while row < task.rows.end {
@@ -126,6 +128,32 @@ fn sum_row<T: Scalar>(
     }
 }
 
+/// Up to how many products a row is ranked rather than summed in a window. That depends on the columns that such rows
+/// reach, which in a banded matrix are far fewer than its `width`.
+fn most_ranked(
+    width: usize,
+    offsets: &[usize],
+    spans: &[Span],
+    reach: &dyn Fn(Range<usize>) -> Range<u64>,
+) -> usize {
+    const SAMPLES: usize = 4;
+    let most = |slots: usize| match slots <= tuning::scanned_sparseness() * tuning::always_ranked()
+    {
+        true => tuning::always_ranked() / 2,
+        false => (slots / tuning::ranked_sparseness())
+            .clamp(tuning::always_ranked(), tuning::most_ranked()),
+    };
+    let sampled = |n: usize| {
+        let row = (2 * n + 1) * (offsets.len() - 1) / (2 * SAMPLES);
+        let entries = offsets[row]..offsets[row + 1];
+        let products =
+            spans[entries.end - offsets[0]].before - spans[entries.start - offsets[0]].before;
+        let is_typical = entries.len() > 1 && (most(0) + 1..=most(width)).contains(&products);
+        is_typical.then(|| reach(entries)).map(|reach| (reach.end - reach.start) as usize)
+    };
+    most((0..SAMPLES).map(|n| sampled(n).unwrap_or(width)).max().unwrap_or(width))
+}
+
 /// Counts the leading rows that make one batch to rank, and notes where their products end.
 #[inline(always)]
 fn short_rows(
@@ -137,7 +165,7 @@ fn short_rows(
     let (mut count, mut products) = (0, 0);
     for (row, slot) in offsets.windows(2).zip(ends) {
         let end = spans[row[1] - offsets[0]].before - spans[0].before;
-        let most = if row[1] - row[0] > 1 { most_ranked } else { tuning::ranked_copy() };
+        let most = if row[1] - row[0] > 1 { most_ranked } else { tuning::always_ranked() / 2 };
         if end - products > most
             || row[1] - row[0] > longest_run
             || products >= tuning::ranked_batch()

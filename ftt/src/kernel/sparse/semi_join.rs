@@ -18,22 +18,31 @@ use crate::kernel::unary::select::{positions_where, subset};
 use crate::kernel::{Labeled, Sparse};
 use crate::{Result, Scalar, tuning};
 
-/// If one operand is far larger, drops most of its entries that match nothing, before any sort.
-pub fn cut_to_matches<T: Scalar>(pair: Pair<'_, T>) -> Result<Pair<'_, T>> {
-    let (first, second) = (pair.first.tensor.len(), pair.second.tensor.len());
-    if first.max(second) / tuning::lopsided() < first.min(second).max(tuning::lopsided())
-        || first.min(second) == 0
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Means {
+    /// It passes over nothing, and so is worth trying before any kernel.
+    Search,
+    /// It costs about as much as a hash join, and so pays only before a sort.
+    Scan,
+}
+
+/// If one operand is far larger, drops most of its entries that match nothing.
+pub fn cut_to_matches<T: Scalar>(mut pair: Pair<'_, T>, means: Means) -> Result<Pair<'_, T>> {
+    let (mut large, mut small) = (&mut pair.first, &mut pair.second);
+    if large.tensor.len() < small.tensor.len() {
+        (large, small) = (small, large);
+    }
+    if large.tensor.len() / tuning::lopsided() < small.tensor.len().max(tuning::lopsided())
+        || small.tensor.len() == 0
     {
         return Ok(pair);
     }
-    let mut pair = pair.preferring(|operand| operand.tensor.len());
-    let (large, small) = (&pair.first, &pair.second);
     let shared = labels_where(&large.labels, &|label| small.has(label));
     let axes = [large.axes_of(&shared), small.axes_of(&shared)];
-    if let Some(positions) = possible_matches(large.tensor.layout(), small.tensor.layout(), &axes)?
+    if let Some(positions) =
+        possible_matches(large.tensor.layout(), small.tensor.layout(), &axes, means)?
     {
-        pair.first =
-            Labeled { tensor: subset(&large.tensor, &positions)?, labels: pair.first.labels };
+        large.tensor = subset(&large.tensor, &positions)?;
     }
     Ok(pair)
 }
@@ -61,6 +70,7 @@ fn possible_matches(
     large: Layout<'_>,
     small: Layout<'_>,
     axes: &[PerAxis; 2],
+    means: Means,
 ) -> Result<Option<Vec<usize>>> {
     let leading = (0..axes[0].len())
         .take_while(|&n| axes[0][n] == n && total_bits(&large.shape[..=n]) <= u64::BITS as usize)
@@ -70,16 +80,25 @@ fn possible_matches(
     if ready_as_inner || small.pattern.len() as f64 > key_count * tuning::kept_share() {
         return Ok(None);
     }
-    let positions =
-        if leading > 0 && large.pattern.len() / tuning::searched_ratio() >= small.pattern.len() {
+    let positions = match means {
+        Means::Scan => filter(large, small, axes)?,
+        Means::Search
+            if leading == 0
+                || large.pattern.len() / tuning::searched_ratio() < small.pattern.len() =>
+        {
+            return Ok(None);
+        }
+        Means::Search => {
             let segments = search(large, &axes[0][..leading], small, &axes[1][..leading])?;
             let count = segments.iter().map(Range::len).sum();
+            if count as f64 > large.pattern.len() as f64 * tuning::kept_share() {
+                return Ok(None);
+            }
             let mut positions = memory::with_capacity(count)?;
             positions.extend(segments.into_iter().flatten());
             positions
-        } else {
-            filter(large, small, axes)?
-        };
+        }
+    };
     Ok((positions.len() as f64 <= large.pattern.len() as f64 * tuning::kept_share())
         .then_some(positions))
 }
@@ -93,7 +112,7 @@ fn search(
 ) -> Result<Vec<Range<usize>>> {
     let _span = trace::span("semi-join by searching", small.pattern.len());
     note(Choice::CutBySearch);
-    let mut wanted = Projection::packed(small, axes).collect(|key| key)?;
+    let mut wanted = Projection::packed(small, axes).collect_all()?;
     wanted.sort_unstable();
     wanted.dedup();
     let (keys, len) = (Projection::packed(large, leading), large.pattern.len());

@@ -125,7 +125,7 @@ pub fn order_after(shape: &[usize], axes: &[usize], split: usize, columns: Colum
 }
 
 /// How many of `axes`, from the front, a stable sort must look at to put all of them in order.
-pub fn axes_to_sort(rank: usize, axes: &[usize]) -> usize {
+fn axes_to_sort(rank: usize, axes: &[usize]) -> usize {
     let suffices =
         |&count: &usize| in_order_given(rank, &axes[..count], &axes[count..]) == axes.len() - count;
     (0..axes.len()).find(suffices).unwrap_or(axes.len())

@@ -8,7 +8,6 @@
 
 mod hashed;
 pub mod inserted;
-mod integer_loops;
 mod intersection;
 pub mod long;
 mod ranked;

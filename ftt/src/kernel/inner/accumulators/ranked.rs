@@ -8,9 +8,9 @@
 
 use std::mem;
 
-use super::integer_loops::{LANES, rank_in_rows};
 use super::terms::Terms;
 use crate::base::scratch::{self, scratch};
+use crate::base::simd::integer_loops::{LANES, rank_in_rows};
 use crate::index::pattern::assemble::Run;
 use crate::index::pattern::row_ends::RowEnd;
 use crate::kernel::inner::lanes::zeros;

@@ -10,10 +10,10 @@
 use std::mem;
 use std::ops::Range;
 
-use super::integer_loops::{MARKS, take_marks};
 use super::terms::Terms;
 use crate::base::choices::{Choice, note};
 use crate::base::scratch::{self, scratch};
+use crate::base::simd::integer_loops::{MARKS, take_marks};
 use crate::index::pattern::assemble::Run;
 use crate::kernel::inner::isa::{GROUP, Isa, drain_by_lanes};
 use crate::scalar::{accumulate, is_built_in};

@@ -1,6 +1,6 @@
 //! Two loops over integers that the compiler does not vectorize well by itself.
 
-use crate::base::simd::{self, Level};
+use super::{Level, level};
 
 /// Columns that are ranked at once; lists are padded by this many.
 pub const LANES: usize = 16;
@@ -11,7 +11,7 @@ pub const MARKS: usize = 64;
 ///
 /// The rows are the segments up to each of `ends`. Places past the last end are overwritten.
 pub fn rank_in_rows(columns: &[u32], ends: &[u32], places: &mut [u32]) {
-    match simd::level() {
+    match level() {
         #[cfg(target_arch = "x86_64")]
         Level::Avx512(simd) => simd.vectorize(
             #[inline(always)]
@@ -30,7 +30,7 @@ pub fn rank_in_rows(columns: &[u32], ends: &[u32], places: &mut [u32]) {
 ///
 /// A mark is 0 or 1, and `list` has room for [`MARKS`] more places than are set.
 pub fn take_marks(marks: &mut [[u8; MARKS]], first: u32, list: &mut [u32]) -> usize {
-    match simd::level() {
+    match level() {
         #[cfg(target_arch = "x86_64")]
         Level::Avx512(simd) => simd.vectorize(
             #[inline(always)]

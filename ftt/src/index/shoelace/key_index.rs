@@ -1,0 +1,136 @@
+//! The places at which each key occurs in a list that is in no order.
+//!
+//! The places are counted into slots, so those of one key are consecutive and stay in order. A bitmap, which is finer
+//! and yet smaller, turns most absent keys away without a branch. Keys that lie close are their own slots.
+
+use crate::base::choices::{Choice, note};
+use crate::base::memory;
+use crate::index::keys::radix_sort::bounds;
+use crate::{Result, tuning};
+
+/// A place in the list of wanted keys, and one in the index's list.
+pub type Match = [u32; 2];
+pub type VisitMatches<'a> = dyn FnMut(&[Match]) -> Result<()> + 'a;
+
+/// Keys, and then matches, that are handled at a time.
+const BATCH: usize = 256;
+/// A slot of hashed keys has so many bits of the bitmap, as a power of two.
+const MARK_BITS: u32 = 4;
+
+#[derive(Clone, Copy, Default)]
+struct Hash {
+    least: u64,
+    factor: u64,
+    shift: u32,
+    /// The mark of all keys that are out of range.
+    beyond: u64,
+    mark_bits: u32,
+}
+
+impl Hash {
+    #[inline(always)]
+    fn mark(self, key: u64) -> usize {
+        (key.wrapping_sub(self.least).wrapping_mul(self.factor) >> self.shift).min(self.beyond)
+            as usize
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct KeyIndex {
+    hash: Hash,
+    marks: Vec<u64>,
+    /// Where each slot begins in `places`.
+    starts: Vec<u32>,
+    places: Vec<u32>,
+    /// The key of each of those, unless a slot has only one.
+    keys: Vec<u64>,
+}
+
+impl KeyIndex {
+    /// The places count from `first`, and must fit 32 bits. The more `searches`, the larger a table they repay.
+    pub fn new(keys: &[u64], first: usize, searches: usize) -> Result<Self> {
+        let (least, most) = if keys.is_empty() { (0, 0) } else { bounds(keys) };
+        let is_direct =
+            most - least <= (2 * tuning::table_sparseness() * keys.len() + searches / 4) as u64;
+        note(if is_direct { Choice::KeysAsSlots } else { Choice::KeysHashed });
+        let bits = keys.len().next_power_of_two().ilog2() + MARK_BITS;
+        let hash = match is_direct {
+            true => Hash { least, factor: 1, shift: 0, beyond: most - least + 1, mark_bits: 0 },
+            false => Hash {
+                least,
+                factor: 0x9e37_79b9_7f4a_7c15,
+                shift: u64::BITS - bits,
+                beyond: 1 << bits,
+                mark_bits: MARK_BITS,
+            },
+        };
+        let mut marks: Vec<u64> = memory::zeros(hash.beyond as usize / 64 + 1)?;
+        let mut starts: Vec<u32> = memory::zeros((hash.beyond >> hash.mark_bits) as usize + 2)?;
+        for &key in keys {
+            let mark = hash.mark(key);
+            marks[mark / 64] |= 1 << (mark % 64);
+            starts[mark >> hash.mark_bits] += 1;
+        }
+        let mut total = 0;
+        for end in &mut starts {
+            total += *end;
+            *end = total;
+        }
+        let (mut places, mut own) =
+            (memory::zeros(keys.len())?, memory::zeros(if is_direct { 0 } else { keys.len() })?);
+        for (place, &key) in keys.iter().enumerate().rev() {
+            let start = &mut starts[hash.mark(key) >> hash.mark_bits];
+            *start -= 1;
+            places[*start as usize] = (first + place) as u32;
+            if let Some(slot) = own.get_mut(*start as usize) {
+                *slot = key;
+            }
+        }
+        Ok(Self { hash, marks, starts, places, keys: own })
+    }
+
+    #[inline(always)]
+    fn slot(&self, key: u64) -> std::ops::Range<usize> {
+        let ends = &self.starts[self.hash.mark(key) >> self.hash.mark_bits..][..2];
+        ends[0] as usize..ends[1] as usize
+    }
+
+    /// At least as many as `key` has, and seldom more.
+    pub fn most_places(&self, key: u64) -> usize {
+        let mark = self.hash.mark(key);
+        if self.marks[mark / 64] >> (mark % 64) & 1 == 1 { self.slot(key).len() } else { 0 }
+    }
+
+    #[inline]
+    pub fn places_of(&self, key: u64) -> impl Iterator<Item = usize> {
+        let own =
+            self.slot(key).filter(move |&n| self.keys.get(n).is_none_or(|&other| other == key));
+        own.map(|n| self.places[n] as usize)
+    }
+
+    /// Visits all matches of the `wanted` keys, in order. Those count from `first`.
+    pub fn matches(&self, wanted: &[u64], first: u32, visit: &mut VisitMatches<'_>) -> Result<()> {
+        let (hash, marks) = (self.hash, &self.marks[..]);
+        let (mut marked, mut found, mut count) = ([0u8; BATCH], [[0; 2]; BATCH], 0);
+        for (wanted, first) in wanted.chunks(BATCH).zip((first..).step_by(BATCH)) {
+            let mut candidates = 0;
+            for (number, &key) in wanted.iter().enumerate() {
+                let mark = hash.mark(key);
+                marked[candidates % BATCH] = number as u8;
+                candidates += (marks[mark / 64] >> (mark % 64) & 1) as usize;
+            }
+            for &number in &marked[..candidates] {
+                let (key, number) = (wanted[usize::from(number)], first + u32::from(number));
+                for n in self.slot(key) {
+                    if count >= BATCH {
+                        visit(&found)?;
+                        count = 0;
+                    }
+                    found[count] = [number, self.places[n]];
+                    count += usize::from(self.keys.get(n).is_none_or(|&other| other == key));
+                }
+            }
+        }
+        visit(&found[..count])
+    }
+}
