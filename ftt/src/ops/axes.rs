@@ -3,10 +3,7 @@
 use std::ops::Bound;
 
 use crate::base::axes::{PerAxis, picked, row_major_strides};
-use crate::base::memory;
 use crate::error::error;
-use crate::index::collector::Collector;
-use crate::index::search::gallop;
 use crate::kernel::loop_nest::Axis;
 use crate::kernel::unary::convert::{dense_zeros, into_dense, into_sparse};
 use crate::kernel::unary::translate;
@@ -101,24 +98,8 @@ pub fn select<T: Scalar>(
         }
         return Ok(DenseTensor::from_parts(&shape, result).into());
     }
-    let mut moves = memory::collect(coords.iter().enumerate().map(|(new, &old)| (old, new)))?;
-    moves.sort_unstable();
-    let moves_of = |old: usize| {
-        let first = moves.partition_point(|&(other, _)| other < old);
-        &moves[first..gallop(first..moves.len(), |place| moves[place].0 == old)]
-    };
-    // Repeated coordinates can ask for any amount, which is refused before memory fills.
-    let count =
-        tensor.entries().fold(0, |count, (at, _)| moves_of(at[axis]).len().saturating_add(count));
-    let mut collector = Collector::with_room(&shape, count)?;
-    for (at, value) in tensor.entries() {
-        let mut moved = PerAxis::from_slice(&at);
-        for &(_, new) in moves_of(at[axis]) {
-            moved[axis] = new;
-            collector.push(&moved, value.clone())?;
-        }
-    }
-    SparseTensor::from_collector(collector).map(Into::into)
+    let source = into_sparse(tensor.in_own_order()?)?;
+    SparseTensor::from_kernel(translate::selected(&source, axis, coords)?).map(Into::into)
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -14,7 +14,7 @@ use std::sync::Arc;
 use super::keys::Keys;
 use super::keys::packing::{Packing, key_space, total_bits};
 use super::search::gallop;
-use crate::base::choices::{Choice, note};
+use crate::base::choices::{Choice, count_work, note};
 use crate::base::memory;
 use crate::{Result, tuning};
 
@@ -307,13 +307,12 @@ impl Cursor {
     /// Updates `coords`, which the last call filled, to those of a later `entry`.
     #[inline(always)]
     pub fn seek(&mut self, pattern: &Pattern, entry: usize, coords: &mut [usize]) {
+        count_work(1);
         let (row_coords, column_coords) = coords.split_at_mut(self.row_packing.fields.len());
         if entry >= self.row_end {
-            while entry >= self.row_end {
-                self.next_row += 1;
-                self.row_end = pattern.offsets[self.next_row];
-            }
-            let row = self.next_row - 1;
+            let row =
+                gallop(self.next_row..pattern.row_count(), |row| pattern.offsets[row + 1] <= entry);
+            (self.next_row, self.row_end) = (row + 1, pattern.offsets[row + 1]);
             pattern.with_row_key(row, |key| self.row_packing.integer_to_tuple(key, row_coords));
         }
         pattern.with_column_key(pattern.columns[entry], |key| {

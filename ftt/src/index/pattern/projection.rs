@@ -219,6 +219,12 @@ impl<'a> Projection<'a> {
         }
     }
 
+    /// The entries whose sums are in `wanted`, if the sums ascend. The search begins at the entry `first`.
+    pub fn search(&self, wanted: Range<u64>, first: usize) -> Range<usize> {
+        let start = gallop(first..self.pattern.len(), |entry| self.key(entry) < wanted.start);
+        start..gallop(start..self.pattern.len(), |entry| self.key(entry) < wanted.end)
+    }
+
     /// The sums of some ascending `entries`. Each search for a row starts at the last one's.
     pub fn sample(&self, entries: impl Iterator<Item = usize>) -> impl Iterator<Item = u64> {
         let (pattern, mut row) = (self.pattern, 0);

@@ -1,18 +1,22 @@
-//! Moving a sparse tensor's entries into another shape, all by the same distance: slicing and joining.
+//! Moving a sparse tensor's entries into another shape: slicing, selecting and joining.
 //!
-//! The order stays, so it costs one pass that packs the keys anew. Keys of more than a word are ranked again.
+//! Along the first axis the entries are found by searching, and along any other by one pass. If all move by the same
+//! distance, the order stays, so it costs one more pass that packs their keys anew.
 
 use std::ops::Range;
 
 use super::select::{positions_where, subset};
 use crate::base::axes::PerAxis;
-use crate::base::trace;
-use crate::index::pattern::natural_split;
+use crate::base::{memory, trace};
+use crate::index::collector::Collector;
+use crate::index::keys::check_countable;
 use crate::index::pattern::projection::{Projection, moved_wide_keys, packing_weights};
+use crate::index::pattern::{Cursor, natural_split};
+use crate::index::shoelace::key_index::KeyIndex;
 use crate::index::well_order::known::Order;
 use crate::index::well_order::{well_order, well_order_wide};
 use crate::kernel::Sparse;
-use crate::{Result, Scalar};
+use crate::{Result, Scalar, tuning};
 
 /// The tensor of `shape` with the entries of `source`, each moved by `shifts`, which wrap in 64 bits. All of
 /// them must land within the shape.
@@ -47,9 +51,56 @@ pub fn within<T: Scalar>(
 ) -> Result<Sparse<'static, T>> {
     let (mut shape, mut shifts) = (source.shape.clone(), PerAxis::repeated(0, source.shape.len()));
     (shape[axis], shifts[axis]) = (range.len(), (range.start as u64).wrapping_neg());
-    let weights = packing_weights(&source.shape, &[axis]);
-    let positions =
-        positions_where(source.layout(), &weights, |coord| range.contains(&(coord as usize)))?;
-
+    let (layout, wanted) = (source.layout(), range.start as u64..range.end as u64);
+    let positions = match axis {
+        0 => memory::collect(Projection::packed(layout, &[0]).search(wanted, 0))?,
+        _ => positions_where(layout, &packing_weights(layout.shape, &[axis]), |coord| {
+            wanted.contains(&coord)
+        })?,
+    };
     translate(subset(source, &positions)?, &shape, &shifts)
+}
+
+/// The tensor whose coordinate `n` along `axis` is the source's `coords[n]`.
+#[inline(never)]
+pub fn selected<T: Scalar>(
+    source: &Sparse<'_, T>,
+    axis: usize,
+    coords: &[usize],
+) -> Result<Sparse<'static, T>> {
+    let (layout, mut shape) = (source.layout(), source.shape.clone());
+    shape[axis] = coords.len();
+    check_countable(coords.len())?;
+    let mut coords = memory::collect(coords.iter().map(|&coord| coord as u64))?;
+    let (picks, along) = (KeyIndex::new(&coords, 0, 0)?, Projection::packed(layout, &[axis]));
+    let mut positions = Vec::new();
+    if axis == 0 && coords.len() <= source.len() / tuning::searched_ratio() {
+        coords.sort_unstable();
+        coords.dedup();
+        for coord in coords {
+            let entries =
+                along.search(coord..coord + 1, positions.last().map_or(0, |last| last + 1));
+            memory::reserve(&mut positions, entries.len())?;
+            positions.extend(entries);
+        }
+    } else {
+        positions = positions_where(layout, &packing_weights(layout.shape, &[axis]), |coord| {
+            picks.most_places(coord) > 0
+        })?;
+    }
+    let Some(&first) = positions.first() else { return Ok(Sparse::zeros(&shape)) };
+    // Repeated coordinates can ask for any amount, which is refused before memory fills.
+    let counts = along.sample(positions.iter().copied()).map(|coord| picks.most_places(coord));
+    let mut collector = Collector::with_room(&shape, counts.fold(0, usize::saturating_add))?;
+    let (mut cursor, mut at) = (Cursor::new(layout, first), shape.clone());
+    for position in positions {
+        cursor.seek(layout.pattern, position, &mut at);
+        let old = at[axis];
+        for new in picks.places_of(old as u64) {
+            at[axis] = new;
+            collector.push(&at, source.values[position].clone())?;
+        }
+        at[axis] = old;
+    }
+    Ok(Sparse::owned(&shape, collector.split, collector.finish()?))
 }
