@@ -1,5 +1,6 @@
 //! The owned block-sparse tensor.
 
+mod allowed;
 mod charge;
 mod fit;
 mod layout;
@@ -13,7 +14,7 @@ pub use layout::BlockLayout;
 pub(crate) use layout::Charges;
 
 use super::{Coords, Tensor, TensorView, storage};
-use crate::base::axes::{PerAxis, advance, contains, volume};
+use crate::base::axes::{PerAxis, contains, volume};
 use crate::base::memory;
 use crate::base::sorting::sort_long;
 use crate::error::error;
@@ -102,6 +103,11 @@ impl<T> BlockSparseTensor<T> {
         &mut self.values
     }
 
+    /// Whether each value stands for the same cell in both.
+    pub(crate) fn has_blocks_of(&self, other: &Self) -> bool {
+        self.layout == other.layout && self.block_map == other.block_map
+    }
+
     /// The same blocks with other values, as many.
     pub(crate) fn with_values<U>(&self, values: Vec<U>) -> BlockSparseTensor<U> {
         BlockSparseTensor { layout: self.layout.clone(), block_map: self.block_map.clone(), values }
@@ -186,17 +192,7 @@ impl<T: Scalar> BlockSparseTensor<T> {
     ///
     /// If the blocks are too many to count, or their cells too many to allocate.
     pub fn from_fn(layout: BlockLayout, mut value: impl FnMut(&[usize]) -> T) -> Result<Self> {
-        let (counts, mut allowed) = (layout.counts(), Vec::new());
-        let all = volume(&counts)
-            .ok_or_else(|| error!(TooLarge, "{:?} blocks are too many to visit", &counts[..]))?;
-        let mut block = PerAxis::repeated(0, counts.len());
-        for _ in 0..all {
-            if layout.forbids(&block).is_none() {
-                memory::push(&mut allowed, block.clone())?;
-            }
-            advance(&mut block, &counts);
-        }
-        let block_map = BlockMap::packed(layout.cuts.clone(), allowed)?;
+        let block_map = BlockMap::packed(layout.cuts.clone(), layout.allowed_blocks()?)?;
         let mut values = memory::with_capacity(block_map.cells())?;
         for block in &block_map.blocks {
             block_map.all_cells(block, |cell, _| {
