@@ -1,7 +1,9 @@
 //! Where `add_to` and `write_to` put a result.
 
 use crate::base::axes::PerAxis;
-use crate::{AnyTensor, BlockSparseTensor, DenseTensor, Scalar, SparseTensor, SymmetricTensor};
+use crate::{
+    AnyTensor, BlockSparseTensor, DenseTensor, Scalar, SparseTensor, SymmetricTensor, TensorView,
+};
 use sealed::{Place, Sealed};
 
 /// Something that a result with scalars `T` can be added or written to: a [`DenseTensor`], a
@@ -95,6 +97,30 @@ impl<T: Scalar> Sealed<T> for AnyTensor<T> {
 }
 
 impl<T> Place<'_, T> {
+    /// Its values, if a zero may be among them.
+    pub(crate) fn values(&mut self) -> Option<&mut [T]> {
+        match self {
+            Self::Dense(_, cells) => Some(cells),
+            Self::Blocks(blocks) => Some(blocks.values_mut()),
+            _ => None,
+        }
+    }
+
+    /// Its values and those of `other`, if they stand for the same cells.
+    pub(crate) fn beside<'o>(
+        &mut self,
+        other: &'o TensorView<'_, T>,
+    ) -> Option<(&mut [T], &'o [T])> {
+        let values = match self {
+            Self::Dense(shape, _) if shape[..] == *other.shape() => other.as_row_major()?,
+            Self::Blocks(blocks) => {
+                other.as_blocks().filter(|other| other.has_blocks_of(blocks))?.values()
+            }
+            _ => return None,
+        };
+        Some((self.values()?, values))
+    }
+
     pub(crate) fn shape(&self) -> &[usize] {
         match self {
             Self::Dense(shape, _) => shape,

@@ -1,6 +1,7 @@
 //! Sums of scaled contractions, as `tensor!` writes them.
 
 use std::borrow::Cow;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use ftt_plan::{Expression, Term};
 
@@ -11,8 +12,10 @@ use super::settings::Settings;
 use crate::base::memory;
 use crate::error::error;
 use crate::kernel::Prior;
+use crate::kernel::unary::convert::store_mapped;
+use crate::scalar::{downcast, is_float};
 use crate::tensor::storage::Kind;
-use crate::{AnyTensor, BlockSparseTensor, Error, Result, Scalar, Tensor};
+use crate::{AnyTensor, BlockSparseTensor, Error, Result, Scalar, Tensor, TensorView};
 
 /// One term: a contraction, between two optional factors, perhaps negated.
 pub struct Summand<'a, T: 'static> {
@@ -29,29 +32,104 @@ impl<T: Scalar> Summand<'_, T> {
         self.factors.iter().all(Option::is_none) && self.negation.is_none()
     }
 
+    /// A value of the product with the factors and the sign.
+    #[inline]
+    fn scaled(&self, value: T) -> T {
+        let [left, right] = &self.factors;
+        let value = left.iter().fold(value, |value, left| left.clone() * value);
+        let value = right.iter().fold(value, |value, right| value * right.clone());
+        self.negation.iter().fold(value, |value, negate| negate(value))
+    }
+
+    /// For floats, one finite number that does what [`scaled`](Self::scaled) does.
+    fn coefficient(&self) -> Option<T> {
+        let factor = match &self.factors {
+            [Some(factor), None] | [None, Some(factor)] => factor.clone(),
+            [Some(left), Some(right)] if is_float::<T>() => left.clone() * right.clone(),
+            // A complex one would turn an infinity into NaN.
+            _ => downcast(1f64).or(downcast(1f32))?,
+        };
+        let signed = || self.negation.iter().fold(factor, |factor, negate| negate(factor));
+        is_float::<T>().then(signed).filter(is_ordinary)
+    }
+
     fn evaluate(&self, storage: Kind) -> Result<AnyTensor<T>> {
         let product = self.call.evaluate(storage)?;
         if self.is_plain() {
-            return Ok(product);
+            Ok(product)
+        } else {
+            product.map_in_place(&|value| self.scaled(value))
         }
-        let ([left, right], negation) = (&self.factors, self.negation);
-        product.map_in_place(&|value| {
-            let value = left.iter().fold(value, |value, left| left.clone() * value);
-            let value = right.iter().fold(value, |value, right| value * right.clone());
-            negation.iter().fold(value, |value, negate| negate(value))
-        })
     }
 
     fn put(&self, place: &mut Place<'_, T>, prior: Prior) -> Result<()> {
+        let (Call { expression, operands, .. }, coefficient) = (&self.call, self.coefficient());
+        if let ([term], [operand]) = (&expression.inputs[..], operands)
+            && (&term.labels, term.ellipsis)
+                == (&expression.output.labels, expression.output.ellipsis)
+            && expression.labels.iter().all(|label| !label.diagonal)
+            && let Some((slots, values)) = place.beside(operand)
+        {
+            return match coefficient.filter(|_| !self.is_plain()) {
+                Some(factor) => {
+                    store_mapped(slots, values, prior, move |value| factor.clone() * value)
+                }
+                None => store_mapped(slots, values, prior, |value| self.scaled(value)),
+            };
+        }
         if self.is_plain() {
             return self.call.evaluate_at(place, prior);
         }
-        store(
-            self.evaluate(if let Place::Sparse(_) = place { Kind::Sparse } else { Kind::Any })?,
-            place,
-            prior,
-        )
+        if let (Some(factor), Place::Dense(_, cells)) = (coefficient, &*place)
+            && let Some(outcome) = self.put_with_factor(factor, cells.len(), place, prior)
+        {
+            return outcome;
+        }
+        let storage = if let Place::Sparse(_) = place { Kind::Sparse } else { Kind::Any };
+        store(self.evaluate(storage)?, place, prior)
     }
+
+    /// Lets the contraction apply `factor`, so that its result goes straight to the `cells` of `place`: as a second
+    /// operand, or within the smallest one.
+    fn put_with_factor(
+        &self,
+        factor: T,
+        cells: usize,
+        place: &mut Place<'_, T>,
+        prior: Prior,
+    ) -> Option<Result<()>> {
+        let Call { expression, operands, settings, .. } = self.call;
+        let (planner, structures) = (self.call.planner, self.call.structures);
+        if let ([term], [operand], None) = (&expression.inputs[..], operands, planner) {
+            let (terms, out) =
+                ([(&term.labels[..], term.ellipsis), (&[], None)], &expression.output);
+            let expression = &Expression::new(&terms, (&out.labels, out.ellipsis)).ok()?;
+            let operands =
+                &[operand.clone(), TensorView::from_slice([], std::slice::from_ref(&factor))];
+            return Some(
+                Call { expression, operands, settings, planner, structures }
+                    .evaluate_at(place, prior),
+            );
+        }
+        let smallest = (0..operands.len())
+            .min_by_key(|&n| operands[n].nnz())
+            .filter(|&n| operands[n].nnz() <= cells)?;
+        let (mut operands, leaves_range) = (operands.to_vec(), AtomicBool::new(false));
+        operands[smallest] = operands[smallest].mapped(&|value| {
+            let scaled = factor.clone() * value.clone();
+            if !is_ordinary(&scaled) && !value.is_zero() {
+                leaves_range.store(true, Relaxed);
+            }
+            scaled
+        });
+        let call = Call { expression, operands: &operands, settings, planner, structures };
+        (!leaves_range.into_inner()).then(|| call.evaluate_at(place, prior))
+    }
+}
+
+/// Whether a float is neither zero, nor infinite, nor NaN.
+fn is_ordinary<T: Scalar>(value: &T) -> bool {
+    !value.is_zero() && (T::zero() * value.clone()).is_zero()
 }
 
 /// Checks every term, before any of them runs. Gives the storage of their sum.

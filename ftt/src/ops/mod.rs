@@ -30,8 +30,8 @@ macro_rules! operations {
             /// # Errors
             ///
             /// If the result cannot be allocated.
-            pub fn map<U: Scalar>(&self, mut map: impl FnMut(&T) -> U) -> Result<$tensor<U>> {
-                values::map(&self.view(), |value| Ok(map(value))).map(<Self as Tensor>::Storage::unwrap)
+            pub fn map<U: Scalar>(&self, map: impl FnMut(&T) -> U) -> Result<$tensor<U>> {
+                values::map(&self.view(), map).map(<Self as Tensor>::Storage::unwrap)
             }
 
             /// The tensor with its values in another type of number. As with `as`, a float is cut
@@ -45,7 +45,7 @@ macro_rules! operations {
             where
                 T: ToPrimitive + std::fmt::Display,
             {
-                values::map(&self.view(), values::cast).map(<Self as Tensor>::Storage::unwrap)
+                values::try_map(&self.view(), values::cast).map(<Self as Tensor>::Storage::unwrap)
             }
 
             /// The complex conjugate. Charged axes turn round, and the total charge changes its sign.
@@ -103,7 +103,7 @@ macro_rules! operations {
             where
                 T: Conjugate,
             {
-                products::inner([self.view().conjugated(), other.view()])
+                products::inner([self.view(), other.view()])
             }
 
             /// The element-wise product.

@@ -1,5 +1,6 @@
 //! `+`, `-`, and scaling by `*` and `/`. They panic where `try_tensor!` would give an error.
 
+use std::convert::identity;
 use std::ops::{Add, AddAssign, Div, DivAssign, Mul, MulAssign, Neg, Sub, SubAssign};
 
 use num_complex::Complex;
@@ -10,6 +11,7 @@ use crate::contract::call::by_labels;
 use crate::contract::sum;
 use crate::error::or_panic;
 use crate::kernel::Prior;
+use crate::kernel::unary::convert::{map_values, store_mapped};
 use crate::storage::sealed::Sealed;
 use crate::storage::{Kind, Output};
 use crate::{
@@ -17,29 +19,61 @@ use crate::{
     TensorView,
 };
 
-fn added<T: Scalar>(
-    left: TensorView<'_, T>,
-    right: TensorView<'_, T>,
-    storage: Kind,
-) -> Result<AnyTensor<T>> {
-    let labels = same_axes(left.shape(), right.shape())?;
-    let storage = if storage == Kind::Any { left.kind().min(right.kind()) } else { storage };
-    let mut sum = by_labels(&[left], &[&labels], &labels, storage)?;
-    add_to(&mut sum, right).map(|()| sum)
+/// How a term enters a sum: by its values where they lie beside the sum's, and otherwise as a whole.
+struct Sign<OfValue, OfView>(OfValue, OfView);
+
+impl<OfValue, OfView> Sign<OfValue, OfView> {
+    fn added<'a, T: Scalar>(
+        self,
+        left: TensorView<'_, T>,
+        right: TensorView<'a, T>,
+        storage: Kind,
+    ) -> Result<AnyTensor<T>>
+    where
+        OfValue: Fn(T) -> T + Sync,
+        OfView: Fn(TensorView<'a, T>) -> TensorView<'a, T>,
+    {
+        let labels = same_axes(left.shape(), right.shape())?;
+        let storage = if storage == Kind::Any { left.kind().min(right.kind()) } else { storage };
+        let mut sum = by_labels(&[left], &[&labels], &labels, storage)?;
+        self.add_to(&mut sum, right).map(|()| sum)
+    }
+
+    fn add_to<'a, T: Scalar>(
+        self,
+        destination: &mut impl Destination<T>,
+        term: TensorView<'a, T>,
+    ) -> Result<()>
+    where
+        OfValue: Fn(T) -> T + Sync,
+        OfView: Fn(TensorView<'a, T>) -> TensorView<'a, T>,
+    {
+        let place = &mut destination.place();
+        if let Some((slots, values)) = place.beside(&term) {
+            return store_mapped(slots, values, Prior::Addend, self.0);
+        }
+        same_axes(place.shape(), term.shape())?;
+        sum::store(self.1(term), place, Prior::Addend)
+    }
 }
 
-fn add_to<T: Scalar>(destination: &mut impl Destination<T>, term: TensorView<'_, T>) -> Result<()> {
-    let place = &mut destination.place();
-    same_axes(place.shape(), term.shape())?;
-    sum::store(term, place, Prior::Addend)
+/// Maps the values where they are, if no zero need be dropped, and tells whether it has.
+#[track_caller]
+fn map_in_place<T: Scalar>(tensor: &mut impl Destination<T>, map: impl Fn(T) -> T + Sync) -> bool {
+    or_panic(tensor.place().values().map(|values| map_values(values, map)).transpose()).is_some()
 }
 
 #[track_caller]
-fn mapped<X: Tensor + Into<AnyTensor<X::Scalar>>>(
-    tensor: X,
+fn mapped<X: Tensor + Destination<X::Scalar> + Into<AnyTensor<X::Scalar>>>(
+    mut tensor: X,
     map: impl Fn(X::Scalar) -> X::Scalar + Sync,
 ) -> Own<X> {
-    X::Storage::unwrap(or_panic(tensor.into().map_in_place(&map)))
+    let is_done = map_in_place(&mut tensor, &map);
+    X::Storage::unwrap(if is_done {
+        tensor.into()
+    } else {
+        or_panic(tensor.into().map_in_place(&map))
+    })
 }
 
 #[track_caller]
@@ -51,7 +85,7 @@ fn scaled<X: Tensor>(tensor: &X, scale: impl Fn(X::Scalar) -> X::Scalar + Sync) 
 type Own<X> = <<X as Tensor>::Storage as crate::Storage>::Tensor<<X as Tensor>::Scalar>;
 
 macro_rules! sums {
-    ($name:ident $method:ident $assign:ident $assign_method:ident, for $tensor:ident where [$($bound:tt)*] $term:expr) => {
+    ($name:ident $method:ident $assign:ident $assign_method:ident, for $tensor:ident where [$($bound:tt)*] $sign:expr) => {
         /// Element by element, with any tensor of the same shape. It panics where
         /// [`try_tensor!`](crate::try_tensor) would give an error.
         impl<T: Scalar $($bound)*, B: Tensor<Scalar = T>> $name<B> for &$tensor<T> {
@@ -59,7 +93,7 @@ macro_rules! sums {
 
             #[track_caller]
             fn $method(self, other: B) -> Self::Output {
-                let sum = added(self.view(), $term(other.view()), Joined::<$tensor<T>, B>::KIND);
+                let sum = $sign.added(self.view(), other.view(), Joined::<$tensor<T>, B>::KIND);
                 Joined::<$tensor<T>, B>::unwrap(or_panic(sum))
             }
         }
@@ -78,7 +112,7 @@ macro_rules! sums {
         impl<T: Scalar $($bound)*, B: Tensor<Scalar = T>> $assign<B> for $tensor<T> {
             #[track_caller]
             fn $assign_method(&mut self, other: B) {
-                or_panic(add_to(self, $term(other.view())));
+                or_panic($sign.add_to(self, other.view()));
             }
         }
     };
@@ -118,7 +152,10 @@ macro_rules! scalings {
         {
             #[track_caller]
             fn $assign_method(&mut self, factor: T) {
-                *self = scaled(self, |value| $name::<T>::$method(value, factor.clone()));
+                let scale = move |value| $name::<T>::$method(value, factor.clone());
+                if !map_in_place::<$value>(self, &scale) {
+                    *self = scaled(self, scale);
+                }
             }
         }
     };
@@ -154,8 +191,8 @@ fn negated<T: Scalar + Neg<Output = T>>(view: TensorView<'_, T>) -> TensorView<'
 
 macro_rules! operators {
     ($($tensor:ident),*) => {$(
-        sums!(Add add AddAssign add_assign, for $tensor where [] std::convert::identity);
-        sums!(Sub sub SubAssign sub_assign, for $tensor where [+ Neg<Output = T>] negated);
+        sums!(Add add AddAssign add_assign, for $tensor where [] Sign(identity, identity));
+        sums!(Sub sub SubAssign sub_assign, for $tensor where [+ Neg<Output = T>] Sign(T::neg, negated));
         scalings!(Mul mul MulAssign mul_assign, for $tensor of T);
         scalings!(Div div DivAssign div_assign, for $tensor of T);
         scalings!(Mul mul MulAssign mul_assign, for $tensor of Complex<T>);

@@ -1,8 +1,10 @@
 //! Operations that are einsums whose labels follow from the ranks.
 
 use crate::base::axes::{PerAxis, has, picked};
+use crate::base::long_sums::{in_pairs, longest_run};
 use crate::contract::call::by_labels;
 use crate::error::error;
+use crate::scalar::{Conjugate, is};
 use crate::storage::Kind;
 use crate::{AnyTensor, DenseTensor, Result, Scalar, Tensor, TensorView};
 
@@ -30,9 +32,39 @@ pub fn sum_axes<T: Scalar>(tensor: TensorView<'_, T>, axes: &[usize]) -> Result<
     by_labels(&[tensor], &[&all], &kept, Kind::Any)
 }
 
-pub fn inner<T: Scalar>(operands: [TensorView<'_, T>; 2]) -> Result<T> {
-    let labels = same_axes(operands[0].shape(), operands[1].shape())?;
-    Ok(by_labels(&operands, &[&labels, &labels], &[], Kind::Dense)?.get([]).expect("a scalar"))
+/// The left operand is conjugated.
+pub fn inner<T: Conjugate>([left, right]: [TensorView<'_, T>; 2]) -> Result<T> {
+    let labels = same_axes(left.shape(), right.shape())?;
+    let blocks =
+        left.as_blocks().zip(right.as_blocks()).filter(|(left, right)| left.has_blocks_of(right));
+    let values = left
+        .as_row_major()
+        .zip(right.as_row_major())
+        .or(blocks.map(|(left, right)| (left.values(), right.values())));
+    // The conjugate of a real operand is no copy, and the kernels have threads.
+    if let Some((left, right)) = values.filter(|_| !is::<T, f64>() && !is::<T, f32>()) {
+        return in_pairs(0..left.len(), longest_run::<T>(), |run| {
+            Ok(conjugate_dot(&left[run.clone()], &right[run]))
+        });
+    }
+    Ok(by_labels(&[left.conjugated(), right], &[&labels, &labels], &[], Kind::Dense)?
+        .get([])
+        .expect("a scalar"))
+}
+
+/// In two sums, so that one addition need not wait for the last.
+fn conjugate_dot<T: Conjugate>(left: &[T], right: &[T]) -> T {
+    let term = |left: &T, right: &T| left.clone().conjugate() * right.clone();
+    let ((left, left_rest), (right, right_rest)) = (left.as_chunks::<2>(), right.as_chunks::<2>());
+    let first = left_rest
+        .iter()
+        .zip(right_rest)
+        .fold(T::zero(), |sum, (left, right)| sum + term(left, right));
+    let add = |[even, odd]: [T; 2], ([a, b], [c, d]): (&[T; 2], &[T; 2])| {
+        [even + term(a, c), odd + term(b, d)]
+    };
+    let [even, odd] = left.iter().zip(right).fold([first, T::zero()], add);
+    even + odd
 }
 
 pub fn hadamard<T: Scalar>(

@@ -23,15 +23,23 @@ fn stored<'a, T>(operand: &'a Operand<'_, T>) -> &'a [T] {
 
 pub fn map<T: Scalar, U: Scalar>(
     tensor: &TensorView<'_, T>,
-    mut map: impl FnMut(&T) -> Result<U>,
+    mut map: impl FnMut(&T) -> U,
 ) -> Result<AnyTensor<U>> {
-    let mut mapped = |stored: &[T]| {
-        let mut values = memory::with_capacity(stored.len())?;
-        stored
-            .iter()
-            .try_for_each(|value| map(value).map(|value| values.push(value)))
-            .map(|()| values)
-    };
+    with_values(tensor, &mut |stored| memory::collect(stored.iter().map(&mut map)))
+}
+
+pub fn try_map<T: Scalar, U: Scalar>(
+    tensor: &TensorView<'_, T>,
+    map: impl Fn(&T) -> Result<U>,
+) -> Result<AnyTensor<U>> {
+    with_values(tensor, &mut |stored| memory::try_collect(stored.iter().map(&map)))
+}
+
+/// The tensor with the values that `mapped` gives for the stored ones.
+fn with_values<T: Scalar, U: Scalar>(
+    tensor: &TensorView<'_, T>,
+    mapped: &mut dyn FnMut(&[T]) -> Result<Vec<U>>,
+) -> Result<AnyTensor<U>> {
     if let Some(Structure::Blocks { tensor, .. }) = tensor.structure() {
         return Ok(tensor.with_values(mapped(tensor.values())?).into());
     }
@@ -56,7 +64,7 @@ pub fn scale<T: Scalar>(
 ) -> Result<AnyTensor<T>> {
     match tensor.structure() {
         Some(Structure::Symmetric(tensor)) => tensor.mapped(&scale).map(Into::into),
-        _ => map(tensor, |value| Ok(scale(value.clone()))),
+        _ => map(tensor, move |value| scale(value.clone())),
     }
 }
 
@@ -82,9 +90,7 @@ pub fn cast<T: Scalar + ToPrimitive + Display, U: Scalar + NumCast>(value: &T) -
 }
 
 pub fn norm<T: Scalar + ComplexFloat>(tensor: &TensorView<'_, T>) -> T::Real {
-    let parts =
-        |values: &[T]| values.iter().flat_map(|value| [value.re(), value.im()]).collect::<Vec<_>>();
-    let of = |values: &[T]| norm_in_pairs(values, &|part| real_norm(&parts(part)));
+    let of = |values: &[T]| norm_in_pairs(values, &norm_of_part);
     match tensor.structure() {
         Some(Structure::Blocks { tensor, .. }) => of(tensor.values()),
         Some(Structure::Symmetric(tensor)) => {
@@ -107,15 +113,25 @@ fn norm_in_pairs<T, R: Float>(values: &[T], of_part: &dyn Fn(&[T]) -> R) -> R {
     }
 }
 
-fn real_norm<R: Float>(values: &[R]) -> R {
-    let scaled = |scale: R| {
-        values.iter().fold(R::zero(), |sum, &value| sum + (value / scale).powi(2)).sqrt() * scale
-    };
-    let largest = values.iter().fold(R::zero(), |largest, value| largest.max(value.abs()));
-    let is_harmless = largest.is_zero() || largest.is_infinite() || (largest.powi(4)).is_normal();
-    if is_harmless {
-        values.iter().fold(R::zero(), |sum, &value| sum + value * value).sqrt()
-    } else {
-        scaled(largest)
+fn norm_of_part<T: ComplexFloat>(values: &[T]) -> T::Real {
+    let (zero, square) =
+        (<T::Real as Zero>::zero(), |value: T| value.re() * value.re() + value.im() * value.im());
+    let ((chunks, rest), mut lanes) = (values.as_chunks::<8>(), [zero; 8]);
+    for chunk in chunks {
+        lanes.iter_mut().zip(chunk).for_each(|(sum, &value)| *sum = *sum + square(value));
     }
+    let squares = lanes
+        .into_iter()
+        .chain(rest.iter().map(|&value| square(value)))
+        .fold(zero, |sum, lane| sum + lane);
+    // Then no square has overflowed, and none that matters has underflowed.
+    if Float::is_normal(squares * squares) {
+        return Float::sqrt(squares);
+    }
+    let parts = values.iter().flat_map(|value| [value.re(), value.im()]);
+    let largest = parts.clone().fold(zero, |largest, part| largest.max(Float::abs(part)));
+    if largest.is_zero() || Float::is_infinite(largest) {
+        return Float::sqrt(squares);
+    }
+    Float::sqrt(parts.fold(zero, |sum, part| sum + Float::powi(part / largest, 2))) * largest
 }

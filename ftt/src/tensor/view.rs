@@ -371,6 +371,14 @@ impl<'a, T> TensorView<'a, T> {
         if let Source::Failed { error, .. } = &self.0 { Some(error) } else { None }
     }
 
+    /// The tensor, if this is a block-sparse one as it is stored.
+    pub(crate) fn as_blocks(&self) -> Option<&BlockSparseTensor<T>> {
+        match self.structure()? {
+            Structure::Blocks { tensor, is_dual: false } => Some(tensor),
+            _ => None,
+        }
+    }
+
     /// The cells, if this is a whole dense tensor.
     #[inline]
     pub(crate) fn as_row_major(&self) -> Option<&[T]> {

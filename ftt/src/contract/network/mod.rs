@@ -49,3 +49,11 @@ fn plan_and_run<'a, T: Scalar>(
     reporter.finish();
     Ok(result)
 }
+
+impl<T> Clone for Planner<T> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<T> Copy for Planner<T> {}

@@ -199,3 +199,11 @@ fn with_unit_axes(block_map: &BlockMap, shape: &[usize]) -> Result<BlockMap> {
         block_map.blocks.iter().map(|block| spread(shape, &block.coords, 0).collect::<PerAxis>());
     BlockMap::packed(spread(shape, &block_map.cuts, whole(1)).collect(), memory::collect(coords)?)
 }
+
+impl<T> Clone for Structures<T> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<T> Copy for Structures<T> {}

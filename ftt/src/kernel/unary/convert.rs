@@ -17,6 +17,7 @@ use crate::index::pattern::{COLUMN_BITS, Pattern, Rows, natural_split};
 use crate::index::well_order::known::Order;
 use crate::index::well_order::{well_order, well_order_wide};
 use crate::kernel::dense;
+use crate::kernel::inner::lanes::store;
 use crate::kernel::loop_nest::Axis;
 use crate::kernel::operand::{Dense, Held, Labeled, Operand, Prior, Sparse, Target, Values};
 use crate::scalar::take;
@@ -259,17 +260,32 @@ pub fn are_finite<T: Scalar>(values: &[T]) -> Result<bool> {
     Ok(!parallel::any(values, survives)?)
 }
 
-/// Replaces each value, on several threads if there are many.
+/// Has `body` take the values a part at a time, with the place of each part, on several threads if there are many.
 #[inline(never)]
-pub fn map_values<T: Scalar>(values: &mut [T], map: &(dyn Fn(T) -> T + Sync)) -> Result<()> {
-    parallel::for_each(
-        parallel::threads_for(2 * values.len()),
-        values.chunks_mut(tuning::nest_task()),
-        |chunk| {
-            chunk.iter_mut().for_each(|value| *value = map(take(value)));
-            Ok(())
-        },
-    )
+fn in_parts<T: Send>(values: &mut [T], body: &(dyn Fn(usize, &mut [T]) + Sync)) -> Result<()> {
+    let (threads, size) = (parallel::threads_for(values.len()), tuning::nest_task());
+    parallel::for_each(threads, values.chunks_mut(size).enumerate(), |(number, part)| {
+        body(number * size, part);
+        Ok(())
+    })
+}
+
+/// Replaces each value.
+pub fn map_values<T: Scalar>(values: &mut [T], map: impl Fn(T) -> T + Sync) -> Result<()> {
+    in_parts(values, &|_, part| part.iter_mut().for_each(|value| *value = map(take(value))))
+}
+
+/// Adds or writes `map` of each value to the slot at the same place.
+pub fn store_mapped<T: Scalar>(
+    slots: &mut [T],
+    values: &[T],
+    prior: Prior,
+    map: impl Fn(T) -> T + Sync,
+) -> Result<()> {
+    in_parts(slots, &|first, slots| {
+        let (add, values) = (prior == Prior::Addend, &values[first..]);
+        slots.iter_mut().zip(values).for_each(|(slot, value)| store(slot, map(value.clone()), add));
+    })
 }
 
 /// [`map_values`] for a sparse tensor, which loses the entries that become zero.
