@@ -108,6 +108,7 @@ choices! {
     Inserted,
     Ranked,
     ScaledCopy,
+    ScaledCopies,
     Hashed,
     WindowScanned,
     WindowMarked,

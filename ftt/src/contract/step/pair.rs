@@ -45,7 +45,7 @@ fn by_storage<T>([left, right]: Step<'_, T>) -> Storages<'_, T> {
 }
 
 pub fn into_dense<T: Scalar>(mut step: Step<'_, T>, target: Target<'_, T>) -> Result<()> {
-    fill_nearly_full(&mut step, target.labels)?;
+    fill_nearly_full(&mut step, target.labels, true)?;
     run_into_dense(by_storage(step), target)
 }
 
@@ -73,7 +73,7 @@ pub fn to_sparse_result<'a, T: Scalar>(
     if !has_few_cells && !scales_entries {
         thin_mostly_zero(&mut step, labels)?;
     }
-    fill_nearly_full(&mut step, labels)?;
+    fill_nearly_full(&mut step, labels, has_few_cells)?;
     match by_storage(step) {
         Storages::Sparse(pair) => sparse::multiply(pair, labels, shape, progress),
         Storages::Mixed(mixed) if scales_entries || !has_few_cells => {
@@ -127,13 +127,31 @@ fn suits_dense<T: Scalar>(step: &Step<'_, T>, side: usize, entries: usize, out: 
         && (is_wide || entries >= tuning::dense_enough() * all)
 }
 
-/// Makes the sparse factors dense that suit it.
-fn fill_nearly_full<T: Scalar>(step: &mut Step<'_, T>, out: &[usize]) -> Result<()> {
+/// Whether the factor on `side` is best looked up in a table: a sparse one has all its labels, and more entries than it
+/// has cells; and most look-ups are not in vain.
+fn suits_table<T: Scalar>(step: &Step<'_, T>, side: usize) -> bool {
+    let (node, other) = (&step[side], &step[1 - side]);
+    let all = cells(node.tensor.shape());
+    is_built_in::<T>()
+        && !other.tensor.is_dense()
+        && all <= other.tensor.len() as f64
+        && node.tensor.len() as f64 >= tuning::dense_enough() / 4.0 * all
+        && node.labels.len() < other.labels.len()
+        && node.labels.iter().all(|&label| other.has(label))
+}
+
+/// Makes the sparse factors dense that suit it, for a result that `has_cells` or not.
+fn fill_nearly_full<T: Scalar>(
+    step: &mut Step<'_, T>,
+    out: &[usize],
+    has_cells: bool,
+) -> Result<()> {
     // Vectors run along the result's last axis, so the factor that has it goes first.
     let first = usize::from(out.last().is_some_and(|&label| step[1].has(label)));
     for side in [first, 1 - first] {
         if let Operand::Sparse(sparse) = &step[side].tensor
-            && suits_dense(step, side, sparse.len(), out)
+            && (suits_dense(step, side, sparse.len(), out)
+                || (has_cells && suits_table(step, side)))
             && is_finite(&step[1 - side])?
         {
             note(Choice::FactorMadeDense);

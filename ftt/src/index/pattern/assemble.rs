@@ -59,6 +59,26 @@ impl<T: Scalar> Run<T> {
         scratch::push(&mut self.rows, RowEnd { key, end: self.len })
     }
 
+    /// Makes consecutive rows of the next entries in the room, given where each ends there.
+    #[inline(always)]
+    pub fn commit_rows(
+        &mut self,
+        first_row: usize,
+        ends: impl ExactSizeIterator<Item = usize>,
+    ) -> Result<()> {
+        let (base, earlier) = (self.len, self.rows.len());
+        scratch::reserve(&mut self.rows, ends.len())?;
+        self.rows.resize(earlier + ends.len(), RowEnd::default());
+        let (rows, mut filled, mut previous) = (&mut self.rows[earlier..], 0, 0);
+        for (key, end) in (first_row as u64..).zip(ends) {
+            rows[filled] = RowEnd { key, end: base + end };
+            filled += usize::from(end > mem::replace(&mut previous, end));
+        }
+        self.rows.truncate(earlier + filled);
+        self.len = base + previous;
+        Ok(())
+    }
+
     /// [`Job::charge`] has counted it.
     fn copy_of_rows(&self) -> Result<Vec<RowEnd>> {
         let _suspended = budget::suspend();

@@ -1,7 +1,7 @@
 //! The places at which each key occurs in a list that is in no order.
 //!
-//! The places are counted into slots, so those of one key are consecutive and stay in order. A bitmap, which is finer
-//! and yet smaller, turns most absent keys away without a branch. Keys that lie close are their own slots.
+//! The places are counted into slots, so those of one key are consecutive and stay in order. A finer table of marks
+//! turns most absent keys away without a branch. Keys that lie close are their own slots.
 
 use crate::base::choices::{Choice, note};
 use crate::base::memory;
@@ -14,8 +14,10 @@ pub type VisitMatches<'a> = dyn FnMut(&[Match]) -> Result<()> + 'a;
 
 /// Keys, and then matches, that are handled at a time.
 const BATCH: usize = 256;
-/// A slot of hashed keys has so many bits of the bitmap, as a power of two.
-const MARK_BITS: u32 = 4;
+/// A slot of hashed keys has so many marks, as a power of two.
+const MARK_BITS: u32 = 3;
+/// The places of a slot that are read without asking whether it has as many. The lists are padded by that.
+const AT_ONCE: usize = 2;
 
 #[derive(Clone, Copy, Default)]
 struct Hash {
@@ -38,7 +40,7 @@ impl Hash {
 #[derive(Clone, Default)]
 pub struct KeyIndex {
     hash: Hash,
-    marks: Vec<u64>,
+    marks: Vec<u8>,
     /// Where each slot begins in `places`.
     starts: Vec<u32>,
     places: Vec<u32>,
@@ -53,7 +55,7 @@ impl KeyIndex {
         let is_direct =
             most - least <= (2 * tuning::table_sparseness() * keys.len() + searches / 4) as u64;
         note(if is_direct { Choice::KeysAsSlots } else { Choice::KeysHashed });
-        let bits = keys.len().next_power_of_two().ilog2() + MARK_BITS;
+        let bits = (keys.len() + keys.len() / 2).next_power_of_two().ilog2() + MARK_BITS;
         let hash = match is_direct {
             true => Hash { least, factor: 1, shift: 0, beyond: most - least + 1, mark_bits: 0 },
             false => Hash {
@@ -64,11 +66,11 @@ impl KeyIndex {
                 mark_bits: MARK_BITS,
             },
         };
-        let mut marks: Vec<u64> = memory::zeros(hash.beyond as usize / 64 + 1)?;
+        let mut marks: Vec<u8> = memory::repeated(0, hash.beyond as usize + 1)?;
         let mut starts: Vec<u32> = memory::zeros((hash.beyond >> hash.mark_bits) as usize + 2)?;
         for &key in keys {
             let mark = hash.mark(key);
-            marks[mark / 64] |= 1 << (mark % 64);
+            marks[mark] = 1;
             starts[mark >> hash.mark_bits] += 1;
         }
         let mut total = 0;
@@ -76,8 +78,10 @@ impl KeyIndex {
             total += *end;
             *end = total;
         }
-        let (mut places, mut own) =
-            (memory::zeros(keys.len())?, memory::zeros(if is_direct { 0 } else { keys.len() })?);
+        let (mut places, mut own) = (
+            memory::zeros(keys.len() + AT_ONCE)?,
+            memory::zeros(if is_direct { 0 } else { keys.len() + AT_ONCE })?,
+        );
         for (place, &key) in keys.iter().enumerate().rev() {
             let start = &mut starts[hash.mark(key) >> hash.mark_bits];
             *start -= 1;
@@ -98,7 +102,7 @@ impl KeyIndex {
     /// At least as many as `key` has, and seldom more.
     pub fn most_places(&self, key: u64) -> usize {
         let mark = self.hash.mark(key);
-        if self.marks[mark / 64] >> (mark % 64) & 1 == 1 { self.slot(key).len() } else { 0 }
+        if self.marks[mark] == 1 { self.slot(key).len() } else { 0 }
     }
 
     #[inline]
@@ -110,24 +114,60 @@ impl KeyIndex {
 
     /// Visits all matches of the `wanted` keys, in order. Those count from `first`.
     pub fn matches(&self, wanted: &[u64], first: u32, visit: &mut VisitMatches<'_>) -> Result<()> {
-        let (hash, marks) = (self.hash, &self.marks[..]);
-        let (mut marked, mut found, mut count) = ([0u8; BATCH], [[0; 2]; BATCH], 0);
+        match self.keys.is_empty() {
+            true => self.matches_by::<true>(wanted, first, visit),
+            false => self.matches_by::<false>(wanted, first, visit),
+        }
+    }
+
+    #[inline(never)]
+    fn matches_by<const IS_DIRECT: bool>(
+        &self,
+        wanted: &[u64],
+        first: u32,
+        visit: &mut VisitMatches<'_>,
+    ) -> Result<()> {
+        let Self { hash, marks, starts, places, keys } = self;
+        let (marks, starts, places, keys) = (&marks[..], &starts[..], &places[..], &keys[..]);
+        let hash = if IS_DIRECT {
+            Hash { factor: 1, shift: 0, mark_bits: 0, ..*hash }
+        } else {
+            Hash { mark_bits: MARK_BITS, ..*hash }
+        };
+        let hash =
+            Hash { beyond: marks.len().checked_sub(1).expect("one is beyond") as u64, ..hash };
+        let (mut marked, mut found, mut count) = ([0u8; BATCH], [[0; 2]; BATCH + AT_ONCE], 0);
         for (wanted, first) in wanted.chunks(BATCH).zip((first..).step_by(BATCH)) {
             let mut candidates = 0;
             for (number, &key) in wanted.iter().enumerate() {
-                let mark = hash.mark(key);
                 marked[candidates % BATCH] = number as u8;
-                candidates += (marks[mark / 64] >> (mark % 64) & 1) as usize;
+                candidates += usize::from(marks[hash.mark(key)]);
             }
             for &number in &marked[..candidates] {
                 let (key, number) = (wanted[usize::from(number)], first + u32::from(number));
-                for n in self.slot(key) {
+                let slot = &starts[hash.mark(key) >> hash.mark_bits..][..2];
+                let (mut next, end) = (slot[0] as usize, slot[1] as usize);
+                loop {
                     if count >= BATCH {
-                        visit(&found)?;
+                        visit(&found[..count])?;
                         count = 0;
                     }
-                    found[count] = [number, self.places[n]];
-                    count += usize::from(self.keys.get(n).is_none_or(|&other| other == key));
+                    let places = &places[next..next + AT_ONCE];
+                    if IS_DIRECT {
+                        (found[count], found[count + 1]) =
+                            ([number, places[0]], [number, places[1]]);
+                        count += (end - next).min(AT_ONCE);
+                    } else {
+                        let keys = &keys[next..next + AT_ONCE];
+                        found[count] = [number, places[0]];
+                        count += usize::from(keys[0] == key);
+                        found[count] = [number, places[1]];
+                        count += usize::from((keys[1] == key) & (next + 1 < end));
+                    }
+                    next += AT_ONCE;
+                    if next >= end {
+                        break;
+                    }
                 }
             }
         }

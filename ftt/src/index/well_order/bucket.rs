@@ -12,6 +12,7 @@ use crate::index::keys::radix_sort::{Sorter, bounds};
 use crate::index::pattern::assemble::Run;
 use crate::index::pattern::row_ends::RowEnd;
 use crate::index::search::gallop;
+use crate::scalar::is_float;
 use crate::{Result, Scalar, tuning};
 
 pub struct BucketSorter {
@@ -102,7 +103,8 @@ impl BucketSorter {
             }
             return Ok(());
         }
-        if let Some(places) = rank_in_groups(keys, order, &mut self.cursors)? {
+        let has_few_runs = has_few_runs(keys, order);
+        if !has_few_runs && let Some(places) = rank_in_groups(keys, order, &mut self.cursors)? {
             note(Choice::SortByRanking);
             for ((&place, &key), value) in places.iter().zip(keys).zip(values) {
                 sorted_keys[place as usize] = key;
@@ -110,7 +112,7 @@ impl BucketSorter {
             }
             return Ok(());
         }
-        let positions = if has_few_runs(keys, order) {
+        let positions = if has_few_runs {
             note(Choice::SortByMerging);
             self.sorter.merge(keys, shift)?
         } else {
@@ -205,6 +207,28 @@ fn bin_starts<'a>(
 
 /// Moves one sum for each key to the front, unless it is zero; returns how many there are.
 fn sum_duplicates<T: Scalar>(keys: &mut [u64], values: &mut [T]) -> Result<usize> {
+    let later = keys.get(long_sums::longest_run::<T>()..).unwrap_or_default();
+    if is_float::<T>() && keys.iter().zip(later).all(|(key, later)| key != later) {
+        // Only for floats is a needless sum both cheap and harmless, which spares a branch.
+        let (mut last, mut previous, mut sum, mut any_zero) =
+            (0, keys[0], values[0].clone(), false);
+        let values = &mut values[..keys.len()];
+        for next in 1..keys.len() {
+            let (key, value) = (keys[next], values[next].clone());
+            last += usize::from(key != previous);
+            sum = select_unpredictable(key == previous, sum + value.clone(), value);
+            (keys[last], values[last], previous) = (key, sum.clone(), key);
+        }
+        values[..=last].iter().for_each(|sum| any_zero |= sum.is_zero());
+        if !any_zero {
+            return Ok(last + 1);
+        }
+        return sum_runs(&mut keys[..=last], values);
+    }
+    sum_runs(keys, values)
+}
+
+fn sum_runs<T: Scalar>(keys: &mut [u64], values: &mut [T]) -> Result<usize> {
     let (mut kept, mut next) = (0, 0);
     while next < keys.len() {
         let first = next;

@@ -52,7 +52,7 @@ impl Order {
     pub fn cost(self, entries: f64) -> f64 {
         let sorting = match self.needs_sort() {
             false => 0.0,
-            true if self.is_counted(entries as usize) => 0.3,
+            true if self.is_counted(entries as usize) => 0.4,
             true if self
                 .row_space
                 .is_some_and(|space| self.ascending_from < self.column_bits + bits_for(space)) =>

@@ -48,7 +48,7 @@ pub trait Kernels<T>: Sync {
         run: &mut Run<T>,
     ) -> Result<usize>;
 
-    fn scaled_copy(&self, terms: &Terms<'_, T>, run: &mut Run<T>) -> Result<usize>;
+    fn scaled_copies(&self, terms: &Terms<'_, T>, run: &mut Run<T>) -> Result<bool>;
 
     fn dot_rows(&self, rows: &rows::Rows<'_, T, u32>, out: &mut [T], add: bool);
 
@@ -132,10 +132,10 @@ impl<T: Scalar, I: Isa<T>> Kernels<T> for I {
         )
     }
 
-    fn scaled_copy(&self, terms: &Terms<'_, T>, run: &mut Run<T>) -> Result<usize> {
+    fn scaled_copies(&self, terms: &Terms<'_, T>, run: &mut Run<T>) -> Result<bool> {
         self.run(
             #[inline(always)]
-            || terms.scaled_copy(run),
+            || terms.scaled_copies(run),
         )
     }
 

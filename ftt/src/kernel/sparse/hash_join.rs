@@ -50,7 +50,7 @@ fn unsummed<T>(passed: Operand<'_, '_, T>, indexed: Operand<'_, '_, T>) -> [PerA
 
 /// The products that may be listed: they take about as much memory as sorting the operands would.
 fn most_listed<T>(pair: &Pair<'_, T>) -> usize {
-    2 * pair.len() + tuning::chunk() / 2
+    5 * pair.len() / 2 + tuning::chunk() / 2
 }
 
 impl HashJoin {
@@ -67,7 +67,7 @@ impl HashJoin {
             .then_some(())?;
         let split = natural_split(shape);
         let may_list = !is_dense
-            && products <= most_listed(pair) as f64
+            && 1.5 * products <= most_listed(pair) as f64
             && Order::is_narrow(shape, split)
             && !budget::is_limited();
         let (entry, mut best) = (tuning::entry_cost(), None::<Self>);
@@ -214,7 +214,7 @@ impl HashJoin {
 
 /// The width of a dense operand that would cost each of so many entries as much as its `products` do.
 fn vectors_like(products: f64, entries: usize) -> usize {
-    (4.0 + 8.0 * products / entries as f64).min(tuning::panel() as f64) as usize
+    (4.0 + 8.0 * products / entries as f64).min(tuning::chunk() as f64) as usize
 }
 
 fn join<'p, T>(passed: Operand<'p, '_, T>, indexed: Operand<'p, '_, T>) -> Result<Join<'p>> {

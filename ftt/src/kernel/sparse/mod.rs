@@ -27,7 +27,7 @@ use super::operand::{Labeled, Sparse, Target};
 use super::unary::convert::by_cells;
 use super::unary::scatter;
 use crate::base::progress::Progress;
-use crate::{Result, Scalar};
+use crate::{Result, Scalar, tuning};
 
 /// How a pair is multiplied once it is sorted.
 enum Sorted {
@@ -42,6 +42,9 @@ fn choose<T>(
     shape: &[usize],
     is_dense: bool,
 ) -> (Sorted, Option<HashJoin>) {
+    if pair.len() as f64 * tuning::sort_cost() < 40.0 * tuning::call_cost() {
+        return (Sorted::ByRows(ByRows::at_a_glance(pair, out)), None);
+    }
     let (cost, sorted) =
         elementwise::cost(pair, out).map(|cost| (cost, Sorted::Elementwise)).unwrap_or_else(|| {
             let way = ByRows::best(pair, out, !is_dense);

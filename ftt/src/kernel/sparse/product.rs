@@ -73,9 +73,13 @@ impl Roles {
             )
         };
         let keys = cells(&picked(&inner.tensor.shape, &inner.axes_of(&self.shared)));
+        let products = outer_len * inner_len / keys;
+        let result_cells = cells(&picked(&outer.tensor.shape, &outer.axes_of(&self.rows)))
+            * cells(&picked(&inner.tensor.shape, &inner.axes_of(&self.columns)));
         let mut cost = sorting(outer, [&self.rows, &self.shared], Columns::Unsorted)
             + sorting(inner, [&self.shared, &self.columns], Columns::Sorted)
-            + (3.0 * outer_len + outer_len * inner_len / keys) * tuning::entry_cost();
+            + (3.0 * outer_len + products + 2.0 * products.min(result_cells))
+                * tuning::entry_cost();
         if sorts_result && !out.starts_with(&self.rows) {
             // Sorting too large a result costs far more than sorting an operand in vain, so this guess is high.
             let products = outer_len * inner_len / keys.min(outer_len.max(inner_len));
@@ -93,6 +97,14 @@ pub struct ByRows {
 }
 
 impl ByRows {
+    /// For a pair so small that weighing the ways would cost more than a wrong choice does.
+    pub fn at_a_glance<T>(pair: &Pair<'_, T>, out: &[usize]) -> Self {
+        let is_swapped = out.first().is_some_and(|&first| !pair.first.has(first));
+        let [outer, inner] =
+            if is_swapped { [&pair.second, &pair.first] } else { [&pair.first, &pair.second] };
+        Self { cost: 0.0, is_swapped, roles: Roles::new(&outer.labels, &inner.labels, out) }
+    }
+
     pub fn best<T>(pair: &Pair<'_, T>, out: &[usize], sorts_result: bool) -> Self {
         let way = |is_swapped, operands: [&Labeled<Sparse<'_, T>>; 2]| {
             let roles = Roles::new(&operands[0].labels, &operands[1].labels, out);

@@ -7,7 +7,7 @@
 //! | The row | Accumulator |
 //! | --- | --- |
 //! | has few products | `ranked`, or `inserted` if the whole result is small |
-//! | has more, from one term | none: a scaled copy |
+//! | has one term, and many products or neighbours like it | none: a scaled copy |
 //! | spans a range of columns that its products repay | `window` |
 //! | is scattered wider | `hashed` |
 //! | has more terms than a run | `long`, which takes those above for each run |
@@ -19,7 +19,8 @@ use crate::base::long_sums::longest_run;
 use crate::base::scratch::scratch;
 use crate::index::pattern::assemble::Run;
 use crate::kernel::inner::accumulators::{
-    Hashed, Intersection, Product, Ranked, Span, Task, Terms, Window, inserted, locate, long,
+    Hashed, Intersection, Product, Ranked, Span, Task, Terms, Window, drop_zeros, inserted, locate,
+    long,
 };
 use crate::kernel::inner::{Kernels, kernels};
 use crate::{Result, Scalar, tuning};
@@ -69,13 +70,39 @@ pub fn multiply_rows<T: Scalar>(
             terms_of(entries).reach()
         });
 
+    // Then the few others go one by one, so that no batch ranks what is in order already.
+    let own = &offsets[task.rows.start..=task.rows.end];
+    let terms_of_others: usize =
+        own.windows(2).map(|row| row[1] - row[0]).filter(|&terms| terms > 1).sum();
+    let mut are_mostly_single = 4 * terms_of_others < spans.len();
+
     let (mut row, mut ends) = (task.rows.start, [0; tuning::LARGEST_RANKED_BATCH / 2]);
     while row < task.rows.end {
         let start = row;
+        if are_mostly_single {
+            let (rows, before) =
+                (&offsets[row..=task.rows.end], |entry: usize| spans[entry - first].before);
+            let is_single = |own: &&[usize]| {
+                own[1] - own[0] <= 1 && before(own[0]) - before(rows[0]) < tuning::block()
+            };
+            let rows = &rows[..=rows.windows(2).take_while(is_single).count()];
+            if rows.len() > 1 {
+                if !kernels.scaled_copies(&terms_of(rows[0]..rows[rows.len() - 1]), run)? {
+                    note(Choice::ScaledCopies);
+                    run.commit_rows(
+                        row,
+                        rows[1..].iter().map(|&end| before(end) - before(rows[0])),
+                    )?;
+                    row += rows.len() - 1;
+                    continue;
+                }
+                are_mostly_single = false;
+            }
+        }
         row += short_rows(
             &offsets[row..=task.rows.end],
             &spans[offsets[row] - first..],
-            [most_ranked, longest_run::<T>()],
+            [most_ranked, longest_run::<T>(), if are_mostly_single { 2 } else { 0 }],
             &mut ends,
         );
         if start < row {
@@ -115,7 +142,10 @@ fn sum_row<T: Scalar>(
     }
     if terms.scales.len() == 1 {
         note(Choice::ScaledCopy);
-        return kernels.scaled_copy(terms, run);
+        let has_zeros = kernels.scaled_copies(terms, run)?;
+        // Underflow and zero divisors are rare enough for a second pass.
+        let (columns, values) = run.room(products)?;
+        return Ok(if has_zeros { drop_zeros(&mut columns[..products], values) } else { products });
     }
     let reach = if width <= products { 0..width as u64 } else { terms.reach() };
     let slots = usize::try_from(reach.end - reach.start).unwrap_or(usize::MAX);
@@ -159,7 +189,7 @@ fn most_ranked(
 fn short_rows(
     offsets: &[usize],
     spans: &[Span],
-    [most_ranked, longest_run]: [usize; 2],
+    [most_ranked, longest_run, fewest_terms]: [usize; 3],
     ends: &mut [u32],
 ) -> usize {
     let (mut count, mut products) = (0, 0);
@@ -167,7 +197,7 @@ fn short_rows(
         let end = spans[row[1] - offsets[0]].before - spans[0].before;
         let most = if row[1] - row[0] > 1 { most_ranked } else { tuning::always_ranked() / 2 };
         if end - products > most
-            || row[1] - row[0] > longest_run
+            || !(fewest_terms..=longest_run).contains(&(row[1] - row[0]))
             || products >= tuning::ranked_batch()
         {
             break;

@@ -147,7 +147,7 @@ pub fn scatter<T: Scalar>(
     let first_axis = Projection::packed(layout, &[0][..labels.len().min(1)]);
     let mut start = 0;
     let tasks = std::iter::from_fn(|| {
-        let mut end = len.min(start + (tuning::chunk() / width).min(run / 2).max(1));
+        let mut end = len.min(start + (tuning::chunk() / width.div_ceil(16)).min(run / 2).max(1));
         if !one_to_one && end < len {
             let last = first_axis.key(end - 1);
             end = gallop(end..len, |entry| first_axis.key(entry) == last);

@@ -17,5 +17,5 @@ mod window;
 pub use hashed::Hashed;
 pub use intersection::{Intersection, Product, Task, locate};
 pub use ranked::Ranked;
-pub use terms::{Span, Terms};
+pub use terms::{Span, Terms, drop_zeros};
 pub use window::Window;

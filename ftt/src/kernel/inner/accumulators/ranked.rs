@@ -12,13 +12,9 @@ use super::terms::Terms;
 use crate::base::scratch::{self, scratch};
 use crate::base::simd::integer_loops::{LANES, rank_in_rows};
 use crate::index::pattern::assemble::Run;
-use crate::index::pattern::row_ends::RowEnd;
-use crate::kernel::inner::lanes::zeros;
-use crate::scalar::{accumulate, is_built_in, is_float, take};
+use crate::scalar::{accumulate, is_built_in, take};
 use crate::{Result, Scalar, tuning};
 
-/// A segment up to this long is copied at this length, and the next one overwrites the excess.
-const SHORT: usize = 8;
 /// Room for a batch, its last row and what is written past that. A power of two, so that a mask
 /// proves a place in bounds.
 const ROOM: usize =
@@ -54,7 +50,7 @@ impl<T: Scalar> Ranked<T> {
         // Before any sum, which a failure would leave behind.
         let (out_columns, out_values) = run.room(ROOM)?;
         let (out_columns, out_values) = (&mut out_columns[..ROOM], &mut out_values[..ROOM]);
-        expand(terms, columns, products);
+        terms.expand(columns, products);
         rank_in_rows(columns, ends, places);
         for ((&place, &column), product) in places[..len].iter().zip(&*columns).zip(products) {
             accumulate(&mut sums[place as usize % ROOM], take(product));
@@ -79,58 +75,9 @@ impl<T: Scalar> Ranked<T> {
             kept += usize::from(keep);
         }
         kept_before[len] = kept as u32;
-        commit_rows(
-            run,
+        run.commit_rows(
             first_row,
             ends.iter().map(|&end| kept_before[end as usize % ROOM] as usize),
         )
     }
-}
-
-#[inline(always)]
-fn expand<T: Scalar>(terms: &Terms<'_, T>, columns: &mut [u32; ROOM], products: &mut [T; ROOM]) {
-    let Terms { spans, scales, columns: inner_columns, values, factors, .. } = *terms;
-    let values = &values[..inner_columns.len()];
-    let first = spans[0].before;
-    for ((scale, pair), entry) in scales.iter().zip(spans.windows(2)).zip(0..) {
-        terms.prefetch_after(entry);
-        let (start, at, len) =
-            (pair[0].start, pair[0].before - first, pair[1].before - pair[0].before);
-        // Only for floats is a needless product both cheap and harmless.
-        if is_float::<T>() && len <= SHORT && start < inner_columns.len().saturating_sub(SHORT) {
-            let values = &values[start..start + SHORT];
-            let mut scaled: [T; SHORT] = zeros();
-            for lane in 0..SHORT {
-                scaled[lane] = factors.product(scale, &values[lane]);
-            }
-            products[at..at + SHORT].clone_from_slice(&scaled);
-            columns[at..at + SHORT].copy_from_slice(&inner_columns[start..start + SHORT]);
-            continue;
-        }
-        let slots = columns[at..at + len].iter_mut().zip(&mut products[at..at + len]);
-        for ((column, product), (&inner_column, value)) in
-            slots.zip(inner_columns[start..].iter().zip(&values[start..]))
-        {
-            (*column, *product) = (inner_column, factors.product(scale, value));
-        }
-    }
-}
-
-#[inline(always)]
-fn commit_rows<T>(
-    run: &mut Run<T>,
-    first_row: usize,
-    ends: impl ExactSizeIterator<Item = usize>,
-) -> Result<()> {
-    let (base, earlier) = (run.len, run.rows.len());
-    scratch::reserve(&mut run.rows, ends.len())?;
-    run.rows.resize(earlier + ends.len(), RowEnd::default());
-    let (rows, mut filled, mut previous) = (&mut run.rows[earlier..], 0, 0);
-    for (key, end) in (first_row as u64..).zip(ends) {
-        rows[filled] = RowEnd { key, end: base + end };
-        filled += usize::from(end > mem::replace(&mut previous, end));
-    }
-    run.rows.truncate(earlier + filled);
-    run.len = base + previous;
-    Ok(())
 }

@@ -4,8 +4,12 @@ use std::ops::Range;
 
 use crate::base::simd;
 use crate::index::pattern::assemble::Run;
-use crate::scalar::{Factors, begin_sum};
+use crate::kernel::inner::lanes::zeros;
+use crate::scalar::{Factors, begin_sum, is_float};
 use crate::{Result, Scalar};
+
+/// A segment up to this long is copied at this length, and the next one overwrites the excess.
+pub const SHORT: usize = 8;
 
 /// An outer entry's first partner, and the products of the task's entries before it.
 #[derive(Clone, Copy, Default)]
@@ -70,23 +74,43 @@ impl<'a, T> Terms<'a, T> {
 }
 
 impl<T: Scalar> Terms<'_, T> {
-    /// The direct product of one entry and one row.
+    /// Writes each product and its column, term after term. There must be room for [`SHORT`] more.
     #[inline(always)]
-    pub fn scaled_copy(&self, run: &mut Run<T>) -> Result<usize> {
-        let (scale, columns, values) = self.iter().next().expect("one term");
-        let (out_columns, out_values) = run.room(columns.len())?;
-        out_columns[..columns.len()].copy_from_slice(columns);
-        let mut any_zero = false;
-        for (out, value) in out_values.iter_mut().zip(values) {
-            *out = begin_sum(self.factors.product(scale, value));
-            any_zero |= out.is_zero();
+    pub fn expand(&self, columns: &mut [u32], products: &mut [T]) {
+        let Terms { spans, scales, columns: inner_columns, values, factors, .. } = *self;
+        let (values, products) = (&values[..inner_columns.len()], &mut products[..columns.len()]);
+        let first = spans[0].before;
+        for ((scale, pair), entry) in scales.iter().zip(spans.windows(2)).zip(0..) {
+            self.prefetch_after(entry);
+            let (start, at, len) =
+                (pair[0].start, pair[0].before - first, pair[1].before - pair[0].before);
+            // Only for floats is a needless product both cheap and harmless.
+            if is_float::<T>() && len <= SHORT && start < inner_columns.len().saturating_sub(SHORT)
+            {
+                let values = &values[start..start + SHORT];
+                let mut scaled: [T; SHORT] = zeros();
+                for lane in 0..SHORT {
+                    scaled[lane] = begin_sum(factors.product(scale, &values[lane]));
+                }
+                products[at..at + SHORT].clone_from_slice(&scaled);
+                columns[at..at + SHORT].copy_from_slice(&inner_columns[start..start + SHORT]);
+                continue;
+            }
+            let slots = columns[at..at + len].iter_mut().zip(&mut products[at..at + len]);
+            for ((column, product), (&inner_column, value)) in
+                slots.zip(inner_columns[start..].iter().zip(&values[start..]))
+            {
+                (*column, *product) = (inner_column, begin_sum(factors.product(scale, value)));
+            }
         }
-        // Underflow and zero divisors are rare enough for a second pass.
-        Ok(if any_zero {
-            drop_zeros(&mut out_columns[..columns.len()], out_values)
-        } else {
-            columns.len()
-        })
+    }
+
+    /// [`expand`](Self::expand) into the room of `run`, for rows of one term each. Tells whether a product is zero.
+    #[inline(always)]
+    pub fn scaled_copies(&self, run: &mut Run<T>) -> Result<bool> {
+        let (len, (columns, values)) = (self.products(), run.room(self.products() + SHORT)?);
+        self.expand(&mut columns[..len + SHORT], values);
+        Ok(values[..len].iter().fold(false, |any, value| any | value.is_zero()))
     }
 }
 
