@@ -132,7 +132,7 @@ impl Axes<'_> {
         let entries = entries.filter(|(_, value)| !value.is_zero()).collect();
         let major = rng.random_range(0..8);
         let is_compressed =
-            shape.len() == 2 && shape.get(major).is_some_and(|&extent| extent < 1 << 16);
+            shape.len() == 2 && major < 2 && shape[major] < 1 << 16 && shape[1 - major] < 1 << 31;
         (
             Plain { shape, entries },
             if is_compressed { Storage::Compressed(major) } else { Storage::Sparse },
@@ -238,7 +238,7 @@ pub enum Stored<T> {
         shape: Vec<usize>,
         major: usize,
         offsets: Vec<usize>,
-        indices: Vec<usize>,
+        indices: Vec<i32>,
         values: Vec<T>,
     },
 }
@@ -264,8 +264,10 @@ impl<T: Tested> Stored<T> {
                 let offsets = (0..=shape[major])
                     .map(|line| entries.partition_point(|(at, _)| at[major] < line));
                 let offsets = offsets.collect();
-                let (indices, values) =
-                    entries.iter().map(|&(at, value)| (at[1 - major], value.clone())).unzip();
+                let (indices, values) = entries
+                    .iter()
+                    .map(|&(at, value)| (at[1 - major] as i32, value.clone()))
+                    .unzip();
                 return Self::Compressed { shape, major, offsets, indices, values };
             }
             Storage::Blocks(layout) => {
@@ -298,10 +300,10 @@ impl<T: Tested> Stored<T> {
                 TensorView::from_strided(shape, strides, *origin, data)
             }
             Self::Compressed { shape, major: 0, offsets, indices, values } => {
-                TensorView::from_csr(shape, offsets, indices, values)
+                TensorView::borrow_csr(shape, offsets, indices, values)
             }
             Self::Compressed { shape, offsets, indices, values, .. } => {
-                TensorView::from_csc(shape, offsets, indices, values)
+                TensorView::borrow_csc(shape, offsets, indices, values)
             }
         }
     }

@@ -148,7 +148,7 @@ impl<T: Scalar> Collector<T> {
 
     /// Well-orders the entries.
     #[inline(never)]
-    pub fn finish(self) -> Result<(Pattern, Vec<T>)> {
+    pub fn finish(self) -> Result<(Pattern<'static>, Vec<T>)> {
         match self.keys {
             Gathered::Wide { keys, .. } => {
                 well_order_wide(&self.shape, self.split, keys, self.values)

@@ -5,6 +5,7 @@
 
 use std::convert::identity;
 
+use bytemuck::cast_slice;
 use faer::sparse::{
     SparseColMat, SparseColMatRef, SparseRowMat, SparseRowMatRef, SymbolicSparseColMat,
     SymbolicSparseRowMat,
@@ -28,14 +29,24 @@ fn dense_view<T: Scalar>(matrix: MatRef<'_, T>, rank: usize) -> TensorView<'_, T
 
 fn columns_view<'a, I: Index, T: Scalar>(matrix: SparseColMatRef<'a, I, T>) -> TensorView<'a, T> {
     let shape = [matrix.nrows(), matrix.ncols()];
-    let widened = |list: &[I]| memory::collect(list.iter().map(|n| n.zx()));
-    let (offsets, indices) = match (widened(matrix.col_ptr()), widened(matrix.row_idx())) {
-        (Ok(offsets), Ok(indices)) => (offsets, indices),
-        (Err(error), _) | (_, Err(error)) => return TensorView::failed(&shape, error),
-    };
+    let (offsets, indices) = (matrix.col_ptr(), matrix.row_idx());
     // A matrix may keep room between its columns.
-    if matrix.col_nnz().is_none() && offsets[0] == 0 && offsets[shape[1]] == indices.len() {
-        return TensorView::from_csc(shape, &offsets, &indices, matrix.val());
+    if matrix.col_nnz().is_none() && offsets[0].zx() == 0 && offsets[shape[1]].zx() == indices.len()
+    {
+        return match size_of::<I>() {
+            4 => TensorView::borrow_csc::<u32, u32>(
+                shape,
+                cast_slice(offsets),
+                cast_slice(indices),
+                matrix.val(),
+            ),
+            _ => TensorView::borrow_csc::<usize, usize>(
+                shape,
+                cast_slice(offsets),
+                cast_slice(indices),
+                matrix.val(),
+            ),
+        };
     }
     TensorView::from_entries(
         shape,

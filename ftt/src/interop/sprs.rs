@@ -1,5 +1,6 @@
 //! sprs's matrices and vectors as operands.
 
+use std::borrow::Cow;
 use std::fmt::Display;
 use std::ops::Deref;
 
@@ -28,8 +29,18 @@ where
     }
 
     fn view(&self) -> TensorView<'_, T> {
-        let view = if self.is_csr() { TensorView::from_csr } else { TensorView::from_csc };
-        view([self.rows(), self.cols()], &self.proper_indptr(), self.indices(), self.data())
+        let (shape, indices, values) = ([self.rows(), self.cols()], self.indices(), self.data());
+        // The offsets of a slice of rows do not begin at zero, and so are copied.
+        match (self.proper_indptr(), self.is_csr()) {
+            (Cow::Borrowed(offsets), true) => {
+                TensorView::borrow_csr(shape, offsets, indices, values)
+            }
+            (Cow::Borrowed(offsets), false) => {
+                TensorView::borrow_csc(shape, offsets, indices, values)
+            }
+            (offsets, true) => TensorView::from_csr(shape, &offsets, indices, values),
+            (offsets, false) => TensorView::from_csc(shape, &offsets, indices, values),
+        }
     }
 }
 

@@ -17,4 +17,6 @@ mod spill;
 pub mod unary;
 
 pub use cells::Cells;
-pub use operand::{Dense, Held, Labeled, Node, Operand, Prior, Sparse, Target, Values};
+pub use operand::{
+    Dense, Held, HeldPattern, Labeled, Node, Operand, Prior, Sparse, Target, Values,
+};

@@ -1,6 +1,5 @@
 //! The forms in which kernels take tensors and write dense results.
 
-use std::borrow::Cow;
 use std::ops::{Deref, Range};
 
 use super::Cells;
@@ -46,21 +45,53 @@ impl<T: Clone> Values<'_, T> {
     }
 }
 
+/// The same for a pattern.
+#[derive(Clone)]
+pub enum HeldPattern<'a> {
+    Borrowed(&'a Pattern<'a>),
+    Owned(Pattern<'a>),
+}
+
+impl<'a> Deref for HeldPattern<'a> {
+    type Target = Pattern<'a>;
+
+    #[inline]
+    fn deref(&self) -> &Pattern<'a> {
+        match self {
+            Self::Borrowed(pattern) => pattern,
+            Self::Owned(pattern) => pattern,
+        }
+    }
+}
+
+impl HeldPattern<'_> {
+    pub fn into_owned(self) -> Result<Pattern<'static>> {
+        match self {
+            Self::Borrowed(pattern) => pattern.try_clone(),
+            Self::Owned(pattern) => pattern.into_owned(),
+        }
+    }
+}
+
 /// A sparse tensor, split into rows and columns at any axis.
 #[derive(Clone)]
 pub struct Sparse<'a, T> {
     pub shape: PerAxis,
     pub split: usize,
-    pub pattern: Cow<'a, Pattern>,
+    pub pattern: HeldPattern<'a>,
     pub values: Values<'a, T>,
 }
 
 impl<T> Sparse<'_, T> {
-    pub fn owned(shape: &[usize], split: usize, (pattern, values): (Pattern, Vec<T>)) -> Self {
+    pub fn owned(
+        shape: &[usize],
+        split: usize,
+        (pattern, values): (Pattern<'static>, Vec<T>),
+    ) -> Self {
         Self {
             shape: shape.into(),
             split,
-            pattern: Cow::Owned(pattern),
+            pattern: HeldPattern::Owned(pattern),
             values: Values::Owned(values),
         }
     }
@@ -72,13 +103,15 @@ impl<T> Sparse<'_, T> {
 
     #[inline]
     pub fn borrowed(&self) -> Sparse<'_, T> {
-        let (pattern, values) = (Cow::Borrowed(&*self.pattern), Values::Borrowed(&self.values));
+        let (pattern, values) =
+            (HeldPattern::Borrowed(&*self.pattern), Values::Borrowed(&self.values));
         Sparse { shape: self.shape.clone(), split: self.split, pattern, values }
     }
 
     /// The memory that it owns.
     pub fn bytes(&self) -> usize {
-        let pattern = if let Cow::Owned(pattern) = &self.pattern { pattern.bytes() } else { 0 };
+        let pattern =
+            if let HeldPattern::Owned(pattern) = &self.pattern { pattern.bytes() } else { 0 };
         pattern
             + if let Values::Owned(values) = &self.values { memory::bytes_of(values) } else { 0 }
     }
@@ -111,10 +144,12 @@ impl<T> Sparse<'_, T> {
 
     pub fn list_filled_rows(&mut self) -> Result<()> {
         if self.pattern.filled_rows() < self.pattern.row_count() {
-            if let Cow::Borrowed(pattern) = self.pattern {
-                self.pattern = Cow::Owned(pattern.try_clone()?);
+            if let HeldPattern::Borrowed(pattern) = self.pattern {
+                self.pattern = HeldPattern::Owned(pattern.lent()?);
             }
-            self.pattern.to_mut().drop_empty_rows()?;
+            if let HeldPattern::Owned(pattern) = &mut self.pattern {
+                pattern.drop_empty_rows()?;
+            }
         }
         Ok(())
     }
@@ -124,11 +159,11 @@ impl<T> Sparse<'_, T> {
     where
         T: Clone,
     {
-        let pattern = match self.pattern {
-            Cow::Owned(pattern) => pattern,
-            Cow::Borrowed(pattern) => pattern.try_clone()?,
-        };
-        Ok(Sparse::owned(&self.shape, self.split, (pattern, self.values.into_vec()?)))
+        Ok(Sparse::owned(
+            &self.shape,
+            self.split,
+            (self.pattern.into_owned()?, self.values.into_vec()?),
+        ))
     }
 }
 

@@ -1,14 +1,17 @@
 //! Checking other people's CSR and CSC arrays.
 
+use std::any::TypeId;
 use std::borrow::Cow;
 use std::fmt::Display;
 
-use crate::base::memory;
+use bytemuck::Pod;
+
+use crate::base::{memory, parallel, simd};
 use crate::error::error;
 use crate::index::collector::Collector;
 use crate::index::keys::packing::total_bits;
 use crate::index::pattern::{COLUMN_BITS, Pattern, Rows};
-use crate::kernel::{Sparse, Values};
+use crate::kernel::{HeldPattern, Sparse, Values};
 use crate::{Result, Scalar};
 
 /// The axis that the offsets run along.
@@ -33,6 +36,17 @@ where
 {
     /// The matrix with the major axis first. It borrows the values if they are well-ordered.
     pub fn check(&self, shape: &[usize]) -> Result<Sparse<'v, T>> {
+        self.check_lent(shape, None, None)
+    }
+
+    /// As [`check`](Self::check), with the offsets and indices that are in the kernels' types already. The indices
+    /// come with the greatest that is not a negative number's bits.
+    fn check_lent(
+        &self,
+        shape: &[usize],
+        offsets: Option<&'v [usize]>,
+        indices: Option<(&'v [u32], usize)>,
+    ) -> Result<Sparse<'v, T>> {
         let (shape, [major, minor]) = match (shape, self.major) {
             (&[rows, columns], Major::Rows) => ([rows, columns], ["row", "column"]),
             (&[rows, columns], Major::Columns) => ([columns, rows], ["column", "row"]),
@@ -43,7 +57,16 @@ where
                 ));
             }
         };
-        let offsets = self.checked_offsets(shape[0], major)?;
+        let len = self.values.len();
+        let are_right = |offsets: &&[usize]| {
+            offsets.len().checked_sub(1) == Some(shape[0])
+                && (offsets[0], offsets[shape[0]], self.indices.len()) == (0, len, len)
+                && offsets.is_sorted()
+        };
+        let offsets = match offsets.filter(are_right) {
+            Some(offsets) => Cow::Borrowed(offsets),
+            None => Cow::Owned(self.checked_offsets(shape[0], major)?),
+        };
         let index_at = |entry: usize| {
             let (index, extent) = (self.indices[entry], shape[1]);
             let valid = index.try_into().ok().filter(|&index| index < extent);
@@ -55,15 +78,19 @@ where
             })
         };
 
-        if total_bits(&shape[1..]) <= COLUMN_BITS && !self.values.iter().any(T::is_zero) {
-            let mut columns = memory::with_capacity(self.values.len())?;
-            for entry in 0..self.values.len() {
-                columns.push(index_at(entry)? as u32);
-            }
-            if offsets.windows(2).all(|row| columns[row[0]..row[1]].is_sorted_by(|a, b| a < b)) {
-                let mut pattern = Pattern { rows: Rows::All, offsets, columns, dictionary: None };
+        if total_bits(&shape[1..]) <= COLUMN_BITS && !parallel::any(self.values, T::is_zero)? {
+            let (columns, most) = match indices {
+                Some((indices, most)) => (Cow::Borrowed(indices), most),
+                None => (
+                    memory::try_collect((0..len).map(|entry| Ok(index_at(entry)? as u32)))?.into(),
+                    usize::MAX,
+                ),
+            };
+            if are_well_ordered(&offsets, &columns, shape[1].min(most.saturating_add(1))) {
+                let mut pattern = Pattern::new(Rows::All, offsets, columns);
                 pattern.tidy()?;
-                let (pattern, values) = (Cow::Owned(pattern), Values::Borrowed(self.values));
+                let (pattern, values) =
+                    (HeldPattern::Owned(pattern), Values::Borrowed(self.values));
                 return Ok(Sparse { shape: shape[..].into(), split: 1, pattern, values });
             }
         }
@@ -101,4 +128,44 @@ where
         }
         Ok(offsets)
     }
+}
+
+impl<'a, O, I, T> Compressed<'a, 'a, O, I, T>
+where
+    O: Copy + TryInto<usize> + Display,
+    I: Copy + TryInto<usize> + Display,
+    T: Scalar,
+{
+    /// As [`check`](Self::check), and it borrows the offsets and indices too if kernels can read them.
+    pub fn borrow(&self, shape: &[usize]) -> Result<Sparse<'a, T>> {
+        let signed = as_numbers::<I, i32>(self.indices)
+            .map(|indices| (bytemuck::cast_slice(indices), i32::MAX as usize));
+        let indices =
+            as_numbers::<I, u32>(self.indices).map(|indices| (indices, usize::MAX)).or(signed);
+        self.check_lent(shape, as_numbers(self.offsets), indices)
+    }
+}
+
+/// `items`, if they are of the type `N`. sprs does not promise that its index types are `'static`.
+fn as_numbers<X, N: Pod>(items: &[X]) -> Option<&[N]> {
+    // SAFETY: the types differ at most in their lifetimes, and plain data has none.
+    (typeid::of::<X>() == TypeId::of::<N>())
+        .then(|| unsafe { std::slice::from_raw_parts(items.as_ptr().cast(), items.len()) })
+}
+
+/// Whether each row's columns ascend, and stay below `extent`. Descents are counted over all entries at once, which
+/// vectors can do, and must all be at the rows' ends.
+fn are_well_ordered(offsets: &[usize], columns: &[u32], extent: usize) -> bool {
+    let Some(later) = columns.get(1..) else { return true };
+    let mut descents: usize = simd::vectorized(
+        #[inline(always)]
+        || columns.iter().zip(later).map(|(column, next)| usize::from(column >= next)).sum(),
+    );
+    let mut most = 0;
+    for row in offsets.windows(2).filter(|row| row[0] < row[1]) {
+        let last = columns[row[1] - 1];
+        most = most.max(last);
+        descents -= usize::from(columns.get(row[1]).is_some_and(|&next| last >= next));
+    }
+    descents == 0 && (most as usize) < extent
 }

@@ -1,6 +1,5 @@
 //! The owned sparse tensor.
 
-use std::borrow::Cow;
 use std::fmt::Display;
 
 use num_complex::ComplexFloat;
@@ -14,7 +13,7 @@ use crate::index::collector::Collector;
 use crate::index::pattern::{Layout, Pattern, natural_split};
 use crate::kernel::unary::convert;
 use crate::kernel::unary::regroup::permute;
-use crate::kernel::{Operand, Sparse, Values};
+use crate::kernel::{HeldPattern, Operand, Sparse, Values};
 use crate::{Result, Scalar, Shape};
 
 /// A tensor that stores only its non-zero entries.
@@ -36,7 +35,7 @@ use crate::{Result, Scalar, Shape};
 pub struct SparseTensor<T> {
     shape: PerAxis,
     split: usize,
-    pattern: Pattern,
+    pattern: Pattern<'static>,
     values: Vec<T>,
 }
 
@@ -49,13 +48,14 @@ impl<T> SparseTensor<T> {
 
     #[inline]
     pub(crate) fn as_kernel(&self) -> Sparse<'_, T> {
-        let (pattern, values) = (Cow::Borrowed(&self.pattern), Values::Borrowed(&self.values));
+        let (pattern, values) =
+            (HeldPattern::Borrowed(&self.pattern), Values::Borrowed(&self.values));
         Sparse { shape: PerAxis::from_slice(&self.shape), split: self.split, pattern, values }
     }
 
     pub(crate) fn shrink_to_fit(&mut self) {
         self.values.shrink_to_fit();
-        self.pattern.columns.shrink_to_fit();
+        self.pattern.columns.to_mut().shrink_to_fit();
     }
 
     pub(crate) fn into_kernel<'a>(self) -> Sparse<'a, T> {
@@ -70,8 +70,8 @@ impl<T> SparseTensor<T> {
 
 impl<T: Scalar> SparseTensor<T> {
     pub(crate) fn from_kernel(sparse: Sparse<'_, T>) -> Result<Self> {
-        let Sparse { shape, split, pattern, values } = sparse.into_owned()?;
-        Ok(Self { shape, split, pattern: pattern.into_owned(), values: values.into_vec()? })
+        let Sparse { shape, split, pattern, values } = sparse;
+        Ok(Self { shape, split, pattern: pattern.into_owned()?, values: values.into_vec()? })
     }
 
     pub(crate) fn from_collector(collector: Collector<T>) -> Result<Self> {

@@ -130,6 +130,46 @@ impl<'a, T: Scalar> TensorView<'a, T> {
         Self::built(shape, stored, true)
     }
 
+    /// As [`from_csr`](Self::from_csr), and it borrows indices that are `u32` or `i32`, and offsets that are `usize`.
+    ///
+    /// The arrays are still checked, in one pass, so keep the view for a loop of calls.
+    pub fn borrow_csr<O, I>(
+        shape: impl AsRef<[usize]>,
+        offsets: &'a [O],
+        indices: &'a [I],
+        values: &'a [T],
+    ) -> Self
+    where
+        O: Copy + TryInto<usize> + Display,
+        I: Copy + TryInto<usize> + Display,
+    {
+        let shape = shape.as_ref();
+        Self::built(
+            shape,
+            Compressed { major: Major::Rows, offsets, indices, values }.borrow(shape),
+            false,
+        )
+    }
+
+    /// As [`borrow_csr`](Self::borrow_csr), with offsets for the columns and indices of rows.
+    pub fn borrow_csc<O, I>(
+        shape: impl AsRef<[usize]>,
+        offsets: &'a [O],
+        indices: &'a [I],
+        values: &'a [T],
+    ) -> Self
+    where
+        O: Copy + TryInto<usize> + Display,
+        I: Copy + TryInto<usize> + Display,
+    {
+        let shape = shape.as_ref();
+        Self::built(
+            shape,
+            Compressed { major: Major::Columns, offsets, indices, values }.borrow(shape),
+            true,
+        )
+    }
+
     /// A sparse tensor that owns a copy of these entries, as for [`SparseTensor::from_entries`].
     pub fn from_entries<C: AsRef<[usize]>>(
         shape: impl AsRef<[usize]>,

@@ -258,7 +258,7 @@ impl BlockMap {
     }
 
     /// All cells as a sparse pattern: its split, itself, and one more than the place of each entry.
-    pub fn pattern(&self) -> Result<(usize, Pattern, Vec<usize>)> {
+    pub fn pattern(&self) -> Result<(usize, Pattern<'static>, Vec<usize>)> {
         let (mut entries, mut outcome) =
             (Collector::with_room(&self.shape(), self.cells())?, Ok(()));
         self.blocks.iter().all(|block| {

@@ -159,7 +159,7 @@ impl Job<'_> {
 pub fn assemble<'a, T: Scalar>(
     job: &Job<'_>,
     new_worker: &(dyn Fn() -> Worker<'a, T> + Sync),
-) -> Result<(Pattern, Vec<T>)> {
+) -> Result<(Pattern<'static>, Vec<T>)> {
     let start = Mark::now();
     let mut result = Assembled { columns: Vec::new(), values: Vec::new(), rows: Vec::new(), start };
     if job.tasks == 1 {
@@ -236,7 +236,7 @@ impl<T: Scalar> Assembled<T> {
         memory::grow_uncharged(&mut self.columns, more)
     }
 
-    fn finish(self, job: &Job<'_>) -> Result<(Pattern, Vec<T>)> {
+    fn finish(self, job: &Job<'_>) -> Result<(Pattern<'static>, Vec<T>)> {
         let Self { mut columns, mut values, rows, start } = self;
         // Giving back a little would only keep the allocator from reusing the block for the next call.
         if columns.capacity() > columns.len() + columns.len() / 4 + 64 || budget::is_limited() {
@@ -249,7 +249,7 @@ impl<T: Scalar> Assembled<T> {
             memory::bytes_of(&columns) + memory::bytes_of(&values) + rows
         });
         let (rows, offsets) = join_rows(rows, job.row_space, columns.len())?;
-        let pattern = Pattern { rows, offsets, columns, dictionary: None };
+        let pattern = Pattern::new(rows, offsets, columns);
         start.settle(|| pattern.bytes() + memory::bytes_of(&values));
         Ok((pattern, values))
     }
@@ -357,7 +357,10 @@ mod tests {
     use crate::index::pattern::Rows;
 
     /// Task `t` gives `t % 7` entries to row `t / 2 * 2`, so rows continue across runs or stay empty.
-    fn assembled(expected_entries: usize, row_space: Option<usize>) -> (Pattern, Vec<u64>) {
+    fn assembled(
+        expected_entries: usize,
+        row_space: Option<usize>,
+    ) -> (Pattern<'static>, Vec<u64>) {
         let job = Job { threads: 3, ..Job::unreported(500, expected_entries, row_space) };
         let worker = || -> Worker<'_, u64> {
             Box::new(|task, run| {

@@ -8,6 +8,7 @@ pub mod assemble;
 pub mod projection;
 pub mod row_ends;
 
+use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -48,35 +49,60 @@ impl Rows {
     }
 }
 
+/// Only another crate's CSR arrays are borrowed.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Pattern {
+pub struct Pattern<'a> {
     pub rows: Rows,
     /// Row `r` has the entries `offsets[r]..offsets[r + 1]`.
-    pub offsets: Vec<usize>,
-    pub columns: Vec<u32>,
+    pub offsets: Cow<'a, [usize]>,
+    pub columns: Cow<'a, [u32]>,
     /// The well-ordered column keys, when they pass [`COLUMN_BITS`].
     pub dictionary: Option<Arc<Keys>>,
 }
 
-impl Pattern {
+fn owned<T: Clone>(list: Cow<'_, [T]>) -> Result<Vec<T>> {
+    match list {
+        Cow::Borrowed(list) => memory::copied(list),
+        Cow::Owned(list) => Ok(list),
+    }
+}
+
+#[expect(clippy::ptr_arg, reason = "it asks which form the list has")]
+fn bytes_owned<T: Clone>(list: &Cow<'_, [T]>) -> usize {
+    if let Cow::Owned(list) = list { memory::bytes_of(list) } else { 0 }
+}
+
+impl<'a> Pattern<'a> {
+    /// With no dictionary.
+    #[inline]
+    pub fn new(
+        rows: Rows,
+        offsets: impl Into<Cow<'a, [usize]>>,
+        columns: impl Into<Cow<'a, [u32]>>,
+    ) -> Self {
+        Self { rows, offsets: offsets.into(), columns: columns.into(), dictionary: None }
+    }
+
     pub fn empty(shape: &[usize], split: usize) -> Self {
         let keys = |extents| Keys::new(Packing::new(extents).words);
         let wide = total_bits(&shape[split..]) > COLUMN_BITS;
-        Self {
-            rows: Rows::Listed(keys(&shape[..split])),
-            offsets: vec![0],
-            columns: Vec::new(),
-            dictionary: wide.then(|| Arc::new(keys(&shape[split..]))),
-        }
+        let dictionary = wide.then(|| Arc::new(keys(&shape[split..])));
+        Self { dictionary, ..Self::new(Rows::Listed(keys(&shape[..split])), vec![0], Vec::new()) }
     }
 
-    pub fn try_clone(&self) -> Result<Self> {
-        Ok(Self {
-            rows: self.rows.try_clone()?,
-            offsets: memory::copied(&self.offsets)?,
-            columns: memory::copied(&self.columns)?,
-            dictionary: self.dictionary.clone(),
-        })
+    /// The same pattern, with its offsets and columns borrowed.
+    pub fn lent(&self) -> Result<Pattern<'_>> {
+        let lent = Pattern::new(self.rows.try_clone()?, &self.offsets[..], &self.columns[..]);
+        Ok(Pattern { dictionary: self.dictionary.clone(), ..lent })
+    }
+
+    pub fn into_owned(self) -> Result<Pattern<'static>> {
+        let pattern = Pattern::new(self.rows, owned(self.offsets)?, owned(self.columns)?);
+        Ok(Pattern { dictionary: self.dictionary, ..pattern })
+    }
+
+    pub fn try_clone(&self) -> Result<Pattern<'static>> {
+        self.lent()?.into_owned()
     }
 
     /// What it has allocated, without a dictionary that it shares.
@@ -85,8 +111,8 @@ impl Pattern {
         let dictionary = self.dictionary.as_ref().filter(|keys| Arc::strong_count(keys) == 1);
         let keys = rows.into_iter().chain(dictionary.map(|keys| &**keys));
         keys.map(|keys| memory::bytes_of(&keys.data)).sum::<usize>()
-            + memory::bytes_of(&self.offsets)
-            + memory::bytes_of(&self.columns)
+            + bytes_owned(&self.offsets)
+            + bytes_owned(&self.columns)
     }
 
     #[inline]
@@ -154,7 +180,7 @@ impl Pattern {
     }
 
     /// The pattern of the entries at the ascending `positions`.
-    pub fn subset(&self, positions: &[usize]) -> Result<Self> {
+    pub fn subset(&self, positions: &[usize]) -> Result<Pattern<'static>> {
         let most_rows = positions.len().min(self.row_count());
         let (mut rows, mut offsets) =
             (memory::with_capacity(most_rows)?, memory::with_capacity(most_rows + 1)?);
@@ -169,7 +195,7 @@ impl Pattern {
         }
         offsets.push(positions.len());
         let columns = memory::collect(positions.iter().map(|&position| self.columns[position]))?;
-        let mut subset = Self { rows: self.rows.select(rows)?, offsets, columns, dictionary: None };
+        let mut subset = Pattern::new(self.rows.select(rows)?, offsets, columns);
         subset.adopt_dictionary(self.dictionary.as_ref())?;
         Ok(subset)
     }
@@ -193,15 +219,16 @@ impl Pattern {
         let filled = self.filled_rows();
         if filled < self.row_count() {
             let mut rows: Vec<u64> = memory::zeros(filled + 1)?;
-            let mut kept = 0;
-            for row in 0..self.row_count() {
-                let end = self.offsets[row + 1];
-                (rows[kept], self.offsets[kept + 1]) = (row as u64, end);
-                kept += usize::from(end > self.offsets[kept]);
+            let (mut offsets, mut kept) = (owned(std::mem::take(&mut self.offsets))?, 0);
+            for row in 0..offsets.len() - 1 {
+                let end = offsets[row + 1];
+                (rows[kept], offsets[kept + 1]) = (row as u64, end);
+                kept += usize::from(end > offsets[kept]);
             }
             rows.pop();
-            self.offsets.truncate(filled + 1);
-            self.offsets.shrink_to_fit();
+            offsets.truncate(filled + 1);
+            offsets.shrink_to_fit();
+            self.offsets = offsets.into();
             self.rows = self.rows.select(rows)?;
         }
         Ok(())
@@ -215,7 +242,7 @@ impl Pattern {
                 note(Choice::DictionaryShrinks);
                 let used = memory::collect(self.columns.iter().map(|&column| column.into()))?;
                 let used = Keys::narrow(used).rank()?;
-                self.columns = used.ranks;
+                self.columns = used.ranks.into();
                 Some(Arc::new(keys.select(used.distinct.data.iter().map(|&old| old as usize))?))
             }
             other => other.cloned(),
@@ -249,7 +276,7 @@ pub fn natural_split(shape: &[usize]) -> usize {
 pub struct Layout<'a> {
     pub shape: &'a [usize],
     pub split: usize,
-    pub pattern: &'a Pattern,
+    pub pattern: &'a Pattern<'a>,
 }
 
 impl<'a> Layout<'a> {
@@ -306,7 +333,7 @@ impl Cursor {
 
     /// Updates `coords`, which the last call filled, to those of a later `entry`.
     #[inline(always)]
-    pub fn seek(&mut self, pattern: &Pattern, entry: usize, coords: &mut [usize]) {
+    pub fn seek(&mut self, pattern: &Pattern<'_>, entry: usize, coords: &mut [usize]) {
         count_work(1);
         let (row_coords, column_coords) = coords.split_at_mut(self.row_packing.fields.len());
         if entry >= self.row_end {

@@ -143,7 +143,7 @@ pub fn packing_weights(shape: &[usize], axes: &[usize]) -> PerAxis<u64> {
 /// A weighted sum of the coordinates of each entry of a pattern.
 #[derive(Clone)]
 pub struct Projection<'a> {
-    pattern: &'a Pattern,
+    pattern: &'a Pattern<'a>,
     origin: u64,
     row: Weighted,
     column: Weighted,

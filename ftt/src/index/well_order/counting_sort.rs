@@ -13,7 +13,7 @@ pub fn distribute<T: Scalar>(
     values: &[T],
     bins: usize,
     column_bits: u32,
-) -> Result<(Pattern, Vec<T>)> {
+) -> Result<(Pattern<'static>, Vec<T>)> {
     let (bin_of, mask) = (move |key: u64| (key >> column_bits) as usize, low_mask(column_bits));
     let len = values.len();
     // Each thread has a counter for every bin, and these must not outgrow the entries.
@@ -63,7 +63,7 @@ pub fn distribute<T: Scalar>(
         new_keys.set_len(len);
         new_values.set_len(len);
     }
-    Ok((Pattern { rows: Rows::All, offsets, columns: new_keys, dictionary: None }, new_values))
+    Ok((Pattern::new(Rows::All, offsets, new_keys), new_values))
 }
 
 /// Turns each thread's counts into its first place in each bin; returns the bins' offsets.

@@ -35,7 +35,7 @@ pub fn well_order<T: Scalar>(
     keys: impl KeySource,
     values: impl AsRef<[T]>,
     order: Order,
-) -> Result<(Pattern, Vec<T>)> {
+) -> Result<(Pattern<'static>, Vec<T>)> {
     if let Some(done) = without_partition(&keys, values.as_ref(), order)? {
         return Ok(done);
     }
@@ -50,7 +50,7 @@ pub fn well_order_owned<T: Scalar>(
     keys: Vec<u64>,
     values: Vec<T>,
     order: Order,
-) -> Result<(Pattern, Vec<T>)> {
+) -> Result<(Pattern<'static>, Vec<T>)> {
     match without_partition(&keys, &values, order)? {
         Some(done) => Ok(done),
         None => {
@@ -65,7 +65,7 @@ fn without_partition<T: Scalar>(
     keys: &dyn KeySource,
     values: &[T],
     order: Order,
-) -> Result<Option<(Pattern, Vec<T>)>> {
+) -> Result<Option<(Pattern<'static>, Vec<T>)>> {
     if let Some(done) = by_counting_rows(keys, values, order)? {
         return Ok(Some(done));
     }
@@ -86,7 +86,10 @@ fn without_partition<T: Scalar>(
 }
 
 #[inline(never)]
-fn sort_partition<T: Scalar>(partition: &Partition<T>, order: Order) -> Result<(Pattern, Vec<T>)> {
+fn sort_partition<T: Scalar>(
+    partition: &Partition<T>,
+    order: Order,
+) -> Result<(Pattern<'static>, Vec<T>)> {
     let longest =
         || (0..partition.buckets).map(|bucket| partition.len_of(bucket)).max().unwrap_or(0);
     sort_buckets(partition.len(), partition.buckets, &longest, order, &|bucket, scratch, run| {
@@ -100,7 +103,7 @@ fn by_counting_rows<T: Scalar>(
     keys: &dyn KeySource,
     values: &[T],
     order: Order,
-) -> Result<Option<(Pattern, Vec<T>)>> {
+) -> Result<Option<(Pattern<'static>, Vec<T>)>> {
     let Some(space) = order.row_space.filter(|_| order.is_counted(values.len())) else {
         return Ok(None);
     };
@@ -149,7 +152,7 @@ fn sort_buckets<T: Scalar>(
     longest: &dyn Fn() -> usize,
     order: Order,
     sort: &SortBucket<'_, T>,
-) -> Result<(Pattern, Vec<T>)> {
+) -> Result<(Pattern<'static>, Vec<T>)> {
     let _span = trace::span("sort buckets", len);
     // One key may fill a bucket of any length.
     let scratch =
@@ -167,14 +170,14 @@ pub fn well_order_wide<T: Scalar>(
     split: usize,
     keys: [Keys; 2],
     values: impl AsRef<[T]>,
-) -> Result<(Pattern, Vec<T>)> {
+) -> Result<(Pattern<'static>, Vec<T>)> {
     let mut ranked = Ranked::settled(shape, split, keys)?;
     let (mut pattern, values) = well_order(std::mem::take(&mut ranked.keys), values, ranked.order)?;
     ranked.widen(&mut pattern).map(|()| (pattern, values))
 }
 
 /// Replaces listed rows' keys, which are places in `keys`, by the keys at those places.
-pub fn resolve_rows(pattern: &mut Pattern, keys: &Keys) -> Result<()> {
+pub fn resolve_rows(pattern: &mut Pattern<'_>, keys: &Keys) -> Result<()> {
     let Rows::Listed(places) = &pattern.rows else { unreachable!("places have no row space") };
     pattern.rows = Rows::Listed(keys.select(places.data.iter().map(|&place| place as usize))?);
     Ok(())
@@ -201,7 +204,7 @@ impl Ranked {
         Ok(ranked)
     }
 
-    fn widen(&self, pattern: &mut Pattern) -> Result<()> {
+    fn widen(&self, pattern: &mut Pattern<'_>) -> Result<()> {
         if let Some(row_keys) = &self.rows {
             note(Choice::SortWideRows);
             resolve_rows(pattern, row_keys)?;

@@ -7,7 +7,6 @@
 //! Pair by pair, the same product would store a dense line for every entry. Here it costs only the entries times the
 //! cells that the dense labels span, with no intermediate result.
 
-use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -33,7 +32,7 @@ use crate::kernel::unary::convert;
 use crate::kernel::unary::regroup::permute;
 use crate::kernel::unary::scatter::scatter;
 use crate::kernel::unary::select::without_zeros;
-use crate::kernel::{Dense, Labeled, Sparse, Target, Values, dense};
+use crate::kernel::{Dense, HeldPattern, Labeled, Sparse, Target, Values, dense};
 use crate::scalar::{accumulate, take};
 use crate::{Result, Scalar, tuning};
 
@@ -203,7 +202,7 @@ impl<'a, T: Scalar> Several<'a, T> {
         let blocks =
             parallel::blocks(0..len, tuning::block()).zip(values.chunks_mut(tuning::block()));
         parallel::for_each_with(pass.threads(), blocks, |scratch, (block, out)| {
-            if let (0, Cow::Borrowed(pattern)) = (block.start, pattern) {
+            if let (0, HeldPattern::Borrowed(pattern)) = (block.start, pattern) {
                 let _ = copy.set(pattern.try_clone()?);
             }
             // SAFETY: this task has all of `out`.
@@ -216,7 +215,7 @@ impl<'a, T: Scalar> Several<'a, T> {
         drop(pass);
         let axes = self.sparse.axes_of(out);
         let mut product = Sparse { values: Values::Owned(values), ..self.sparse.tensor };
-        product.pattern = copy.into_inner().map_or(product.pattern, Cow::Owned);
+        product.pattern = copy.into_inner().map_or(product.pattern, HeldPattern::Owned);
         permute(if has_zeros.into_inner() { without_zeros(product)? } else { product }, &axes)
     }
 }

@@ -22,7 +22,7 @@ use crate::{Result, Scalar, tuning};
 const NEIGHBOURS: usize = 8;
 
 pub struct Writer<'a, T> {
-    pub pattern: &'a Pattern,
+    pub pattern: &'a Pattern<'a>,
     /// Each row's first cell. Without it, a row has `width` cells after the last one's.
     pub row_cells: Option<Projection<'a>>,
     pub width: usize,

@@ -225,9 +225,9 @@ impl<'a, T: Scalar> Aligned<'a, T> {
 
 /// For each row that `segment` touches and `led` has too: its key, and its entries in both.
 fn matching_rows<'p>(
-    leading: &'p Pattern,
+    leading: &'p Pattern<'p>,
     segment: Range<usize>,
-    led: &'p Pattern,
+    led: &'p Pattern<'p>,
 ) -> impl Iterator<Item = (u64, Range<usize>, Range<usize>)> + 'p {
     let mut led_row = 0;
     leading.rows_within(segment).filter_map(move |(row, entries)| {

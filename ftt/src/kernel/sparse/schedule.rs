@@ -22,14 +22,14 @@ pub struct Grain {
 
 pub struct Schedule<'a> {
     pub intersection: Intersection<'a>,
-    outer: &'a Pattern,
+    outer: &'a Pattern<'a>,
     stride: usize,
     /// The work of the entries before each sampled one, and of all.
     work: Vec<usize>,
 }
 
 impl<'a> Schedule<'a> {
-    pub fn new(intersection: Intersection<'a>, outer: &'a Pattern) -> Result<Self> {
+    pub fn new(intersection: Intersection<'a>, outer: &'a Pattern<'a>) -> Result<Self> {
         let links = intersection.links;
         let row_length = intersection.inner_columns.len() / intersection.inner_offsets.len() + 1;
         // Odd, so that it does not fall in step with rows of a regular length.

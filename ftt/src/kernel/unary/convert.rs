@@ -220,7 +220,7 @@ pub fn from_full_rows<T: Scalar>(
     without_zeros(Sparse::owned(shape, split, (pattern, cells)))
 }
 
-fn full_pattern(shape: &[usize], split: usize, rows: Rows, len: usize) -> Result<Pattern> {
+fn full_pattern(shape: &[usize], split: usize, rows: Rows, len: usize) -> Result<Pattern<'static>> {
     let keys = all_keys(&shape[split..])?;
     let (width, wide) = (keys.len(), total_bits(&shape[split..]) > COLUMN_BITS);
     crate::index::keys::check_countable(width)?;
@@ -234,7 +234,7 @@ fn full_pattern(shape: &[usize], split: usize, rows: Rows, len: usize) -> Result
     })?;
     debug_assert!(rows != Rows::All || key_space(&shape[..split]) == Some(len / width));
     let offsets = memory::collect((0..len / width + 1).map(|row| row * width))?;
-    Ok(Pattern { rows, offsets, columns, dictionary: wide.then(|| Arc::new(keys)) })
+    Ok(Pattern { dictionary: wide.then(|| Arc::new(keys)), ..Pattern::new(rows, offsets, columns) })
 }
 
 /// The key of every tuple of a group of axes that a dense tensor has.

@@ -3,7 +3,6 @@
 //! Much of the old order survives a permutation, so only the axes that are out of order are sorted on. It costs from
 //! one pass over the keys, if no entry moves, to a partition and a sort of all entries.
 
-use std::borrow::Cow;
 use std::ops::{Add, Mul};
 
 use num_traits::Zero;
@@ -20,7 +19,7 @@ use crate::index::pattern::{Layout, Pattern, natural_split};
 use crate::index::well_order::bucket::split_keys;
 use crate::index::well_order::known::Order;
 use crate::index::well_order::{well_order, well_order_wide};
-use crate::kernel::Sparse;
+use crate::kernel::{HeldPattern, Sparse};
 use crate::{Result, Scalar, tuning};
 
 /// Whether the entries within a row must come in order.
@@ -74,7 +73,7 @@ fn regroup_anew<'a, T: Scalar>(
     Ok(Sparse {
         shape,
         split,
-        pattern: Cow::Owned(pattern_alone(&keys, pattern.len(), order)?),
+        pattern: HeldPattern::Owned(pattern_alone(&keys, pattern.len(), order)?),
         values,
     })
 }
@@ -146,7 +145,7 @@ fn in_order_given(rank: usize, fixed: &[usize], axes: &[usize]) -> usize {
 }
 
 /// The new pattern of entries that stay where they are.
-fn pattern_alone(keys: &Projection<'_>, len: usize, order: Order) -> Result<Pattern> {
+fn pattern_alone(keys: &Projection<'_>, len: usize, order: Order) -> Result<Pattern<'static>> {
     let job = Job::unreported(len.div_ceil(tuning::chunk()), len, order.row_space);
     let assembled = assemble(&job, &|| -> Worker<'_, Present> {
         let mut scratch = Recycled::<Vec<u64>>::default();

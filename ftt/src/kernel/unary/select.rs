@@ -3,8 +3,6 @@
 //! A diagonal is where a weighted sum of the coordinates vanishes, so one scan finds it for any number of repeated
 //! labels. What is kept stays in order. It costs that scan and a copy of the entries that pass.
 
-use std::borrow::Cow;
-
 use crate::base::axes::{PerAxis, place_of};
 use crate::base::budget::Mark;
 use crate::base::choices::{Choice, note};
@@ -12,7 +10,7 @@ use crate::base::{memory, parallel, trace};
 use crate::index::keys::packing::bits_for;
 use crate::index::pattern::Layout;
 use crate::index::pattern::projection::{Projection, padded};
-use crate::kernel::{Sparse, Values};
+use crate::kernel::{HeldPattern, Sparse, Values};
 use crate::scalar::take;
 use crate::{Result, Scalar, tuning};
 
@@ -104,22 +102,22 @@ pub fn without_zeros<T: Scalar>(source: Sparse<'_, T>) -> Result<Sparse<'_, T>> 
         return Ok(source);
     }
     let _span = trace::span("drop zeros", source.len());
-    let Sparse { shape, split, pattern, values } = source.into_owned()?;
-    let (mut pattern, mut values) = (pattern.into_owned(), values.into_vec()?);
-    let (mut kept, mut start) = (0, 0);
-    for end in &mut pattern.offsets[1..] {
+    let Sparse { shape, split, pattern, values } = source;
+    let (mut pattern, mut values) = (pattern.into_owned()?, values.into_vec()?);
+    let (columns, mut kept, mut start) = (pattern.columns.to_mut(), 0, 0);
+    for end in &mut pattern.offsets.to_mut()[1..] {
         for entry in std::mem::replace(&mut start, *end)..*end {
             let value = take(&mut values[entry]);
             let keep = !value.is_zero();
-            (pattern.columns[kept], values[kept]) = (pattern.columns[entry], value);
+            (columns[kept], values[kept]) = (columns[entry], value);
             kept += usize::from(keep);
         }
         *end = kept;
     }
     values.truncate(kept);
     values.shrink_to_fit();
-    pattern.columns.truncate(kept);
-    pattern.columns.shrink_to_fit();
+    columns.truncate(kept);
+    columns.shrink_to_fit();
     pattern.tidy()?;
-    Ok(Sparse { shape, split, pattern: Cow::Owned(pattern), values: Values::Owned(values) })
+    Ok(Sparse { shape, split, pattern: HeldPattern::Owned(pattern), values: Values::Owned(values) })
 }
