@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 
 use ftt::__private::{self as private, Call, Settings};
-use ftt::{AnyTensor, Einsum, ErrorKind, Order, Plan, Tensor, TensorView, storage};
+use ftt::{AnyTensor, Einsum, ErrorKind, Order, Plan, SparseTensor, Tensor, TensorView, storage};
 use ftt_oracle::allocations::{measured, rise_during};
 use ftt_oracle::{POOLS, Plain, einsum_in_steps};
 use rand::prelude::*;
@@ -38,6 +38,30 @@ fn views<T: Tested>(stored: &[Stored<T>]) -> Vec<TensorView<'_, T>> {
     stored.iter().map(Stored::view).collect()
 }
 
+/// Prepares most sparse operands, by a call with other values on their patterns or on a part of those.
+fn prepare<T: Tested>(stored: &mut [Stored<T>], einsum: &Einsum, rng: &mut StdRng) {
+    let mut originals = Vec::new();
+    for (number, operand) in stored.iter_mut().enumerate() {
+        if let Stored::Owned(AnyTensor::Sparse(tensor)) = operand
+            && rng.random_bool(0.9)
+        {
+            let (places, values): (Vec<_>, Vec<_>) = tensor.entries().unzip();
+            let others = places
+                .into_iter()
+                .zip(values.into_iter().rev())
+                .skip(usize::from(rng.random_bool(0.1)));
+            let others = SparseTensor::from_entries(SparseTensor::shape(tensor), others).unwrap();
+            originals.push((number, std::mem::replace(tensor, others)));
+            tensor.prepare();
+        }
+    }
+    drop(einsum.run(&views(stored)));
+    for (number, original) in originals {
+        let Stored::Owned(tensor) = &mut stored[number] else { unreachable!() };
+        ftt::einsum!("...->...", original, write_to = tensor);
+    }
+}
+
 /// Checks one call, unless the network is too large for the oracle or for the order that is drawn.
 pub fn check<T: Tested>(network: &Network, seed: u64, rng: &mut StdRng) -> Option<()> {
     let (mut plain, storages) = operand::draw_all::<T>(network, rng);
@@ -55,9 +79,14 @@ pub fn check<T: Tested>(network: &Network, seed: u64, rng: &mut StdRng) -> Optio
         .collect();
     let context = format!("seed {seed}: {spec} as {scalar}, {sizes:?}, {kinds:?}, {order:?}");
     let mut case = Case { network, seed, plain, storages, wanted, order, context };
-    let stored = store(&case.plain, &case.storages);
+    let (mut stored, einsum) =
+        (store(&case.plain, &case.storages), Einsum::new(&spec).unwrap().order(case.order.clone()));
+    is_affordable(&einsum.plan(&views(&stored)).unwrap())?;
+    if rng.random_bool(0.2) {
+        case.context += ", prepared";
+        prepare(&mut stored, &einsum, rng);
+    }
     let operands = &views(&stored)[..];
-    is_affordable(&Einsum::new(&spec).unwrap().order(case.order.clone()).plan(operands).unwrap())?;
     if rng.random_bool(0.25) {
         case.check_destination(operands, rng)
     } else {
@@ -264,7 +293,13 @@ impl<T: Tested> Case<'_, T> {
             let factor = T::rounding(rng);
             operand.entries.values_mut().for_each(|value| *value = value.clone() * factor.clone());
         }
-        let stored = store(&plain, &self.storages);
+        let mut stored = store(&plain, &self.storages);
+        // The first call then works out what the second recalls.
+        for operand in stored.iter_mut().filter(|_| self.context.contains("prepared")) {
+            if let Stored::Owned(AnyTensor::Sparse(tensor)) = operand {
+                tensor.prepare();
+            }
+        }
         let [alone, several] = [0, rng.random_range(1..4)]
             .map(|pool| on_threads(pool, || run(&views(&stored))).map_err(|error| error.kind()));
         assert!(alone == several, "other bits on more threads; {}", self.context);

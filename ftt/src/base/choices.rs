@@ -66,6 +66,8 @@ choices! {
     SortByTwoDigits,
     SortTies,
     RegroupWithoutMoving,
+    PreparedValues,
+    PreparedOrder,
     ResultGrows,
     DictionaryShrinks,
 
@@ -98,6 +100,8 @@ choices! {
     ProductPermuted,
     ProductIntoCells,
     RowsDividedByColumns,
+    KnownPattern,
+    KnownByRanks,
     AddWide,
     AddByMerging,
     ManyWayByTable,

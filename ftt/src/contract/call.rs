@@ -184,7 +184,7 @@ impl<'a, T: Scalar> Call<'a, T> {
                 if prior == Prior::Addend {
                     result = sparse::add(destination.as_kernel(), result)?;
                 }
-                **destination = SparseTensor::from_kernel(result)?;
+                destination.replace(SparseTensor::from_kernel(result)?);
                 return Ok(());
             }
         };

@@ -8,6 +8,7 @@ use num_complex::Complex;
 use super::products::same_axes;
 use super::{Joined, values};
 use crate::contract::call::by_labels;
+use crate::contract::destination::sealed::Place;
 use crate::contract::sum;
 use crate::error::or_panic;
 use crate::kernel::Prior;
@@ -61,6 +62,14 @@ impl<OfValue, OfView> Sign<OfValue, OfView> {
 #[track_caller]
 fn map_in_place<T: Scalar>(tensor: &mut impl Destination<T>, map: impl Fn(T) -> T + Sync) -> bool {
     or_panic(tensor.place().values().map(|values| map_values(values, map)).transpose()).is_some()
+}
+
+/// `*tensor = new`, after which a sparse tensor is as prepared as it was.
+fn assign<T: Scalar, X: Destination<T>>(tensor: &mut X, mut new: X) {
+    if let (Place::Sparse(old), Place::Sparse(new)) = (tensor.place(), new.place()) {
+        return old.replace(std::mem::replace(new, SparseTensor::zeros([])));
+    }
+    *tensor = new;
 }
 
 #[track_caller]
@@ -154,7 +163,8 @@ macro_rules! scalings {
             fn $assign_method(&mut self, factor: T) {
                 let scale = move |value| $name::<T>::$method(value, factor.clone());
                 if !map_in_place::<$value>(self, &scale) {
-                    *self = scaled(self, scale);
+                    let new = scaled(self, scale);
+                    assign::<$value, _>(self, new);
                 }
             }
         }

@@ -10,9 +10,10 @@ use super::{Tensor, TensorView, storage};
 use crate::base::axes::{PerAxis, advance, volume};
 use crate::error::error;
 use crate::index::collector::Collector;
+use crate::index::pattern::memo::Memo;
 use crate::index::pattern::{Layout, Pattern, natural_split};
-use crate::kernel::unary::convert;
 use crate::kernel::unary::regroup::permute;
+use crate::kernel::unary::{convert, prepared};
 use crate::kernel::{HeldPattern, Operand, Sparse, Values};
 use crate::{Result, Scalar, Shape};
 
@@ -58,7 +59,9 @@ impl<T> SparseTensor<T> {
         self.pattern.columns.to_mut().shrink_to_fit();
     }
 
-    pub(crate) fn into_kernel<'a>(self) -> Sparse<'a, T> {
+    pub(crate) fn into_kernel<'a>(mut self) -> Sparse<'a, T> {
+        // Kernels change a pattern that they own.
+        self.pattern.remembered.0 = None;
         Sparse::owned(&self.shape, self.split, (self.pattern, self.values))
     }
 
@@ -78,6 +81,51 @@ impl<T: Scalar> SparseTensor<T> {
         let (shape, split) = (collector.shape.clone(), collector.split);
         let (pattern, values) = collector.finish()?;
         Ok(Self { shape, split, pattern, values })
+    }
+
+    /// Makes the contractions of this tensor remember their work on its pattern, for calls that repeat.
+    ///
+    /// The tensor is then sorted only once for each order of axes that a contraction needs. A product of two prepared
+    /// tensors finds its own pattern only once, and counts as prepared within a network. All that is kept until the
+    /// tensor is dropped: about a copy of it for each order, and the pattern of each product.
+    ///
+    /// The tensor stays prepared as a [`Destination`](crate::Destination) and under `*=` and `/=`. If its entries then
+    /// lie where they did, it forgets only their values. A clone is not prepared, and a call with a memory limit
+    /// remembers nothing.
+    ///
+    /// ```
+    /// use ftt::{SparseTensor, Tensor, einsum};
+    ///
+    /// let mut a = SparseTensor::from_entries([2, 3], [([0, 1], 2.0), ([1, 1], 3.0)])?;
+    /// a.prepare();
+    /// assert_eq!(einsum!("ji,jk->ik", a, a).get([1, 1]), Some(13.0));
+    ///
+    /// let later = SparseTensor::from_entries([2, 3], [([0, 1], 1.0), ([1, 1], 5.0)])?;
+    /// einsum!("ij->ij", later, write_to = &mut a);
+    /// let (gram, trace) = ftt::trace(|| einsum!("ji,jk->ik", a, a));
+    /// assert_eq!(gram.get([1, 1]), Some(26.0));
+    /// assert!(!trace.to_string().contains("sort"));
+    /// # Ok::<(), ftt::Error>(())
+    /// ```
+    pub fn prepare(&mut self) {
+        if self.pattern.remembered.0.is_none() {
+            self.adopt(Memo::fresh(None));
+        }
+    }
+
+    fn adopt(&mut self, mut memo: Box<Memo>) {
+        prepared::set_values(&mut memo, &self.values);
+        self.pattern.remembered.0 = Some(memo);
+    }
+
+    /// Becomes `new`, and stays prepared if it is.
+    pub(crate) fn replace(&mut self, new: Self) {
+        let mut old = std::mem::replace(self, new);
+        if let Some(memo) = old.pattern.remembered.0.take() {
+            let is_same =
+                (&old.shape, old.split, &old.pattern) == (&self.shape, self.split, &self.pattern);
+            self.adopt(if is_same { memo } else { Memo::fresh(None) });
+        }
     }
 
     /// The tensor with no entries.

@@ -5,6 +5,7 @@
 //! dictionary. A matrix is thus plain CSR, and every kernel works on `u32` alone.
 
 pub mod assemble;
+pub mod memo;
 pub mod projection;
 pub mod row_ends;
 
@@ -12,6 +13,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
 
+use self::memo::Remembered;
 use super::keys::Keys;
 use super::keys::packing::{Packing, key_space, total_bits};
 use super::search::gallop;
@@ -58,6 +60,8 @@ pub struct Pattern<'a> {
     pub columns: Cow<'a, [u32]>,
     /// The well-ordered column keys, when they pass [`COLUMN_BITS`].
     pub dictionary: Option<Arc<Keys>>,
+    /// A pattern that has a memo is only ever lent, and so never changes.
+    pub remembered: Remembered,
 }
 
 fn owned<T: Clone>(list: Cow<'_, [T]>) -> Result<Vec<T>> {
@@ -80,7 +84,13 @@ impl<'a> Pattern<'a> {
         offsets: impl Into<Cow<'a, [usize]>>,
         columns: impl Into<Cow<'a, [u32]>>,
     ) -> Self {
-        Self { rows, offsets: offsets.into(), columns: columns.into(), dictionary: None }
+        Self {
+            rows,
+            offsets: offsets.into(),
+            columns: columns.into(),
+            dictionary: None,
+            remembered: Remembered(None),
+        }
     }
 
     pub fn empty(shape: &[usize], split: usize) -> Self {

@@ -82,7 +82,7 @@ impl<'a, T: Scalar> Several<'a, T> {
         }))
     }
 
-    pub fn multiply_into(self, mut target: Target<'_, T>) -> Result<()> {
+    pub fn multiply_into(mut self, mut target: Target<'_, T>) -> Result<()> {
         let _span = trace::span("sparse with several dense", self.sparse.tensor.len());
         if let Some(halves) = self.halves(target.labels) {
             target.clear_if_stale()?;
@@ -112,6 +112,12 @@ impl<'a, T: Scalar> Several<'a, T> {
             );
         }
         note(Choice::SeveralIntoCells);
+        // The entries of a result row then share their sums in registers, and threads share no cell.
+        if self.sparse.tensor.memo().is_some()
+            && (1..self.sparse.labels.len()).contains(&labels.len())
+        {
+            self.sparse = by_rows(self.sparse, &labels)?;
+        }
         let pass =
             Pass::new(&self.sparse, self.dense, &width_labels, &target.strides_of(&width_labels))?;
         scatter(&self.sparse, [pass.work(), terms], target, &|entries, cells, out| {

@@ -7,6 +7,7 @@
 mod add;
 mod elementwise;
 mod hash_join;
+mod known;
 mod link;
 mod many_way;
 pub mod pair;
@@ -50,7 +51,12 @@ fn choose<T>(
             let way = ByRows::best(pair, out, !is_dense);
             (way.cost, Sorted::ByRows(way))
         });
-    (sorted, HashJoin::best(pair, out, shape, is_dense).filter(|join| join.cost < cost))
+    // Only by rows can a product's pattern be remembered.
+    let is_known = !is_dense && pair.first.tensor.memo().and(pair.second.tensor.memo()).is_some();
+    (
+        sorted,
+        HashJoin::best(pair, out, shape, is_dense).filter(|join| join.cost < cost && !is_known),
+    )
 }
 
 /// Contracts two operands, each of whose labels is shared or in `out`.

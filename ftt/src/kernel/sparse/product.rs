@@ -10,6 +10,7 @@
 //! It costs the products, and a sort of each operand whose axes are out of order. The operands take the roles that
 //! cost the least.
 
+use super::known;
 use super::link::Links;
 use super::pair::Pair;
 use super::rows::{Scratch, multiply_rows};
@@ -173,6 +174,22 @@ pub fn multiply<'a, T: Scalar>(
     let _span = trace::span("row-by-row product", pair.len());
     let matrices = Matrices::new(pair, way)?;
     let axes = places_of(&matrices.labels, out);
+    let Matrices { outer, inner, factors, labels, shape: own_shape } = &matrices;
+    let pattern_alone = |[outer, inner]: [Sparse<'_, f64>; 2]| {
+        let matrices = Matrices {
+            outer,
+            inner,
+            factors: *factors,
+            labels: labels.clone(),
+            shape: own_shape.clone(),
+        };
+        in_row_order(&matrices, Progress::NONE)?.pattern.into_owned()
+    };
+    if let Some(product) =
+        known::multiply([outer, inner], (*factors, own_shape), &pattern_alone, progress)?
+    {
+        return permute(product, &axes);
+    }
     let leading = axes.iter().enumerate().take_while(|&(place, &axis)| place == axis).count();
     let sorts_by_task = 0 < leading
         && leading < axes.len()

@@ -34,6 +34,8 @@ pub fn cut_to_matches<T: Scalar>(mut pair: Pair<'_, T>, means: Means) -> Result<
     }
     if large.tensor.len() / tuning::lopsided() < small.tensor.len().max(tuning::lopsided())
         || small.tensor.len() == 0
+        // It is sorted only once, and then just the rows that match are read.
+        || large.tensor.memo().is_some()
     {
         return Ok(pair);
     }

@@ -7,6 +7,7 @@ use std::ops::{Add, Mul};
 
 use num_traits::Zero;
 
+use super::prepared;
 use crate::base::axes::{PerAxis, has, picked};
 use crate::base::budget::Mark;
 use crate::base::choices::{Choice, note};
@@ -14,6 +15,7 @@ use crate::base::scratch::Recycled;
 use crate::base::trace;
 use crate::index::keys::packing::total_bits;
 use crate::index::pattern::assemble::{Job, Worker, assemble};
+use crate::index::pattern::memo::Memo;
 use crate::index::pattern::projection::{KeySource, Projection, wide_keys};
 use crate::index::pattern::{Layout, Pattern, natural_split};
 use crate::index::well_order::bucket::split_keys;
@@ -43,8 +45,25 @@ pub fn regroup<'a, T: Scalar>(
     if split == source.split && is_identity(axes, source.shape.len()) {
         return Ok(source);
     }
+    if let Some(memo) = memo_for(&source, axes) {
+        let key = [&source.shape[..], &[source.split, split, columns as usize], axes].concat();
+        let key: Vec<_> = key.into_iter().chain([axes.len()]).map(|number| number as u64).collect();
+        let shape = picked(&source.shape, axes);
+        return prepared::regrouped(
+            source,
+            memo,
+            (&key, &|numbers| regroup_anew(numbers, axes, split, columns)),
+            (&shape, split),
+        );
+    }
     let mark = Mark::now().without(|| source.bytes());
     regroup_anew(source, axes, split, columns).inspect(|result| mark.settle(|| result.bytes()))
+}
+
+/// A sum's pattern depends on the values, so it cannot be remembered.
+#[inline]
+fn memo_for<'a, T>(source: &Sparse<'a, T>, axes: &[usize]) -> Option<&'a Memo> {
+    source.memo().filter(|_| (0..source.shape.len()).all(|axis| has(axes, axis)))
 }
 
 fn regroup_anew<'a, T: Scalar>(
@@ -89,6 +108,10 @@ pub fn regrouping_cost<T>(
         return 0.0;
     }
     let len = source.len() as f64;
+    // The first call pays for the later ones, and takes their way so that it gives their bits.
+    if let Some(memo) = memo_for(source, axes) {
+        return if source.has_values_of(memo) { 0.0 } else { len * tuning::entry_cost() };
+    }
     if !Order::is_narrow(&picked(&source.shape, axes), split) {
         return 2.0 * len * tuning::sort_cost();
     }
