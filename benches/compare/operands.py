@@ -64,6 +64,10 @@ def cube(side: int) -> Sparse:
     return on_pattern(grid.shape, grid.coords)
 
 
+def banded(size: int, offsets: Sequence[int]) -> Sparse:
+    return on_pattern((size, size), scipy.sparse.diags_array([1.0] * len(offsets), offsets=offsets, shape=(size, size)).tocoo().coords)
+
+
 def coarsening(side: int) -> Sparse:
     """Joins each point of a cubic grid to its block of 2 x 2 x 2, as multigrid does."""
     blocks = np.ravel_multi_index(tuple(np.indices((side,) * 3).reshape(3, -1) // 2), (side // 2,) * 3)

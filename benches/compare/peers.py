@@ -98,6 +98,10 @@ def by_scipy(job: str, _: str, operands: list[Operand]) -> Call:
         return as_coo(operands[0]).tocsr  # type: ignore[no-any-return]
     if job.endswith("_mtx"):
         return on_file(job, as_coo(operands[0]))
+    if job.startswith("work:"):
+        matrix, rows = as_csr(operands[0]), operands[0].shape[0]
+        picked = slice(rows // 2, rows // 2 + 3) if job == "work:slice" else [rows - 1, 0, rows // 2]
+        return lambda: matrix[picked]
     formula, matrices = FORMULAS[job], [as_csr(operand) for operand in operands]
     return lambda: canonical(formula(lambda a, b: a @ b, lambda a, b: a * b, *matrices))
 

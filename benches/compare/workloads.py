@@ -10,6 +10,7 @@ from pathlib import Path
 from operands import (
     Operand,
     Sparse,
+    banded,
     by_irreps,
     coarsening,
     cube,
@@ -141,6 +142,30 @@ def kinds() -> Iterator[Workload]:
         yield dense(f"kinds/dense-{scalar}", "ij,jk->ik", dict.fromkeys("ijk", 600), scalar)
     for spec in ("ij,j->i", "ji,j->i", "i,j->ij", "ij,ij->ij", "ij,ij->", "ij->ji"):
         yield dense(f"kinds/dense-{spec}", spec, dict.fromkeys("ij", 2500))
+    yield dense("kinds/dense-bd,bdca->ac", "bd,bdca->ac", {"b": 5, "d": 179, "c": 213, "a": 14})
+    yield dense("kinds/dense-c,cab->ba", "c,cab->ba", {"c": 9, "a": 361, "b": 4997})
+
+
+def short_rows() -> Iterator[Workload]:
+    n = 200_000
+    bands: dict[str, Sequence[int]] = {f"band-{2 * side + 1}": range(-side, side + 1) for side in (1, 2, 4)}
+    for name, offsets in (bands | {"five-point": (-450, -1, 0, 1, 450)}).items():
+        yield Workload(f"short/{name}", "ij,jk->ik", squared(banded, n, offsets), PRODUCT)
+
+
+def following_work() -> Iterator[Workload]:
+    large = each(partial(uniform, (10**6,) * 2, 5 * 10**6))
+    for job in ("slice", "select"):
+        yield Workload(f"work/{job}", f"work:{job}", large, ("scipy",))
+    for entries in (10**6, 10**7):
+        make = each(partial(uniform, (entries // 10,), 1), partial(uniform, (entries // 10,) * 2, entries))
+        yield Workload(f"work/one-row-of-{entries:.0e}", "i,ij->j", make, ())
+    yield Workload("work/charged", "work:charged", list, ())
+    yield Workload("work/descent", "work:descent", each(partial(uniform, (14_000, 200, 14_000), 256)), ("plain",))
+    for job in ("operators", "axpy", "norm", "inner", "map"):
+        yield Workload(f"work/{job}", f"work:{job}", each(partial(weights, 800_000)), ("plain",))
+    make = each(partial(coarsening, 48), partial(cube, 48), partial(coarsening, 48))
+    yield Workload("repeated/galerkin", "prepared:ji,jk,kl->il", make, ("ftt-unprepared",))
 
 
 def semirings() -> Iterator[Workload]:
@@ -183,6 +208,20 @@ def on_files(data: Path) -> Iterator[Workload]:
     yield Workload("network/mttkrp-FB15k", "ijk,jr,kr->ir", with_factors(freebase, "ijk,jr,kr", 32), ("loop",))
     yield Workload("network/sddmm-Enron", "ij,ik,jk->ij", with_factors(enron, "ij,ik,jk", 64), ("loop",), output="sparse")
 
+    for width in (2, 5, 12):
+        yield Workload(f"narrow/spmm-{width}", "ij,jk->ik", with_factors(enron, "ij,jk", width), MATRIX)
+        yield Workload(f"narrow/transposed-{width}", "ji,jk->ik", with_factors(enron, "ji,jk", width), MATRIX)
+        yield Workload(f"narrow/mttkrp-{width}", "ijk,jr,kr->ir", with_factors(freebase, "ijk,jr,kr", width), ("loop",))
+        yield Workload(f"narrow/sddmm-{width}", "ij,ik,jk->ij", with_factors(enron, "ij,ik,jk", width), ("loop",), output="sparse")
+    yield Workload("work/search", "work:search", each(matrix("luxembourg_osm")), ())
+    for name, spec, make in [
+        ("transposed-spmv", "ji,j->i", with_factors(enron, "ji,j", 0)),
+        ("mttkrp-second", "ijk,ir,kr->jr", with_factors(freebase, "ijk,ir,kr", 32)),
+        ("mttkrp-third", "ijk,ir,jr->kr", with_factors(freebase, "ijk,ir,jr", 32)),
+        ("road-squared", "ij,jk->ik", squared(matrix("luxembourg_osm"))),
+    ]:
+        yield Workload(f"repeated/{name}", f"prepared:{spec}", make, ("ftt-unprepared",))
+
     for name, spec in [("coulomb", "ijkl,kl->ij"), ("exchange", "ikjl,kl->ij")]:
         yield Workload(
             f"structure/c2h2-{name}", f"symmetric:{spec}", with_factors(lambda: eightfold(integrals()), spec, 0), ("ftt-sparse",)
@@ -213,6 +252,7 @@ def with_factors(make: Callable[[], Operand], spec: str, width: int) -> Make:
 
 
 def all_workloads(data: Path | None) -> list[Workload]:
-    workloads = [*paper(), *generated(), *kinds(), *semirings(), *(on_files(data) if data else [])]
+    workloads = [*paper(), *generated(), *kinds(), *short_rows(), *following_work(), *semirings()]
+    workloads += on_files(data) if data else []
     groups = list(dict.fromkeys(workload.name.split("/")[0] for workload in workloads))
     return sorted(workloads, key=lambda workload: groups.index(workload.name.split("/")[0]))
