@@ -63,13 +63,15 @@ impl Job {
 
     /// The best of repeated calls is one that follows the first.
     fn repeat(&self, notation: &str, prepares: bool) -> Outcome<Figures> {
-        let mut tensors: Vec<AnyTensor<f64>> = self.operands.iter().map(Operand::to_tensor).collect::<Result<_, _>>()?;
+        let mut tensors: Vec<AnyTensor<f64>> =
+            self.operands.iter().map(Operand::to_tensor).collect::<Result<_, _>>()?;
         for tensor in tensors.iter_mut().filter(|_| prepares) {
             if let AnyTensor::Sparse(sparse) = tensor {
                 sparse.prepare();
             }
         }
-        let (einsum, views) = (Einsum::new(notation)?, tensors.iter().map(Tensor::view).collect::<Vec<_>>());
+        let (einsum, views) =
+            (Einsum::new(notation)?, tensors.iter().map(Tensor::view).collect::<Vec<_>>());
         self.time(|| einsum.run(&views))
     }
 
@@ -107,8 +109,14 @@ fn main() -> Outcome<()> {
     };
     let figures = match (library.as_str(), scalar.as_str()) {
         ("ftt", "f64") if job.name == "dmrg" => structured::dmrg(&job)?,
-        ("ftt" | "plain", "f64") if let Some(name) = name.strip_prefix("work:") => operations::run(&job, name, library == "plain")?,
-        ("ftt" | "ftt-unprepared", "f64") if let Some(notation) = name.strip_prefix("prepared:") => job.repeat(notation, library == "ftt")?,
+        ("ftt" | "plain", "f64") if let Some(name) = name.strip_prefix("work:") => {
+            operations::run(&job, name, library == "plain")?
+        }
+        ("ftt" | "ftt-unprepared", "f64")
+            if let Some(notation) = name.strip_prefix("prepared:") =>
+        {
+            job.repeat(notation, library == "ftt")?
+        }
         ("ftt" | "ftt-sparse", "f64") if let Some((storage, notation)) = name.split_once(':') => {
             structured::contract(&job, storage, notation, library == "ftt-sparse")?
         }

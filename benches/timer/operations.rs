@@ -20,7 +20,8 @@ pub fn run(job: &Job, name: &str, is_plain: bool) -> Outcome<Figures> {
     match name {
         "slice" | "select" | "search" => on_matrix(job, name),
         "charged" => {
-            let axis = ChargedAxis::new(Direction::Out, [0, 1].map(|charge| (Charge::u1(charge), 1)));
+            let axis =
+                ChargedAxis::new(Direction::Out, [0, 1].map(|charge| (Charge::u1(charge), 1)));
             let layout = BlockLayout::charged(vec![axis; 24], Charge::u1(1))?;
             job.time(|| BlockSparseTensor::from_fn(layout.clone(), |_| 1.0))
         }
@@ -79,7 +80,17 @@ fn on_values(job: &Job, name: &str, is_plain: bool) -> Outcome<Figures> {
             ("norm", false) => blocks.norm(),
             ("norm", true) => values.iter().map(|value| value * value).sum::<f64>().sqrt(),
             ("inner", false) => complex.inner(&complex)?.re,
-            ("inner", true) => black_box(complex.as_slice().iter().zip(black_box(complex.as_slice())).map(|(a, b)| a.conj() * b).sum::<Complex<f64>>()).re,
+            ("inner", true) => {
+                black_box(
+                    complex
+                        .as_slice()
+                        .iter()
+                        .zip(black_box(complex.as_slice()))
+                        .map(|(a, b)| a.conj() * b)
+                        .sum::<Complex<f64>>(),
+                )
+                .re
+            }
             ("map", false) => black_box(dense.map(|value| 2.0 * value)?).as_slice()[0],
             ("map", true) => black_box(doubled().collect::<Vec<_>>())[0],
             ("operators", false) => {
@@ -91,7 +102,10 @@ fn on_values(job: &Job, name: &str, is_plain: bool) -> Outcome<Figures> {
                 0.0
             }
             (_, true) => {
-                black_box(&mut plain_sum).iter_mut().zip(doubled()).for_each(|(sum, term)| *sum -= term);
+                black_box(&mut plain_sum)
+                    .iter_mut()
+                    .zip(doubled())
+                    .for_each(|(sum, term)| *sum -= term);
                 0.0
             }
         })

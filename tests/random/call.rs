@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use ftt::__private::{self as private, Call, Settings};
+use ftt::__private::{self as private, Call, Settings, Summand};
 use ftt::{AnyTensor, Einsum, ErrorKind, Order, Plan, SparseTensor, Tensor, TensorView, storage};
 use ftt_oracle::allocations::{measured, rise_during};
 use ftt_oracle::{POOLS, Plain, einsum_in_steps};
@@ -163,6 +163,18 @@ impl<T: Tested> Case<'_, T> {
         let (adds, pool) = (rng.random(), rng.random_range(0..4));
         self.context +=
             &format!(", into {:.9}, adding {adds}, pool {pool}", format!("{storage:?}"));
+        // Larger ones would round or overflow in 32 bits.
+        let factors = [(); 2].map(|()| {
+            T::minus_one()
+                .or_else(|| (!T::COMMUTES).then(|| T::exact(rng)))
+                .filter(|_| rng.random_bool(0.3))
+        });
+        let has_factors = factors.iter().any(Option::is_some);
+        self.context += &format!(", factors {factors:?}");
+        for value in self.wanted.entries.values_mut() {
+            let left = factors[0].iter().fold(value.clone(), |value, left| left.clone() * value);
+            *value = factors[1].iter().fold(left, |value, right| value * right.clone());
+        }
         for (at, value) in old.entries.into_iter().filter(|_| adds) {
             let sum = self.wanted.entries.entry(at).or_insert_with(T::zero);
             *sum = value + sum.clone();
@@ -177,7 +189,13 @@ impl<T: Tested> Case<'_, T> {
                 planner,
                 structures: private::structures(),
             };
-            if adds {
+            if has_factors {
+                private::sum_to(
+                    &[Summand { call, factors, negation: None }],
+                    &mut destination,
+                    adds,
+                )
+            } else if adds {
                 private::add_to(&call, &mut destination)
             } else {
                 private::write_to(&call, &mut destination)

@@ -10,6 +10,7 @@ mod draw;
 mod formulas;
 mod network;
 mod operand;
+mod operations;
 mod scalars;
 mod thresholds;
 
@@ -45,6 +46,9 @@ fn check(seed: u64) {
     let rng = &mut StdRng::seed_from_u64(seed);
     if rng.random_bool(0.03) {
         return formulas::check(seed, rng);
+    }
+    if rng.random_bool(0.03) {
+        return operations::check(seed, rng);
     }
     loop {
         let network = Network::draw(rng);

@@ -178,3 +178,43 @@ fn a_sum_in_parentheses_may_mix_total_charges() {
     tensor!(let twice[i, k] = (raise[i, j] + raise[i, j]) * one[j, k]);
     assert_eq!(twice, &raise * 2.0);
 }
+
+#[test]
+fn from_fn_lists_just_the_blocks_that_conserve_the_charge() {
+    let (rng, mut filled) = (&mut StdRng::seed_from_u64(3), 0);
+    for _ in 0..300 {
+        let draw = |rng: &mut StdRng| [rng.random_range(-2..3), rng.random_range(0..3)];
+        let charge = |[spin, colour]: [i64; 2]| Charge::u1(spin).and(Charge::cyclic(colour, 3));
+        let axis = |rng: &mut StdRng| {
+            (rng.random(), Vec::from_iter((0..rng.random_range(0..6)).map(|_| draw(rng))))
+        };
+        let (axes, total): (Vec<(bool, Vec<_>)>, _) =
+            ((0..rng.random_range(0..6)).map(|_| axis(rng)).collect(), draw(rng));
+        let is_allowed = |block: &Vec<usize>| {
+            let flow = |factor: usize| -> i64 {
+                axes.iter()
+                    .zip(block)
+                    .map(|((is_out, sectors), &n)| {
+                        sectors[n][factor] * if *is_out { 1 } else { -1 }
+                    })
+                    .sum()
+            };
+            [flow(0), flow(1).rem_euclid(3)] == total
+        };
+        let counts: Vec<_> = axes.iter().map(|(_, sectors)| sectors.len()).collect();
+        let wanted: Vec<_> = ftt_oracle::all_cells(&counts).filter(is_allowed).collect();
+
+        let axes = axes.iter().map(|(is_out, sectors)| {
+            ChargedAxis::new(
+                if *is_out { Out } else { In },
+                sectors.iter().map(|&own| (charge(own), 1)),
+            )
+        });
+        let tensor =
+            BlockSparseTensor::from_fn(BlockLayout::charged(axes, charge(total)).unwrap(), |_| 1.0)
+                .unwrap();
+        assert_eq!(Vec::from_iter(tensor.blocks().map(|(block, _)| block.to_vec())), wanted);
+        filled += usize::from(wanted.len() > 1);
+    }
+    assert!(filled > 20, "{filled}");
+}

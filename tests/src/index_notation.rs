@@ -167,3 +167,17 @@ fn forming_a_sum_does_not_change_the_storage_of_the_result() {
     tensor!(let multiplied_out[i, k] = 2.0 * s[i, j] * s[j, k] + 2.0 * s[j, i] * s[j, k]);
     assert_eq!(formed, multiplied_out);
 }
+
+#[test]
+fn a_factor_that_would_take_an_operand_out_of_range_scales_the_result() {
+    let (a, b) = (dense([2], &[1e200, 1e-200]), dense([2], &[1e-250, 1e250]));
+    for (factor, wanted) in [(1e200, [1e150, 1e250]), (1e-200, [1e-250, 1e-150])] {
+        let mut c = dense([2], &[0.0; 2]);
+        tensor!(c[i] += factor * a[i] * b[i]);
+        assert!((0..2).all(|i| (c[[i]] / wanted[i] - 1.0f64).abs() < 1e-12), "{c}");
+    }
+    let (mut c, none, one) =
+        (dense([2], &[1.0; 2]), dense([2], &[f64::NAN; 2]), sparse([2], &[0.0, 1.0]));
+    tensor!(c[i] += 0.0 * one[i] * none[i]);
+    assert!(c[[0]] == 1.0 && c[[1]].is_nan());
+}

@@ -100,6 +100,22 @@ fn matrix_libraries_convert_both_ways() {
 }
 
 #[test]
+fn matrices_with_narrow_indices_are_not_copied() {
+    let a = SparseTensor::from_fn([100, 1000], |at| (1 + at[0] + at[1]) as f64).unwrap();
+    let x = DenseTensor::from_fn([1000], |_| 1.0).unwrap();
+    let (first, second) = (
+        sprs::CsMatI::<f64, u32>::try_from(&a).unwrap(),
+        faer::sparse::SparseRowMat::<u32, f64>::try_from(&a).unwrap(),
+    );
+    let (found, usage) =
+        measured(1, || [einsum!("ij,j->i", first, x), einsum!("ij,j->i", second, x)]);
+    assert!(
+        found.iter().all(|y| *y == einsum!("ij,j->i", a, x)) && usage.peak < a.nnz() / 10,
+        "{usage:?}"
+    );
+}
+
+#[test]
 fn importing_the_trait_hides_no_method_of_theirs() {
     let array = array![[1.0, 2.0]];
     let by_reference: &ndarray::ArrayRef2<f64> = &array;

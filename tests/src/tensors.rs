@@ -193,3 +193,36 @@ fn display_abbreviates_large_tensors() {
         assert!(text.len() < 8000 && text.contains("..."), "{text}");
     }
 }
+
+#[test]
+fn borrowed_arrays_are_checked_as_copied_ones_are() {
+    let cases: [(&[usize], &[i32], &[f64]); 9] = [
+        (&[0, 1, 3], &[1, 0, 2], &[2.0, 3.0, 4.0]),
+        (&[0, 1, 3], &[1, 2, 0], &[2.0, 3.0, 4.0]),
+        (&[0, 1, 3], &[1, 2, 2], &[2.0, 3.0, 4.0]),
+        (&[0, 0, 3], &[0, 1, 2], &[2.0, 0.0, 4.0]),
+        (&[0, 1, 3], &[1, 0, -1], &[2.0, 3.0, 4.0]),
+        (&[0, 4, 3], &[1, 0, 2], &[2.0, 3.0, 4.0]),
+        (&[0, 1, 3], &[1, 0], &[2.0, 3.0, 4.0]),
+        (&[], &[], &[]),
+        (&[0, 0, 0], &[], &[]),
+    ];
+    let shown = |view: TensorView<'_, f64>| view.to_sparse().map_err(|error| error.to_string());
+    let mut refused = 0;
+    for (offsets, indices, values) in cases {
+        for extent in [2, 3, u32::MAX as usize] {
+            let wanted = shown(TensorView::from_csr([2, extent], offsets, indices, values));
+            assert_eq!(
+                shown(TensorView::borrow_csr([2, extent], offsets, indices, values)),
+                wanted
+            );
+            let transposed = shown(TensorView::borrow_csc([extent, 2], offsets, indices, values));
+            assert_eq!(
+                transposed.ok(),
+                wanted.clone().ok().map(|matrix| ftt::einsum!("ij->ji", matrix))
+            );
+            refused += usize::from(wanted.is_err());
+        }
+    }
+    assert_eq!(refused, 16);
+}

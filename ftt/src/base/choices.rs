@@ -161,6 +161,13 @@ choices! {
     TiledTransposed,
     TransposeInBlocks,
 
+    // Around a contraction.
+    SelectBySearch,
+    SelectByScan,
+    ValuesSideBySide,
+    FactorAsOperand,
+    FactorInOperand,
+
     // Sums in parentheses.
     SumFormed,
     SumBroadcast,

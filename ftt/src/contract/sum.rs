@@ -9,6 +9,7 @@ use super::bind::Bound;
 use super::call::Call;
 use super::destination::sealed::{Place, Sealed};
 use super::settings::Settings;
+use crate::base::choices::{Choice, note};
 use crate::base::memory;
 use crate::error::error;
 use crate::kernel::Prior;
@@ -70,6 +71,7 @@ impl<T: Scalar> Summand<'_, T> {
             && expression.labels.iter().all(|label| !label.diagonal)
             && let Some((slots, values)) = place.beside(operand)
         {
+            note(Choice::ValuesSideBySide);
             return match coefficient.filter(|_| !self.is_plain()) {
                 Some(factor) => {
                     store_mapped(slots, values, prior, move |value| factor.clone() * value)
@@ -101,6 +103,7 @@ impl<T: Scalar> Summand<'_, T> {
         let Call { expression, operands, settings, .. } = self.call;
         let (planner, structures) = (self.call.planner, self.call.structures);
         if let ([term], [operand], None) = (&expression.inputs[..], operands, planner) {
+            note(Choice::FactorAsOperand);
             let (terms, out) =
                 ([(&term.labels[..], term.ellipsis), (&[], None)], &expression.output);
             let expression = &Expression::new(&terms, (&out.labels, out.ellipsis)).ok()?;
@@ -114,6 +117,7 @@ impl<T: Scalar> Summand<'_, T> {
         let smallest = (0..operands.len())
             .min_by_key(|&n| operands[n].nnz())
             .filter(|&n| operands[n].nnz() <= cells)?;
+        note(Choice::FactorInOperand);
         let (mut operands, leaves_range) = (operands.to_vec(), AtomicBool::new(false));
         operands[smallest] = operands[smallest].mapped(&|value| {
             let scaled = factor.clone() * value.clone();

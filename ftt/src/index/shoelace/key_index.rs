@@ -4,9 +4,9 @@
 //! turns most absent keys away without a branch. Keys that lie close are their own slots.
 
 use crate::base::choices::{Choice, note};
-use crate::base::memory;
+use crate::base::scratch::{self, scratch};
 use crate::index::keys::radix_sort::bounds;
-use crate::{Result, tuning};
+use crate::{Result, Scalar, tuning};
 
 /// A place in the list of wanted keys, and one in the index's list.
 pub type Match = [u32; 2];
@@ -37,7 +37,6 @@ impl Hash {
     }
 }
 
-#[derive(Clone, Default)]
 pub struct KeyIndex {
     hash: Hash,
     marks: Vec<u8>,
@@ -47,13 +46,29 @@ pub struct KeyIndex {
     /// The key of each of those, unless a slot has only one.
     keys: Vec<u64>,
 }
+scratch!(KeyIndex { marks, starts, places, keys } and hash);
+
+fn zeroed<T: Scalar>(list: &mut Vec<T>, len: usize) -> Result<&mut [T]> {
+    list.clear();
+    scratch::pad_to(list, len).map(|()| &mut list[..])
+}
 
 impl KeyIndex {
-    /// The places count from `first`, and must fit 32 bits. The more `searches`, the larger a table they repay.
-    pub fn new(keys: &[u64], first: usize, searches: usize) -> Result<Self> {
+    /// The most scratch that an index of so many `keys` takes.
+    pub fn bytes_for(keys: usize, searches: usize) -> usize {
+        let direct = (size_of::<u8>() + size_of::<u32>()) * (Self::most_slots(keys, searches) + 2);
+        2 * (direct.max(36 * keys) + 12 * (keys + AT_ONCE))
+    }
+
+    /// The more `searches`, the larger a table they repay.
+    fn most_slots(keys: usize, searches: usize) -> usize {
+        2 * tuning::table_sparseness() * keys + searches / 4
+    }
+
+    /// Makes this the index of `keys`. Their places count from `first`, and must fit 32 bits.
+    pub fn fill(&mut self, keys: &[u64], first: usize, searches: usize) -> Result<()> {
         let (least, most) = if keys.is_empty() { (0, 0) } else { bounds(keys) };
-        let is_direct =
-            most - least <= (2 * tuning::table_sparseness() * keys.len() + searches / 4) as u64;
+        let is_direct = most - least <= Self::most_slots(keys.len(), searches) as u64;
         note(if is_direct { Choice::KeysAsSlots } else { Choice::KeysHashed });
         let bits = (keys.len() + keys.len() / 2).next_power_of_two().ilog2() + MARK_BITS;
         let hash = match is_direct {
@@ -66,22 +81,20 @@ impl KeyIndex {
                 mark_bits: MARK_BITS,
             },
         };
-        let mut marks: Vec<u8> = memory::repeated(0, hash.beyond as usize + 1)?;
-        let mut starts: Vec<u32> = memory::zeros((hash.beyond >> hash.mark_bits) as usize + 2)?;
+        let marks = zeroed(&mut self.marks, hash.beyond as usize + 1)?;
+        let starts = zeroed(&mut self.starts, (hash.beyond >> hash.mark_bits) as usize + 2)?;
         for &key in keys {
             let mark = hash.mark(key);
             marks[mark] = 1;
             starts[mark >> hash.mark_bits] += 1;
         }
         let mut total = 0;
-        for end in &mut starts {
+        for end in &mut *starts {
             total += *end;
             *end = total;
         }
-        let (mut places, mut own) = (
-            memory::zeros(keys.len() + AT_ONCE)?,
-            memory::zeros(if is_direct { 0 } else { keys.len() + AT_ONCE })?,
-        );
+        let places = zeroed(&mut self.places, keys.len() + AT_ONCE)?;
+        let own = zeroed(&mut self.keys, if is_direct { 0 } else { keys.len() + AT_ONCE })?;
         for (place, &key) in keys.iter().enumerate().rev() {
             let start = &mut starts[hash.mark(key) >> hash.mark_bits];
             *start -= 1;
@@ -90,7 +103,8 @@ impl KeyIndex {
                 *slot = key;
             }
         }
-        Ok(Self { hash, marks, starts, places, keys: own })
+        self.hash = hash;
+        Ok(())
     }
 
     #[inline(always)]

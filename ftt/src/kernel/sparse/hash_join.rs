@@ -19,6 +19,7 @@ use crate::index::keys::packing::total_bits;
 use crate::index::pattern::natural_split;
 use crate::index::pattern::projection::{KeySource, Projection, packing_weights};
 use crate::index::shoelace::join::Join;
+use crate::index::shoelace::key_index::KeyIndex;
 use crate::index::well_order::known::Order;
 use crate::index::well_order::well_order_owned;
 use crate::kernel::unary::regroup::{Columns, order_after};
@@ -53,6 +54,10 @@ fn most_listed<T>(pair: &Pair<'_, T>) -> usize {
     5 * pair.len() / 2 + tuning::chunk() / 2
 }
 
+fn listing_cost(order: Order, products: f64) -> f64 {
+    4.0 * tuning::entry_cost() * products + order.cost(products)
+}
+
 impl HashJoin {
     /// The cheapest, if any applies. A result that `is_dense` has its cells already.
     pub fn best<T>(
@@ -70,14 +75,18 @@ impl HashJoin {
             && 1.5 * products <= most_listed(pair) as f64
             && Order::is_narrow(shape, split)
             && !budget::is_limited();
+        // Real patterns often agree far beyond chance.
+        let products =
+            products.max(pair.first.tensor.len().min(pair.second.tensor.len()) as f64 / 2.0);
+        let shares_first_axis = pair.first.labels.first() == pair.second.labels.first();
         let (entry, mut best) = (tuning::entry_cost(), None::<Self>);
         for (is_swapped, passed, indexed) in
             [(false, &pair.first, &pair.second), (true, &pair.second, &pair.first)]
         {
-            let (len, joining) = (
-                passed.tensor.len(),
-                entry * (passed.tensor.len() + 4 * indexed.tensor.len()) as f64,
-            );
+            let (len, keys) = (passed.tensor.len(), indexed.tensor.len());
+            // One thread builds an index of the whole, and a large one misses the cache.
+            let is_cached = keys <= tuning::largest_bucket() || shares_first_axis;
+            let joining = entry * (len + keys * if is_cached { 4 } else { 10 }) as f64;
             let mut offer = |cost: f64, listed| {
                 if best.is_none_or(|best| cost < best.cost) {
                     best = Some(Self { cost, is_swapped, listed });
@@ -98,7 +107,7 @@ impl HashJoin {
             if may_list && len >= indexed.tensor.len() / tuning::lopsided() {
                 let [labels, extents] = unsummed(passed, indexed);
                 let order = order_after(&extents, &places_of(&labels, out), split, Columns::Sorted);
-                offer(joining + 3.0 * entry * products + order.cost(products), Some(order));
+                offer(joining + listing_cost(order, products), Some(order));
             }
         }
         best
@@ -119,10 +128,11 @@ impl HashJoin {
     ) -> Result<()> {
         let _span = trace::span("hash join", pair.len());
         note(Choice::JoinIntoCells);
-        let ([passed, indexed], factors) = self.roles(pair);
+        let (([passed, indexed], factors), mut index) = (self.roles(pair), Recycled::default());
         let strides: PerAxis<u64> =
             target.strides_of(&indexed.labels).iter().map(|&stride| stride as u64).collect();
-        let (join, partner_cells) = (join(passed, indexed)?, own_part(indexed, passed, strides)?);
+        let (join, partner_cells) =
+            (join(passed, indexed, &mut index)?, own_part(indexed, passed, strides)?);
         let partners = (&partner_cells[..], &indexed.tensor.values[..partner_cells.len()]);
         let width = vectors_like(pair.likely_products(), passed.tensor.len());
         scatter(passed, [width, 1], target, &|entries, cells, out| {
@@ -142,17 +152,21 @@ impl HashJoin {
         })
     }
 
-    /// The product by listing and sorting, unless there turn out to be too many products for that.
+    /// The product by listing and sorting, unless there turn out to be too many products for that, or
+    /// to beat a rival of that cost.
     pub fn multiply<'a, T: Scalar>(
         &self,
         pair: &Pair<'_, T>,
-        order: Order,
+        (order, rival_cost): (Order, f64),
         (out, shape): (&[usize], &[usize]),
         progress: Progress<'_>,
     ) -> Result<Option<Sparse<'a, T>>> {
         let _span = trace::span("hash join", pair.len());
-        let ([passed, indexed], factors) = self.roles(pair);
-        let Some(lists) = join(passed, indexed)?.list(tuning::chunk(), most_listed(pair))? else {
+        let (([passed, indexed], factors), mut index) = (self.roles(pair), Recycled::default());
+        let affordable =
+            1.5 * rival_cost / (listing_cost(order, pair.len() as f64) / pair.len() as f64);
+        let most = most_listed(pair).min(affordable as usize);
+        let Some(lists) = join(passed, indexed, &mut index)?.list(tuning::chunk(), most)? else {
             note(Choice::JoinGivenUp);
             return Ok(None);
         };
@@ -217,11 +231,16 @@ fn vectors_like(products: f64, entries: usize) -> usize {
     (4.0 + 8.0 * products / entries as f64).min(tuning::chunk() as f64) as usize
 }
 
-fn join<'p, T>(passed: Operand<'p, '_, T>, indexed: Operand<'p, '_, T>) -> Result<Join<'p>> {
+fn join<'p, T>(
+    passed: Operand<'p, '_, T>,
+    indexed: Operand<'p, '_, T>,
+    index: &'p mut Recycled<KeyIndex>,
+) -> Result<Join<'p>> {
     let shared = labels_where(&passed.labels, &|label| indexed.has(label));
     Join::new(
         [passed.tensor.layout(), indexed.tensor.layout()],
         &[passed.axes_of(&shared), indexed.axes_of(&shared)],
+        index,
     )
 }
 

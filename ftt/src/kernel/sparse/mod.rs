@@ -36,13 +36,13 @@ enum Sorted {
     ByRows(ByRows),
 }
 
-/// The kernel that sorts the operands, and the hash join if that costs less.
+/// The kernel that sorts the operands, and the hash join if that costs less, with the other's cost.
 fn choose<T>(
     pair: &Pair<'_, T>,
     out: &[usize],
     shape: &[usize],
     is_dense: bool,
-) -> (Sorted, Option<HashJoin>) {
+) -> (Sorted, Option<(HashJoin, f64)>) {
     if pair.len() as f64 * tuning::sort_cost() < 40.0 * tuning::call_cost() {
         return (Sorted::ByRows(ByRows::at_a_glance(pair, out)), None);
     }
@@ -55,7 +55,9 @@ fn choose<T>(
     let is_known = !is_dense && pair.first.tensor.memo().and(pair.second.tensor.memo()).is_some();
     (
         sorted,
-        HashJoin::best(pair, out, shape, is_dense).filter(|join| join.cost < cost && !is_known),
+        HashJoin::best(pair, out, shape, is_dense)
+            .filter(|join| join.cost < cost && !is_known)
+            .zip(Some(cost)),
     )
 }
 
@@ -71,11 +73,11 @@ pub fn multiply<'a, T: Scalar>(
         return Ok(Sparse::zeros(shape));
     }
     let (sorted, join) = choose(&pair, out, shape, false);
-    if let Some(join) = join {
+    if let Some((join, rival_cost)) = join {
         let Some(order) = join.listed else {
             return by_cells(shape, out, progress, |target| join.multiply_into(&pair, target));
         };
-        if let Some(product) = join.multiply(&pair, order, (out, shape), progress)? {
+        if let Some(product) = join.multiply(&pair, (order, rival_cost), (out, shape), progress)? {
             return Ok(product);
         }
     }
@@ -93,7 +95,7 @@ pub fn multiply_into<T: Scalar>(pair: Pair<'_, T>, mut target: Target<'_, T>) ->
         return target.clear_if_stale();
     }
     let (sorted, join) = choose(&pair, target.labels, target.shape, true);
-    if let Some(join) = join {
+    if let Some((join, _)) = join {
         return join.multiply_into(&pair, target);
     }
     match (semi_join::cut_to_matches(pair, Means::Scan)?, sorted) {

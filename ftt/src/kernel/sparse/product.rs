@@ -75,11 +75,17 @@ impl Roles {
         };
         let keys = cells(&picked(&inner.tensor.shape, &inner.axes_of(&self.shared)));
         let products = outer_len * inner_len / keys;
+        // Without a row for every key, each outer entry searches for its own.
+        let per_term = if keys > tuning::table_sparseness() as f64 * (outer_len + inner_len) {
+            6.0
+        } else {
+            3.0
+        };
         let result_cells = cells(&picked(&outer.tensor.shape, &outer.axes_of(&self.rows)))
             * cells(&picked(&inner.tensor.shape, &inner.axes_of(&self.columns)));
         let mut cost = sorting(outer, [&self.rows, &self.shared], Columns::Unsorted)
             + sorting(inner, [&self.shared, &self.columns], Columns::Sorted)
-            + (3.0 * outer_len + products + 2.0 * products.min(result_cells))
+            + (per_term * outer_len + products + 2.0 * products.min(result_cells))
                 * tuning::entry_cost();
         if sorts_result && !out.starts_with(&self.rows) {
             // Sorting too large a result costs far more than sorting an operand in vain, so this guess is high.

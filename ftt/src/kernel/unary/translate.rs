@@ -7,6 +7,7 @@ use std::ops::Range;
 
 use super::select::{positions_where, subset};
 use crate::base::axes::PerAxis;
+use crate::base::choices::{Choice, note};
 use crate::base::{memory, trace};
 use crate::index::collector::Collector;
 use crate::index::keys::check_countable;
@@ -72,9 +73,11 @@ pub fn selected<T: Scalar>(
     shape[axis] = coords.len();
     check_countable(coords.len())?;
     let mut coords = memory::collect(coords.iter().map(|&coord| coord as u64))?;
-    let (picks, along) = (KeyIndex::new(&coords, 0, 0)?, Projection::packed(layout, &[axis]));
+    let (mut picks, along) = (KeyIndex::default(), Projection::packed(layout, &[axis]));
+    picks.fill(&coords, 0, 0)?;
     let mut positions = Vec::new();
     if axis == 0 && coords.len() <= source.len() / tuning::searched_ratio() {
+        note(Choice::SelectBySearch);
         coords.sort_unstable();
         coords.dedup();
         for coord in coords {
@@ -84,6 +87,7 @@ pub fn selected<T: Scalar>(
             positions.extend(entries);
         }
     } else {
+        note(Choice::SelectByScan);
         positions = positions_where(layout, &packing_weights(layout.shape, &[axis]), |coord| {
             picks.most_places(coord) > 0
         })?;

@@ -1,0 +1,202 @@
+//! The cost of a call follows the work that it asks for. It is counted, as the entries that are looked at and the
+//! bytes that are allocated.
+
+#![cfg(debug_assertions)]
+
+use std::sync::{Mutex, PoisonError};
+
+use ftt::__private::varied::take_work;
+use ftt::blocks::{BlockLayout, Charge, ChargedAxis, Direction};
+use ftt::{BlockSparseTensor, DenseTensor, SparseTensor, Tensor, TensorView, einsum, tensor};
+use ftt_oracle::allocations::{measured, rise_during};
+use num_complex::Complex;
+
+/// Work is counted for the whole process, so the tests take turns.
+fn alone(test: impl FnOnce() + Send) {
+    static TURN: Mutex<()> = Mutex::new(());
+    let _turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
+    measured(1, test);
+}
+
+/// The entries and the bytes that a call takes, once the thread has its scratch.
+fn cost<R>(mut call: impl FnMut() -> R) -> [usize; 2] {
+    drop(call());
+    take_work();
+    let bytes = rise_during(call).1;
+    [take_work() as usize, bytes]
+}
+
+#[track_caller]
+fn assert_within(cost: [usize; 2], most: [usize; 2]) {
+    assert!(cost[0] <= most[0] && cost[1] <= most[1], "{cost:?} is more than {most:?}");
+}
+
+/// Ten entries in each row.
+fn matrix(rows: usize) -> SparseTensor<f64> {
+    let entries = (0..10 * rows).map(|n| ([n / 10, n * 7919 % rows], 1.0 + (n % 3) as f64));
+    SparseTensor::from_entries([rows; 2], entries).unwrap()
+}
+
+#[test]
+fn a_few_rows_cost_the_same_at_any_size() {
+    alone(|| {
+        for rows in [300, 3000, 30_000, 300_000] {
+            let (a, x) = (matrix(rows), SparseTensor::from_entries([rows], [([77], 1.0)]).unwrap());
+            assert_within(cost(|| a.slice(0, 70..73).unwrap()), [100, 4000]);
+            assert_within(cost(|| a.remove_axis(0, 70).unwrap()), [100, 4000]);
+            assert_within(cost(|| a.select(0, [200, 7, 200]).unwrap()), [100, 4000]);
+            assert_within(cost(|| einsum!("i,ij->j", x, a)), [100, 4000]);
+            assert_within(cost(|| einsum!("ij,i->j", a, x)), [100, 4000]);
+            assert_eq!(einsum!("i,ij->j", x, a), a.remove_axis(0, 77).unwrap());
+        }
+    });
+}
+
+#[test]
+fn a_few_columns_cost_one_pass() {
+    alone(|| {
+        let a = matrix(30_000);
+        let one_pass = [a.nnz() + 100, a.nnz() / 10];
+        assert_within(cost(|| a.slice(1, 70..73).unwrap()), one_pass);
+        assert_within(cost(|| a.select(1, [200, 7, 200]).unwrap()), one_pass);
+        assert!(cost(|| a.slice(1, 70..73).unwrap())[0] >= a.nnz());
+    });
+}
+
+#[test]
+fn a_large_operand_with_few_products_is_not_sorted() {
+    alone(|| {
+        let at = |n: usize| [n % 200, n * 31 % 211, n * 57 % 223, n * n % 97];
+        let large =
+            SparseTensor::from_entries([200, 211, 223, 97], (0..68_000).map(|n| (at(n), 1.0)))
+                .unwrap();
+        let small =
+            SparseTensor::from_entries([223, 211], (0..1553).map(|n| ([n % 223, n % 211], 2.0)))
+                .unwrap();
+        assert_within(
+            cost(|| einsum!("dc,bcda->ab", small, large)),
+            [5 * large.nnz() / 2, 6 * large.nnz()],
+        );
+    });
+}
+
+#[test]
+fn charged_blocks_cost_only_those_that_are_allowed() {
+    alone(|| {
+        for rank in [24, 70] {
+            let axis =
+                ChargedAxis::new(Direction::Out, [0, 1].map(|charge| (Charge::u1(charge), 1)));
+            let layout = BlockLayout::charged(vec![axis; rank], Charge::u1(1)).unwrap();
+            let make = || BlockSparseTensor::from_fn(layout.clone(), |_| 1.0).unwrap();
+            assert_eq!(make().nnz(), rank);
+            assert!(cost(make)[0] <= 2 * rank * rank);
+        }
+        let axis = |bit: i64| {
+            ChargedAxis::new(Direction::In, [0, 1 << bit].map(|charge| (Charge::u1(charge), 1)))
+        };
+        let layout =
+            BlockLayout::charged((0..40).rev().map(axis), Charge::u1(-0x55_5555_5555)).unwrap();
+        assert!(
+            cost(|| assert_eq!(
+                BlockSparseTensor::from_fn(layout.clone(), |_| 1.0).unwrap().nnz(),
+                1
+            ))[0]
+                < 200
+        );
+    });
+}
+
+#[test]
+fn a_scalar_factor_takes_no_temporary_result() {
+    alone(|| {
+        let b = SparseTensor::from_entries(
+            [9000, 20, 90],
+            (0..256).map(|n| ([n * 31, n % 20, n % 90], 1.0)),
+        )
+        .unwrap();
+        let factor = |rows: usize| DenseTensor::from_fn([rows, 32], |_| 0.5).unwrap();
+        let (mut u, v, w, rate) = (factor(9000), factor(20), factor(90), 0.25);
+        assert_within(
+            cost(|| tensor!(u[i, r] -= rate * b[i, j, k] * v[j, r] * w[k, r])),
+            [3000, 40_000],
+        );
+        assert_eq!((u[[31, 5]], u[[32, 5]]), (0.5 - 2.0 * 0.0625, 0.5));
+
+        let x = DenseTensor::from_fn([32, 9000], |_| 2.0).unwrap();
+        assert_within(cost(|| tensor!(u[i, r] += rate * x[r, i])), [0, 4000]);
+        assert_eq!(u[[32, 5]], 1.5);
+    });
+}
+
+#[test]
+fn operations_on_values_allocate_only_their_result() {
+    alone(|| {
+        let layout = BlockLayout::new([[100; 3]; 2]).unwrap();
+        let x = BlockSparseTensor::from_fn(layout, |at| at[0] as f64).unwrap();
+        let (mut z, result) = (x.clone(), [0, 8 * x.nnz() + 4000]);
+        assert_within(cost(|| z -= 0.5 * &x), result);
+        assert_within(cost(|| z -= &x), [0, 0]);
+        assert_within(cost(|| z *= 2.0), [0, 0]);
+        assert_within(cost(|| tensor!(z[i, j] -= 0.5 * x[i, j])), [0, 4000]);
+        assert_eq!(z.get([7, 0]), Some(7.0 * -9.0));
+        assert_within(cost(|| x.norm()), [0, 0]);
+
+        let dense = x.to_dense().unwrap();
+        assert_within(cost(|| dense.map(|value| value + 1.0).unwrap()), result);
+        let complex = dense.map(|&real| Complex::new(real, 1.0)).unwrap();
+        assert_within(cost(|| complex.inner(&complex).unwrap()), [0, 0]);
+        assert_eq!(
+            complex.inner(&complex).unwrap(),
+            Complex::from(dense.inner(&dense).unwrap() + 90_000.0)
+        );
+    });
+}
+
+#[test]
+fn a_view_that_repeats_costs_only_its_distinct_cells() {
+    alone(|| {
+        let (a, row) = (DenseTensor::from_fn([300, 300], |at| at[0] as f64).unwrap(), [2.0; 300]);
+        let repeating = TensorView::from_strided([300, 300], [0, 1], 0, &row);
+        let (product, trace) = ftt::trace(|| einsum!("ij,kj->ik", a, repeating));
+        assert_eq!(product, DenseTensor::from_fn([300, 300], |at| 600.0 * at[0] as f64).unwrap());
+        assert!(trace.to_string().contains(" 90000      dense loop nest"), "{trace}");
+    });
+}
+
+#[test]
+fn a_prepared_tensor_is_sorted_and_linked_only_once() {
+    alone(|| {
+        let (plain, x) =
+            (matrix(30_000), DenseTensor::from_fn([30_000], |at| at[0] as f64).unwrap());
+        let mut a = plain.clone();
+        a.prepare();
+        assert_within(cost(|| einsum!("ji,j->i", a, x)), [0, 8 * 30_000 + 4000]);
+        assert_eq!(einsum!("ji,j->i", a, x), einsum!("ji,j->i", plain, x));
+        assert_eq!(cost(|| einsum!("ji,jk->ik", a, a))[0], 0);
+
+        a *= 2.0;
+        take_work();
+        let gram = einsum!("ji,jk->ik", a, a);
+        assert_eq!(take_work(), 0);
+        assert_eq!(gram, einsum!("ji,jk->ik", plain, plain) * 4.0);
+        assert!(take_work() > 0);
+    });
+}
+
+#[test]
+fn borrowed_arrays_are_not_copied() {
+    alone(|| {
+        let (offsets, values) =
+            (Vec::from_iter((0..=1000).map(|row: usize| 50 * row)), vec![1.0; 50_000]);
+        let (unsigned, signed): (Vec<_>, Vec<_>) =
+            (0..50_000).map(|n| (n as u32 % 50, n % 50)).unzip();
+        assert_within(
+            cost(|| TensorView::borrow_csr([1000, 50], &offsets, &unsigned, &values)),
+            [0, 1000],
+        );
+        assert_within(
+            cost(|| TensorView::borrow_csc([50, 1000], &offsets, &signed, &values)),
+            [0, 1000],
+        );
+    });
+}
