@@ -52,9 +52,7 @@ ftt_plan::thresholds! {
 
     /// Steps of about a nanosecond that pay for waking one more thread.
     work_per_thread: usize = 1 << 15, tested in 4..=2048;
-    /// With less work than this, a step has one thread.
-    shared_work: usize = 2 * work_per_thread(), tested in 8..=4096;
-    /// Vectorized products of floats in one such step.
+    /// Vectorized products of floats in one such step, with their packing; twice as many without.
     products_per_step: usize = 8, tested in 1..=16;
     /// With fewer tasks for each thread, some threads idle long at the end.
     fewest_tasks: usize = 4, tested in 1..=8;
@@ -71,8 +69,9 @@ ftt_plan::thresholds! {
     prefetch_distance: usize = 16, tested in 1..=16;
     /// Entries whose keys are computed at a time; they stay in the first-level cache.
     block: usize = LARGEST_BLOCK, tested in 8..=128;
-    /// A table with a slot for every key beats a list of the keys, up to this many slots for each entry.
-    table_sparseness: usize = 2, tested in 1..=8;
+    /// A table with a slot for every key beats a list of the keys, up to this many slots for each entry. It beats
+    /// hashing or sorting up to twice as many.
+    table_sparseness: usize = 2, tested in 1..=6;
 
     // Long sums.
 
@@ -86,34 +85,23 @@ ftt_plan::thresholds! {
 
     /// Up to this many items, counters cost more than insertion does.
     insertion_sorted: usize = 20, tested in 1..=20;
-    /// The widest digit when two passes are made, and when one is enough, so that the counters stay cached.
+    /// The widest digit, so that the counters stay cached. A lone pass may take two more bits.
     digit_bits: u32 = 12, tested in 1..=12;
-    lone_digit_bits: u32 = 14, tested in 1..=14;
     /// Entries in a task, or in a bucket of a sort; with their scratch they stay in the second-level cache.
     chunk: usize = 1 << 13, tested in 2..=256;
-    /// A bucket that is larger than this is worth a pass to divide it.
-    largest_bucket: usize = 4 * chunk(), tested in 2..=1024;
     /// Entries that a bucket takes from one chunk, so that fetching them is not all latency.
     shortest_share: usize = 32, tested in 1..=32;
     /// More write streams than this in one pass would miss the cache on every store.
     most_buckets: usize = 1 << 11, tested in 1..=64;
-    /// A bucket with at most this many distinct keys takes one counting pass; its counters stay cached.
-    counted_bins: usize = 1 << 15, tested in 1..=4096;
-    /// It must also have no more keys than this for each entry, or clearing the counters outweighs the pass.
-    bins_per_entry: usize = 4, tested in 1..=8;
     /// Sorted runs of this mean length are merged rather than sorted anew.
     merged_run: usize = 16, tested in 2..=16;
     /// Merging sorted runs is given up once it has moved each entry this often.
     merging_moves: usize = 4, tested in 0..=4;
     /// From this length on, searching for a row's end beats looking at each entry.
     long_row: usize = 48, tested in 1..=48;
-    /// Up to this many rows, one scattering pass beats two cache-friendly ones.
-    counted_rows: usize = 1 << 17, tested in 0..=1024;
 
     // Sparse with sparse.
 
-    /// An operand with more entries than this does not fit the second-level cache.
-    cached_entries: usize = 1 << 16, tested in 0..=4096;
     /// What an outer entry costs beyond its products, in products.
     entry_work: usize = 2, tested in 1..=4;
     /// Products in one task: its run then stays in the second-level cache.
@@ -141,15 +129,10 @@ ftt_plan::thresholds! {
     scanned_sparseness: usize = 6, tested in 0..=12;
     /// With more slots per product than this, finding a window's marks costs more than hashing.
     marked_sparseness: usize = 1 << 13, tested in 1..=4096;
-    /// A window of this size is kept between calls, and so costs nothing to set up.
-    free_window: usize = 1 << 17, tested in 1..=4096;
     /// The most slots in a window, which bounds each thread's scratch.
     largest_window: usize = 1 << 20, tested in 1..=4096;
-    /// Up to this many slots a product, a window takes less memory than a hash table.
-    slots_per_product: usize = 4, tested in 0..=4;
-    /// Up to this ratio of two lists' lengths the skips are short, and steps without a branch beat galloping.
-    like_length: usize = 8, tested in 1..=16;
-    /// An operand this many times larger than the other is first cut down to the entries that can match.
+    /// An operand this many times larger than the other is first cut down to the entries that can match. Up to half
+    /// this ratio of two lists' lengths the skips are short, and steps without a branch beat galloping.
     lopsided: usize = 16, tested in 1..=16;
     /// That is worth its copy only if at most this share of the entries is kept.
     kept_share: f64 = 0.5, tested in 0.2..=1.0;
@@ -158,11 +141,9 @@ ftt_plan::thresholds! {
     /// A galloping search for one key takes about as long as this many look-ups in a table.
     search_cost: usize = 10, tested in 1..=20;
     /// From this density on, vector arithmetic on a dense copy wins, and the copy takes at most twice
-    /// the memory.
+    /// the memory. Beside a sparse factor, half of it is enough for one that is wide along the result's last axis.
     dense_enough: f64 = 1.0 / 3.0, tested in 0.02..=1.0;
-    /// The same beside a sparse factor, for one with long segments along the result's last axis.
-    dense_enough_if_wide: f64 = 1.0 / 6.0, tested in 0.01..=0.5;
-    /// That takes this many cells in a segment, and as many terms in a sum.
+    /// Wide is this many cells in a segment, and as many terms in a sum.
     wide: f64 = 32.0, tested in 1.0..=32.0;
     /// A dense copy pays only if each of its entries takes part in this many products.
     dense_reuse: f64 = 16.0, tested in 0.5..=16.0;
@@ -180,7 +161,7 @@ ftt_plan::thresholds! {
 
     // Dense with dense.
 
-    /// Steps in one task of a plain loop nest.
+    /// The fewest dense cells that are worth a task.
     nest_task: usize = 1 << 14, tested in 2..=1024;
     /// Matrices up to this side are vectorized along their batch, if that is contiguous and at least as long.
     tiny_side: usize = 8, tested in 2..=8;
@@ -188,8 +169,6 @@ ftt_plan::thresholds! {
     operands_per_part_cell: usize = 4, tested in 1..=4;
     /// A tensor more than this many times smaller than another has no say in the shape of their tiles.
     minor_tensor: usize = 8, tested in 1..=16;
-    /// The fewest cells of a packed tile that are worth a thread's share.
-    shared_cells: usize = 1 << 14, tested in 16..=4096;
     /// Packing a cell of the left factor out of order costs about as much as this many in the result.
     scattered_packing: usize = 4, tested in 1..=8;
     /// Up to this many products in one matrix, dividing it into boxes costs more than it saves.
@@ -227,12 +206,9 @@ ftt_plan::thresholds! {
 
     // Blocks.
 
-    /// Small blocks are fused into matrices up to this side, which stay in the second-level cache.
+    /// Small blocks are fused into matrices up to this side, which stay in the second-level cache. A block of twice
+    /// that is a large enough product by itself.
     fused_side: usize = 256, tested in 1..=32;
-    /// A block with a longer side than this is a large enough product by itself.
-    longest_fused: usize = 2 * fused_side(), tested in 2..=64;
-    /// Products of floats in a nanosecond, by which tasks are weighed.
-    products_per_nanosecond: usize = 16, tested in 1..=16;
 
     // Sums in parentheses.
 
@@ -245,8 +221,7 @@ ftt_plan::thresholds! {
 
     /// A sparse intermediate result that fills this share of its cells becomes dense.
     full_enough: f64 = 0.5, tested in 0.05..=1.0;
-    /// A dense one becomes sparse below this share; with vector arithmetic, only below the second.
-    empty_enough: f64 = 1.0 / 3.0, tested in 0.01..=1.0;
+    /// With vector arithmetic, a dense one becomes sparse only below this share.
     empty_enough_if_vectorized: f64 = 1.0 / 16.0, tested in 0.01..=1.0;
     /// The cells that are looked at to measure that share.
     density_sample: usize = 256, tested in 1..=256;
@@ -260,4 +235,22 @@ ftt_plan::thresholds! {
     smallest_masked: usize = 1 << 6, tested in 1..=64;
     /// A memory limit may halve the labels this often: at most 4,096 slices.
     most_halvings: u32 = 12, tested in 2..=8;
+}
+
+/// With less work than this, a step has one thread.
+#[inline(always)]
+pub fn shared_work() -> usize {
+    2 * work_per_thread()
+}
+
+/// A bucket that is larger than this is worth a pass to divide it.
+#[inline(always)]
+pub fn largest_bucket() -> usize {
+    4 * chunk()
+}
+
+/// The slots of a table or a window that costs nothing to set up, and whose part in use stays cached.
+#[inline(always)]
+pub fn cached_slots() -> usize {
+    cached_bytes() / 4
 }

@@ -171,7 +171,7 @@ fn thinned<'a, T: Scalar>(shape: &[usize], data: Vec<T>) -> Result<Operand<'a, T
     let threshold = if is_built_in::<T>() {
         tuning::empty_enough_if_vectorized()
     } else {
-        tuning::empty_enough()
+        tuning::dense_enough()
     };
     // A sample can mislead, so there must be room for the worst.
     let fits = budget::check(data.len() as f64 * size_of::<(u64, T, u32, T)>() as f64).is_ok();

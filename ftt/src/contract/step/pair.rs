@@ -107,7 +107,7 @@ fn suits_dense<T: Scalar>(step: &Step<'_, T>, side: usize, entries: usize, out: 
     let (node, other) = (&step[side], &step[1 - side]);
     let (all, entries) = (cells(node.tensor.shape()), entries as f64);
     if !is_built_in::<T>()
-        || entries < tuning::dense_entries().max(tuning::dense_enough_if_wide() * all)
+        || entries < tuning::dense_entries().max(tuning::dense_enough() / 2.0 * all)
     {
         return false;
     }

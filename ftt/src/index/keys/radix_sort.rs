@@ -142,7 +142,7 @@ fn sort_loaded(
     let (least, most) = bounds(spare);
     let differing = u64::BITS - (most - least).leading_zeros();
     let useful = items.len().ilog2() + 1;
-    let one_pass = differing <= (useful + 1).min(tuning::lone_digit_bits());
+    let one_pass = differing <= (useful + 1).min(tuning::digit_bits() + 2);
     let tag_bits =
         if one_pass { differing } else { differing.min(useful + 6).min(2 * tuning::digit_bits()) };
     let untagged = differing - tag_bits;

@@ -28,7 +28,7 @@ pub fn shoelace(
     mut matched: impl FnMut(usize, usize),
 ) {
     let like_length =
-        left.len().max(right.len()) <= tuning::like_length() * left.len().min(right.len());
+        left.len().max(right.len()) <= tuning::lopsided().div_ceil(2) * left.len().min(right.len());
     note(if like_length { Choice::ShoelaceBySteps } else { Choice::ShoelaceByGalloping });
     while left.start < left.end && right.start < right.end {
         let (l, r) = (left.start, right.start);

@@ -88,7 +88,8 @@ impl BucketSorter {
             return Ok(());
         }
         let (first, last) = (least >> shift, most >> shift);
-        if last - first < tuning::counted_bins().min(tuning::bins_per_entry() * len) as u64
+        if last - first
+            < (tuning::cached_slots() / 4).min(2 * tuning::table_sparseness() * len) as u64
             && u32::try_from(len).is_ok()
         {
             note(Choice::SortByCounting);

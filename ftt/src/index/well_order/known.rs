@@ -41,7 +41,7 @@ impl Order {
     /// Whether one pass straight into place suffices: only the rows are out of order, and they are few.
     pub fn is_counted(self, entries: usize) -> bool {
         let most_rows =
-            tuning::counted_rows().min(tuning::table_sparseness().saturating_mul(entries));
+            tuning::cached_slots().min(tuning::table_sparseness().saturating_mul(entries));
         self.needs_sort()
             && !self.duplicates
             && self.settled_below >= self.column_bits

@@ -92,7 +92,7 @@ pub fn multiply<T: Scalar>(
         )?;
         let moved = homes.iter().map(|(_, cells)| cells.len() + product_cost() as usize).sum();
         let work = (meeting.products
-            / if is_float::<T>() { tuning::products_per_nanosecond() } else { 1 })
+            / if is_float::<T>() { 2 * tuning::products_per_step() } else { 1 })
         .saturating_add(moved);
         Ok((work, (work, supernodes, homes)))
     });
@@ -182,7 +182,7 @@ impl<T: Scalar> Multiplier<'_, T> {
         let depths = matches.iter().map(|&found| self.depth_of(supernodes[LEFT], found));
         let longest =
             depths.clone().chain(supernodes.map(|supernode| supernode.width)).max().unwrap_or(0);
-        if !self.batch.is_empty() || longest > tuning::longest_fused() {
+        if !self.batch.is_empty() || longest > 2 * tuning::fused_side() {
             return false;
         }
         let cells =

@@ -55,7 +55,7 @@ pub fn multiply<T: Scalar>(
     let boxes = Boxes::new(loops, size_of::<T>());
     let (tiles, layers) = (batch * boxes.tiles_per_item(), boxes.layers.count());
     // A large tile is shared among threads, and so counts as several.
-    let shareable = tiles.max(batch * rows * columns / tuning::shared_cells());
+    let shareable = tiles.max(batch * rows * columns / tuning::nest_task());
     let parts =
         depth_parts::<T>(shareable, layers, [rows * depth, depth * columns, rows * columns]);
     let threads = parallel::threads_for(work);

@@ -69,7 +69,7 @@ pub fn multiply<'a, T: Scalar>(pair: Pair<'a, T>, out: &[usize]) -> Result<Spars
     // The shorter list leads, so that its tasks skip what it lacks.
     let (led, leading) = (aligned(first)?, aligned(second)?);
     let table_size = Some(led.layout().column_space()).filter(|&size| {
-        size <= leading.len().min(tuning::free_window()) && led.len() < u32::MAX as usize / 2
+        size <= leading.len().min(tuning::cached_slots()) && led.len() < u32::MAX as usize / 2
     });
     let aligned = Aligned { led, leading, factors: factors.reversed(), table_size };
     if out.len() == labels.len() { aligned.products() } else { aligned.sums(out.len()) }

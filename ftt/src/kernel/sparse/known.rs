@@ -77,7 +77,7 @@ impl Known {
         }
 
         let (mut slots, mut ranks) = (inner.column_space(), None);
-        if slots > tuning::free_window().max(inner.pattern.len()) {
+        if slots > tuning::cached_slots().max(inner.pattern.len()) {
             note(Choice::KnownByRanks);
             let ranking = Keys::narrow(memory::collect(
                 inner.pattern.columns.iter().map(|&column| column.into()),

@@ -53,7 +53,7 @@ pub fn multiply_rows<T: Scalar>(
     }
     locate(&product.intersection, &task, &mut scratch.spans)?;
     let (spans, first) = (&scratch.spans[..], offsets[task.rows.start]);
-    let out_of_cache = inner_columns.len() > tuning::cached_entries();
+    let out_of_cache = inner_columns.len() > tuning::cached_slots() / 2;
     let terms_of = |entries: Range<usize>| Terms {
         spans: &spans[entries.start - first..=entries.end - first],
         upcoming: spans
@@ -149,7 +149,8 @@ fn sum_row<T: Scalar>(
     }
     let reach = if width <= products { 0..width as u64 } else { terms.reach() };
     let slots = usize::try_from(reach.end - reach.start).unwrap_or(usize::MAX);
-    let largest = product.largest_window.max(products.saturating_mul(tuning::slots_per_product()));
+    let largest =
+        product.largest_window.max(products.saturating_mul(2 * tuning::table_sparseness()));
     if slots <= largest.min(products.saturating_mul(tuning::marked_sparseness())) {
         kernels.sum_in_window(window, terms, reach, run)
     } else {

@@ -56,9 +56,9 @@ impl<'a> Schedule<'a> {
 
     pub fn largest_window(&self) -> usize {
         if budget::is_limited() {
-            return tuning::free_window();
+            return tuning::cached_slots();
         }
-        (self.total() / 2).min(tuning::largest_window()).max(tuning::free_window())
+        (self.total() / 2).min(tuning::largest_window()).max(tuning::cached_slots())
     }
 
     pub fn inserted_room(&self) -> usize {
