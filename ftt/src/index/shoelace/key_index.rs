@@ -5,6 +5,8 @@
 
 use crate::base::choices::{Choice, note};
 use crate::base::scratch::{self, scratch};
+use crate::base::simd;
+use crate::base::simd::integer_loops::{MARKS, take_marks};
 use crate::index::keys::radix_sort::bounds;
 use crate::{Result, Scalar, tuning};
 
@@ -12,7 +14,8 @@ use crate::{Result, Scalar, tuning};
 pub type Match = [u32; 2];
 pub type VisitMatches<'a> = dyn FnMut(&[Match]) -> Result<()> + 'a;
 
-/// Keys, and then matches, that are handled at a time.
+/// Keys, and then matches, that are handled at a time. Each table has a loop of its own over those, so that its cache
+/// misses overlap.
 const BATCH: usize = 256;
 /// A slot of hashed keys has so many marks, as a power of two.
 const MARK_BITS: u32 = 3;
@@ -57,7 +60,7 @@ impl KeyIndex {
     /// The most scratch that an index of so many `keys` takes.
     pub fn bytes_for(keys: usize, searches: usize) -> usize {
         let direct = (size_of::<u8>() + size_of::<u32>()) * (Self::most_slots(keys, searches) + 2);
-        2 * (direct.max(36 * keys) + 12 * (keys + AT_ONCE))
+        2 * (direct.max(36 * keys + 24 * BATCH) + 12 * (keys + AT_ONCE))
     }
 
     /// The more `searches`, the larger a table they repay.
@@ -70,7 +73,8 @@ impl KeyIndex {
         let (least, most) = if keys.is_empty() { (0, 0) } else { bounds(keys) };
         let is_direct = most - least <= Self::most_slots(keys.len(), searches) as u64;
         note(if is_direct { Choice::KeysAsSlots } else { Choice::KeysHashed });
-        let bits = (keys.len() + keys.len() / 2).next_power_of_two().ilog2() + MARK_BITS;
+        let slots = (keys.len() + keys.len() / 2).max((searches / 8).min(2 * BATCH));
+        let bits = slots.next_power_of_two().ilog2() + MARK_BITS;
         let hash = match is_direct {
             true => Hash { least, factor: 1, shift: 0, beyond: most - least + 1, mark_bits: 0 },
             false => Hash {
@@ -95,12 +99,18 @@ impl KeyIndex {
         }
         let places = zeroed(&mut self.places, keys.len() + AT_ONCE)?;
         let own = zeroed(&mut self.keys, if is_direct { 0 } else { keys.len() + AT_ONCE })?;
-        for (place, &key) in keys.iter().enumerate().rev() {
-            let start = &mut starts[hash.mark(key) >> hash.mark_bits];
-            *start -= 1;
-            places[*start as usize] = (first + place) as u32;
-            if let Some(slot) = own.get_mut(*start as usize) {
-                *slot = key;
+        for (number, keys) in keys.chunks(BATCH).enumerate().rev() {
+            let mut homes = [0; BATCH];
+            for (home, &key) in homes.iter_mut().zip(keys).rev() {
+                let start = &mut starts[hash.mark(key) >> hash.mark_bits];
+                *start -= 1;
+                *home = *start;
+            }
+            for ((&home, &key), place) in homes.iter().zip(keys).zip(first + number * BATCH..) {
+                places[home as usize] = place as u32;
+                if let Some(slot) = own.get_mut(home as usize) {
+                    *slot = key;
+                }
             }
         }
         self.hash = hash;
@@ -150,16 +160,25 @@ impl KeyIndex {
         };
         let hash =
             Hash { beyond: marks.len().checked_sub(1).expect("one is beyond") as u64, ..hash };
-        let (mut marked, mut found, mut count) = ([0u8; BATCH], [[0; 2]; BATCH + AT_ONCE], 0);
+        let (mut found, mut count) = ([[0; 2]; BATCH + AT_ONCE], 0);
+        let (mut flags, mut marked, mut slots) =
+            ([[0; MARKS]; BATCH / MARKS], [0; BATCH + MARKS], [[0; 2]; BATCH]);
         for (wanted, first) in wanted.chunks(BATCH).zip((first..).step_by(BATCH)) {
-            let mut candidates = 0;
-            for (number, &key) in wanted.iter().enumerate() {
-                marked[candidates % BATCH] = number as u8;
-                candidates += usize::from(marks[hash.mark(key)]);
+            for (flag, &key) in flags.as_flattened_mut().iter_mut().zip(wanted) {
+                *flag = marks[hash.mark(key)];
             }
-            for &number in &marked[..candidates] {
-                let (key, number) = (wanted[usize::from(number)], first + u32::from(number));
-                let slot = &starts[hash.mark(key) >> hash.mark_bits..][..2];
+            let candidates = take_marks(&mut flags, 0, &mut marked);
+            for (slot, &number) in slots.iter_mut().zip(&marked[..candidates]) {
+                *slot = *starts[hash.mark(wanted[number as usize]) >> hash.mark_bits..]
+                    .first_chunk()
+                    .expect("an end");
+                if !IS_DIRECT {
+                    simd::prefetch(keys, slot[0] as usize);
+                }
+                simd::prefetch(places, slot[0] as usize);
+            }
+            for (slot, &number) in slots.iter().zip(&marked[..candidates]) {
+                let (key, number) = (wanted[number as usize], first + number);
                 let (mut next, end) = (slot[0] as usize, slot[1] as usize);
                 loop {
                     if count >= BATCH {

@@ -40,20 +40,26 @@ pub fn distribute<T: Scalar>(
     let value_slots = Shared::new(&mut new_values.spare_capacity_mut()[..len]);
     let tasks = cursors.chunks_mut(bins.max(1)).enumerate();
     parallel::for_each_with(threads, tasks, |scratch, (thread, cursors)| {
+        let (mut places, key_slots, value_slots) =
+            ([0; tuning::LARGEST_BLOCK], key_slots.part(0), value_slots.part(0));
         for block in blocks(thread) {
-            for (&key, value) in source.keys(block.clone(), scratch)?.iter().zip(&values[block]) {
+            let keys = source.keys(block.clone(), scratch)?;
+            // A loop of its own, so that no load waits for a store whose place is not yet known.
+            for (place, &key) in places.iter_mut().zip(keys) {
                 let cursor = &mut cursors[bin_of(key)];
+                *place = std::mem::replace(cursor, *cursor + 1);
+            }
+            for ((&place, &key), value) in places.iter().zip(keys).zip(&values[block]) {
                 // SAFETY: keys and bins come from this crate's integer code, never from a
                 // scalar's, so they repeat those of the counting pass. Each thread's cursor thus
                 // walks exactly the segment that was counted for it.
                 unsafe {
-                    key_slots.at(*cursor).write((key & mask) as u32);
-                    value_slots.at(*cursor).write(value.clone());
+                    key_slots.at(place).write((key & mask) as u32);
+                    value_slots.at(place).write(value.clone());
                 }
-                *cursor += 1;
                 // With hundreds of streams the processor no longer sees where each goes next.
-                simd::prefetch(key_slots.as_raw(), *cursor + 16);
-                simd::prefetch(value_slots.as_raw(), *cursor + 8);
+                simd::prefetch(key_slots.as_raw(), place + 16);
+                simd::prefetch(value_slots.as_raw(), place + 8);
             }
         }
         Ok(())

@@ -164,7 +164,7 @@ impl HashJoin {
         let _span = trace::span("hash join", pair.len());
         let (([passed, indexed], factors), mut index) = (self.roles(pair), Recycled::default());
         let affordable =
-            1.5 * rival_cost / (listing_cost(order, pair.len() as f64) / pair.len() as f64);
+            2.5 * rival_cost / (listing_cost(order, pair.len() as f64) / pair.len() as f64);
         let most = most_listed(pair).min(affordable as usize);
         let Some(lists) = join(passed, indexed, &mut index)?.list(tuning::chunk(), most)? else {
             note(Choice::JoinGivenUp);

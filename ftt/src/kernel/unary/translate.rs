@@ -74,9 +74,10 @@ pub fn selected<T: Scalar>(
     check_countable(coords.len())?;
     let mut coords = memory::collect(coords.iter().map(|&coord| coord as u64))?;
     let (mut picks, along) = (KeyIndex::default(), Projection::packed(layout, &[axis]));
-    picks.fill(&coords, 0, 0)?;
+    let is_searched = axis == 0 && coords.len() <= source.len() / tuning::searched_ratio();
+    picks.fill(&coords, 0, if is_searched { 0 } else { source.len().min(tuning::chunk()) })?;
     let mut positions = Vec::new();
-    if axis == 0 && coords.len() <= source.len() / tuning::searched_ratio() {
+    if is_searched {
         note(Choice::SelectBySearch);
         coords.sort_unstable();
         coords.dedup();
@@ -89,7 +90,7 @@ pub fn selected<T: Scalar>(
     } else {
         note(Choice::SelectByScan);
         positions = positions_where(layout, &packing_weights(layout.shape, &[axis]), |coord| {
-            picks.most_places(coord) > 0
+            picks.most_places(coord) > 0 && picks.places_of(coord).next().is_some()
         })?;
     }
     let Some(&first) = positions.first() else { return Ok(Sparse::zeros(&shape)) };
