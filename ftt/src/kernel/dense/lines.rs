@@ -80,25 +80,34 @@ impl Line {
         if copied[OUT] {
             sort_short(&mut across, |axis| axis.strides[OUT] == 0);
         }
+        // A loop that no copy has costs no room, and each of its turns uses the copies again.
+        let takes_room =
+            |axis: &Axis| (0..3).any(|tensor| copied[tensor] && axis.strides[tensor] != 0);
+        let (lines, reuses) =
+            across.iter().fold((1, 1), |(lines, reuses), axis| match takes_room(axis) {
+                true => (lines * axis.extent, reuses),
+                false => (lines, reuses * axis.extent),
+            });
+        let longest = (tuning::nest_task() / 4 / lines).max(2 * tuning::panel());
         // The outermost loop of the line is cut first.
         let outermost = line[0].strides;
-        let along = Tiling::new(&line, 2 * tuning::panel(), |axis, side| {
+        let along = Tiling::new(&line, longest, |axis, side| {
             Some(if axis.strides == outermost { usize::MAX } else { side })
         });
         let len = steps(&along.tile(0, &mut [0; 3]));
-        // Long sides are worth most where they reuse a copy, or continue what a line has read.
+        // Long sides are worth most where they reuse one of two copies, or continue what a line has read.
         let span = |axis: &Axis, tensor: usize| match (copied[tensor], axis.step(tensor)) {
             (true, step) => step.max(1),
             (false, 0) => usize::MAX,
             (false, step) => step.div_ceil(len).saturating_mul(4),
         };
         let across =
-            Tiling::new(&across, tuning::streamed_tile().div_ceil(2 * len), |axis, side| {
-                Some(
+            Tiling::new(&across, tuning::nest_task().div_ceil(len) * reuses, |axis, side| {
+                takes_room(axis).then(|| {
                     side.saturating_mul(
                         span(axis, LEFT).min(span(axis, RIGHT)).min(span(axis, OUT)),
-                    ),
-                )
+                    )
+                })
             });
         [along, across]
     }

@@ -77,7 +77,9 @@ pub fn run<T: Scalar>(
     let _span = trace::span("dense loop nest", work);
     let sums = axes.iter().any(|axis| axis.strides[OUT] == 0);
     let is_large = |tensor: usize| {
-        tensor == largest || (!sums && sizes[tensor] >= sizes[largest] / tuning::minor_tensor())
+        tensor == largest
+            || ((!sums || tensor != OUT)
+                && sizes[tensor] >= sizes[largest] / tuning::minor_tensor())
     };
     let large = labels_where(&[LEFT, RIGHT, OUT], &is_large);
     let span =
@@ -90,7 +92,7 @@ pub fn run<T: Scalar>(
     });
     let is_strips = axes.last().is_some_and(|axis| axis.strides[OUT] != 0)
         && size_of_val(out) <= tuning::cached_bytes() / 8;
-    let most_parts = affordable_parts(work as f64 * tuning::cell_cost() / 2.0, out.len());
+    let most_parts = affordable_parts(work as f64 * tuning::cell_cost(), out.len());
     let in_parts = sums
         && most_parts > 1
         && (tiling.count() < most_parts.min(tuning::fewest_tasks()) || is_strips);
