@@ -6,7 +6,7 @@
 use super::Prior;
 use super::operand::clear_if_stale;
 use crate::base::{memory, parallel};
-use crate::scalar::{accumulate, take};
+use crate::scalar::accumulate;
 use crate::{Result, Scalar, tuning};
 
 /// Into how many parts a sum may be divided that takes `cost` nanoseconds and has so many `cells`. Parts save less
@@ -42,8 +42,18 @@ pub fn sum_in_parts<T: Scalar>(
     parallel::for_each(parallel::threads_for(work), results.enumerate(), |(part, out)| {
         add_part(part, out)
     })?;
-    for part in later.chunks_mut(stride) {
-        out.iter_mut().zip(part).for_each(|(total, term)| accumulate(total, take(term)));
-    }
-    Ok(())
+    let (later, size) = (&later[..], tuning::nest_task());
+    parallel::for_each(
+        parallel::threads_for(len * parts / 2),
+        out.chunks_mut(size).enumerate(),
+        |(number, totals)| {
+            for part in later.chunks(stride) {
+                totals
+                    .iter_mut()
+                    .zip(&part[number * size..])
+                    .for_each(|(total, term)| accumulate(total, term.clone()));
+            }
+            Ok(())
+        },
+    )
 }
