@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::isa::Isa;
-use super::lanes::{QUAD, panel_start, store_panel, zeros};
+use super::lanes::{QUAD, panel_start, store_panel, zero_rows, zeros};
 use super::loops::sum_in_lanes;
 use crate::Scalar;
 use crate::base::parallel::Shared;
@@ -92,13 +92,16 @@ unsafe fn add_with<T: Scalar, I: Isa<T>, const IS_PAIR: bool>(
     if const { IS_PAIR || !I::VECTORIZED }
         && let (true, [first, second]) = (is_summed, factors)
     {
+        if const { I::VECTORIZED } && reach <= 4 * QUAD && reach.is_multiple_of(QUAD) {
+            // SAFETY: the caller's promise, passed on.
+            return unsafe { add_short_dots(isa, terms, [*first, *second], out) };
+        }
         for (entry, (&cell, scale)) in cells.iter().zip(scales).enumerate() {
-            let (first, second) = (first.slice(entry, 0, reach), second.slice(entry, 0, reach));
-            let dot = if I::VECTORIZED && reach <= 4 * QUAD && reach.is_multiple_of(QUAD) {
-                short_dot(isa, first.as_chunks().0, second.as_chunks().0)
-            } else {
-                sum_in_lanes::<T, true>(isa, first, second)
-            };
+            let dot = sum_in_lanes::<T, true>(
+                isa,
+                first.slice(entry, 0, reach),
+                second.slice(entry, 0, reach),
+            );
             // SAFETY: the caller's promise.
             accumulate(unsafe { out.at(cell as usize) }, scale.clone() * dot);
         }
@@ -135,17 +138,46 @@ unsafe fn add_with<T: Scalar, I: Isa<T>, const IS_PAIR: bool>(
     }
 }
 
+/// For a few whole vectors. Their lanes are added up in a loop of its own, or the compiler would narrow them.
+///
+/// # Safety
+///
+/// As for [`add_terms`].
 #[inline(always)]
-fn short_dot<T: Scalar>(isa: impl Isa<T>, first: &[[T; QUAD]], second: &[[T; QUAD]]) -> T {
-    let mut sums: [T; QUAD] = zeros();
-    for (first, second) in first.iter().zip(second) {
-        for lane in 0..QUAD {
-            sums[lane] =
-                isa.mul_add(first[lane].clone(), second[lane].clone(), take(&mut sums[lane]));
+unsafe fn add_short_dots<T: Scalar>(
+    isa: impl Isa<T>,
+    terms: &Terms<'_, T>,
+    [first, second]: [Factor<'_, T>; 2],
+    out: &Shared<'_, T>,
+) {
+    const BATCH: usize = 128;
+    let (mut sums, out): ([[T; QUAD]; BATCH], _) = (zero_rows(), out.part(0));
+    for (batch, (cells, scales)) in
+        terms.cells.chunks(BATCH).zip(terms.scales.chunks(BATCH)).enumerate()
+    {
+        let (sums, own) = (&mut sums[..cells.len()], batch * BATCH..batch * BATCH + cells.len());
+        let places = [&first.places[own.clone()], &second.places[own]];
+        for column in (0..terms.reach).step_by(QUAD) {
+            let offsets = [first.offset.wrapping_add(column), second.offset.wrapping_add(column)];
+            for entry in 0..sums.len() {
+                let left: &[T; QUAD] =
+                    first.data.chunk((places[0][entry] as usize).wrapping_add(offsets[0]));
+                let right: &[T; QUAD] =
+                    second.data.chunk((places[1][entry] as usize).wrapping_add(offsets[1]));
+                let mut new: [T; QUAD] = if column == 0 { zeros() } else { sums[entry].clone() };
+                for lane in 0..QUAD {
+                    new[lane] =
+                        isa.mul_add(left[lane].clone(), right[lane].clone(), take(&mut new[lane]));
+                }
+                sums[entry] = new;
+            }
+        }
+        for ((&cell, scale), [a, b, c, d]) in cells.iter().zip(scales).zip(sums) {
+            let dot = (take(a) + take(c)) + (take(b) + take(d));
+            // SAFETY: the caller's promise.
+            accumulate(unsafe { out.at(cell as usize) }, scale.clone() * dot);
         }
     }
-    let [a, b, c, d] = std::hint::black_box(sums);
-    (a + c) + (b + d)
 }
 
 /// Adds up lanes, whose number is a power of two, by halves.

@@ -186,7 +186,7 @@ pub const SKIPPED: usize = usize::MAX;
 pub unsafe fn combine_rows<T: Scalar, I: Isa<T>>(
     isa: I,
     rows: &Rows<'_, T, u64>,
-    widths @ [width, _]: [usize; 2],
+    widths @ [width, reach]: [usize; 2],
     (starts, out): (&[usize], &Shared<'_, T>),
     add: bool,
 ) {
@@ -196,17 +196,20 @@ pub unsafe fn combine_rows<T: Scalar, I: Isa<T>>(
         .get(tuning::prefetch_distance() / 2..)
         .filter(|_| scattered)
         .unwrap_or_default();
+    let cells = (rows.offsets.len() - 1) * width;
     for (number, row) in rows.iter().enumerate() {
         let (first, mut done) = (starts.get(number).copied().unwrap_or(number * width), 0);
         if first == SKIPPED {
             continue;
         }
-        // SAFETY: the caller's promise.
-        let slots = unsafe { out.slice(first, width) };
+        // The next row overwrites the padding, so whole vectors can be stored.
+        let is_overwritten = !add && starts.is_empty() && first + reach <= cells;
+        // SAFETY: the caller's promise, since those are cells of the next rows.
+        let slots = unsafe { out.slice(first, if is_overwritten { reach } else { width }) };
         macro_rules! panels {
             ($($lanes:literal)*) => {$(
                 while let Some(start) = panel_start::<$lanes>(done, widths, I::VECTORIZED) {
-                    done = store_panel(slots, panel::<T, $lanes>(isa, rows, row, upcoming, start), [start, done], add);
+                    done = store_panel(slots, panel::<T, $lanes>(isa, rows, row, upcoming, start), [start, done], add).min(width);
                 }
             )*};
         }
@@ -277,6 +280,9 @@ pub unsafe fn add_segments<T: Scalar, I: Isa<T>>(
             while width - done >= $lanes {
                 let (out, dense) = (out.part(done), dense.after(done));
                 for entry in 0..values.len() {
+                    if let (true, Some(&later)) = (const { $lanes > 4 }, cells.get(entry + tuning::prefetch_distance())) {
+                        simd::prefetch_segment(out.as_raw(), later as usize, $lanes);
+                    }
                     let others: &[T; $lanes] = dense.chunk(places[entry] as usize);
                     // SAFETY: the caller's promise.
                     let sums = unsafe { out.slice(cells[entry] as usize, $lanes) };
