@@ -108,12 +108,8 @@ ftt_plan::thresholds! {
     task_products: usize = 1 << 14, tested in 4..=512;
     /// Beyond this, tasks grow instead, so that listing them never takes long.
     most_tasks: usize = 1 << 18, tested in 1..=256;
-    /// Entries that a thread may keep until earlier tasks end, however small the result: a few heavy rows.
-    waiting_entries: usize = 1 << 19, tested in 0..=4096;
     /// A row with more products than this is divided by columns.
     heavy_products: usize = 1 << 18, tested in 1..=512;
-    /// Dividing a row costs two searches per entry, so each part must give an entry this many products.
-    products_per_search: usize = 24, tested in 0..=8;
     /// Up to this work in all, and these products in the mean row, inserting each beats setting up batches.
     inserted_work: usize = 6000, tested in 0..=6000;
     inserted_row: usize = 4, tested in 1..=16;
@@ -138,8 +134,8 @@ ftt_plan::thresholds! {
     kept_share: f64 = 0.5, tested in 0.2..=1.0;
     /// At this ratio, searching for each key beats scanning all entries.
     searched_ratio: usize = 512, tested in 1..=32;
-    /// A galloping search for one key takes about as long as this many look-ups in a table.
-    search_cost: usize = 10, tested in 1..=20;
+    /// A galloping search for one key takes about as long as this many look-ups in a table, or products.
+    search_cost: usize = 10, tested in 1..=12;
     /// From this density on, vector arithmetic on a dense copy wins, and the copy takes at most twice
     /// the memory. Beside a sparse factor, half of it is enough for one that is wide along the result's last axis.
     dense_enough: f64 = 1.0 / 3.0, tested in 0.02..=1.0;
@@ -167,8 +163,6 @@ ftt_plan::thresholds! {
     tiny_side: usize = 8, tested in 2..=8;
     /// Adding up the parts of a matrix product must cost little: its operands have this many cells for each of theirs.
     operands_per_part_cell: usize = 4, tested in 1..=4;
-    /// A tensor more than this many times smaller than another has no say in the shape of their tiles.
-    minor_tensor: usize = 8, tested in 1..=16;
     /// Packing a cell of the left factor out of order costs about as much as this many in the result.
     scattered_packing: usize = 4, tested in 1..=8;
     /// Up to this many products in one matrix, dividing it into boxes costs more than it saves.
@@ -219,10 +213,9 @@ ftt_plan::thresholds! {
 
     // Networks.
 
-    /// A sparse intermediate result that fills this share of its cells becomes dense.
+    /// A sparse intermediate result that fills this share of its cells becomes dense. A dense one becomes sparse below
+    /// [`dense_enough`], or with vector arithmetic below a fifth of that.
     full_enough: f64 = 0.5, tested in 0.05..=1.0;
-    /// With vector arithmetic, a dense one becomes sparse only below this share.
-    empty_enough_if_vectorized: f64 = 1.0 / 16.0, tested in 0.01..=1.0;
     /// The cells that are looked at to measure that share.
     density_sample: usize = 256, tested in 1..=256;
     /// Sampling the operands' degrees may take this share of a contraction's estimated time.
@@ -253,4 +246,16 @@ pub fn largest_bucket() -> usize {
 #[inline(always)]
 pub fn cached_slots() -> usize {
     cached_bytes() / 4
+}
+
+/// A tensor more than this many times smaller than another has no say in the shape of their tiles.
+#[inline(always)]
+pub fn minor_tensor() -> usize {
+    lopsided().div_ceil(2)
+}
+
+/// Entries that a thread may keep until earlier tasks end, however small the result.
+#[inline(always)]
+pub fn waiting_entries() -> usize {
+    2 * heavy_products()
 }

@@ -168,11 +168,8 @@ fn thinned<'a, T: Scalar>(shape: &[usize], data: Vec<T>) -> Result<Operand<'a, T
         &data[stratum.start + (n.wrapping_mul(0x9e37_79b9) >> 3) % stratum.len()]
     };
     let share = (0..draws).filter(|&n| !draw(n).is_zero()).count() as f64 / draws as f64;
-    let threshold = if is_built_in::<T>() {
-        tuning::empty_enough_if_vectorized()
-    } else {
-        tuning::dense_enough()
-    };
+    let threshold =
+        if is_built_in::<T>() { tuning::dense_enough() / 5.0 } else { tuning::dense_enough() };
     // A sample can mislead, so there must be room for the worst.
     let fits = budget::check(data.len() as f64 * size_of::<(u64, T, u32, T)>() as f64).is_ok();
     let is_thin = share < threshold && data.len() >= tuning::density_sample() / 4 && fits;

@@ -138,7 +138,8 @@ impl<'a> Schedule<'a> {
             && work.len()
                 > tuning::heavy_products().max(self.total() / (tuning::fewest_tasks() * threads));
         let entries = self.outer.offsets[rows.end] - self.outer.offsets[rows.start];
-        let parts = work.len() / self.task_work().max(entries * tuning::products_per_search());
+        // Each part costs each entry two searches.
+        let parts = work.len() / self.task_work().max(2 * entries * tuning::search_cost());
         if parts < 2 || !(large_result || hogs_a_thread) {
             return Ok(Vec::new());
         }
