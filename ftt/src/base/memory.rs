@@ -5,7 +5,7 @@ use std::mem::MaybeUninit;
 
 use super::{budget, parallel};
 use crate::error::{Result, error};
-use crate::scalar::{is, is_built_in};
+use crate::scalar::{downcast, is, is_built_in};
 use crate::{Error, Scalar, tuning};
 
 #[cold]
@@ -140,6 +140,32 @@ fn many_zeros<T: Scalar>(count: usize) -> Result<Vec<T>> {
     let vector = unsafe { Vec::from_raw_parts(start, count, count) };
     prefer_huge_pages(&vector);
     Ok(vector)
+}
+
+/// `count` numbers with any values, if that spares a pass of zeros. For work that is bound by memory, that pass is a
+/// third of the time.
+#[inline]
+pub fn any_numbers<T: Scalar>(count: usize) -> Option<Vec<T>> {
+    let is_cleared =
+        (tuning::nest_task()..tuning::fresh_page_bytes() / size_of::<T>().max(1)).contains(&count);
+    if !is_built_in::<T>() || !is_cleared {
+        return None;
+    }
+    #[cfg(all(any(target_arch = "x86_64", target_arch = "aarch64"), not(miri)))]
+    if let Ok(mut vector) = with_capacity::<T>(count) {
+        // SAFETY: the compiler must take the assembly to have written the buffer, so that holds some bytes, and any
+        // bytes are a built-in number.
+        unsafe {
+            std::arch::asm!("/* {0} */", in(reg) vector.as_mut_ptr(), options(nostack, preserves_flags));
+            vector.set_len(count);
+        }
+        if cfg!(debug_assertions) {
+            // A kernel that leaves a cell out must not pass the tests by luck.
+            vector.fill(downcast(f64::NAN).unwrap_or_else(T::zero));
+        }
+        return Some(vector);
+    }
+    None
 }
 
 /// Page faults, not arithmetic, bound large results; huge pages take 512 times fewer.

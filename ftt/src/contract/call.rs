@@ -12,6 +12,7 @@ use super::step::output::{StepOutput, StepResult, run_step};
 use super::structured::{Planning, Steps, Structures};
 use crate::base::axes::{PerAxis, volume};
 use crate::base::budget::{self, Budget};
+use crate::base::memory;
 use crate::base::progress::Progress;
 use crate::base::trace::{self, Span};
 use crate::error::error;
@@ -63,8 +64,8 @@ impl<'a, T: Scalar> Call<'a, T> {
         if storage <= Kind::Any
             && let Some(inputs) = self.direct_loops(&mut loops, &mut shape)
         {
-            let mut cells = dense_zeros(&shape).map_err(suggest_sparse)?;
-            multiply_loops(&mut loops, [0; 3], inputs, &mut cells, Prior::Zeros, Progress::NONE)?;
+            let (mut cells, prior) = result_cells(&shape)?;
+            multiply_loops(&mut loops, [0; 3], inputs, &mut cells, prior, Progress::NONE)?;
             return Ok(DenseTensor::from_parts(&shape, cells).into());
         }
         let (bound, output) = Bound::new(self.expression, self.operands)?;
@@ -84,8 +85,8 @@ impl<'a, T: Scalar> Call<'a, T> {
             Kind::Dense | Kind::Any => {}
         }
 
-        let mut cells = dense_zeros(&output.shape).map_err(suggest_sparse)?;
-        self.write(bound, &output, &mut cells, Prior::Zeros)?;
+        let (mut cells, prior) = result_cells(&output.shape)?;
+        self.write(bound, &output, &mut cells, prior)?;
         Ok(DenseTensor::from_parts(&output.shape, cells).into())
     }
 
@@ -228,6 +229,15 @@ pub fn by_labels<T: Scalar>(
     let expression =
         &Expression::new(&terms, (output, None)).expect("the output's labels are the inputs'");
     Call::new(expression, operands, &Settings::default(), None).evaluate(storage)
+}
+
+/// The cells of a new dense result, and what they hold.
+#[inline]
+fn result_cells<T: Scalar>(shape: &[usize]) -> Result<(Vec<T>, Prior)> {
+    match volume(shape).and_then(memory::any_numbers) {
+        Some(cells) => Ok((cells, Prior::Stale)),
+        None => Ok((dense_zeros(shape).map_err(suggest_sparse)?, Prior::Zeros)),
+    }
 }
 
 #[cold]
