@@ -176,8 +176,23 @@ fn a_factor_that_would_take_an_operand_out_of_range_scales_the_result() {
         tensor!(c[i] += factor * a[i] * b[i]);
         assert!((0..2).all(|i| (c[[i]] / wanted[i] - 1.0f64).abs() < 1e-12), "{c}");
     }
+    let (tiny, huge, mut c) =
+        (dense([2], &[1e-321; 2]), dense([2], &[1e300; 2]), dense([2], &[0.0; 2]));
+    tensor!(c[i] += 0.3 * tiny[i] * huge[i]);
+    assert_eq!(c[[0]], 0.3 * (1e-321 * 1e300));
+    let (ones, small) = (dense([2], &[1.0; 2]), dense([2], &[1e-300; 2]));
+    tensor!(c[i] = 1e100 * ones[i] * huge[i] * small[i], order = left_to_right);
+    assert_eq!(c[[0]], 1e100 * (1e300 * 1e-300));
+
     let (mut c, none, one) =
         (dense([2], &[1.0; 2]), dense([2], &[f64::NAN; 2]), sparse([2], &[0.0, 1.0]));
     tensor!(c[i] += 0.0 * one[i] * none[i]);
     assert!(c[[0]] == 1.0 && c[[1]].is_nan());
+}
+
+#[test]
+fn a_lone_term_has_as_many_labels_as_axes() {
+    let (a, mut c) = (dense([2, 1, 2], &[1.0; 4]), dense([2, 1, 2], &[0.0; 4]));
+    assert!(message(try_tensor!(c[i, j] += a[i, j])).contains("has 2 labels"));
+    assert_eq!(c.as_slice(), [0.0; 4]);
 }

@@ -42,7 +42,7 @@ impl<T: Scalar> Summand<'_, T> {
         self.negation.iter().fold(value, |value, negate| negate(value))
     }
 
-    /// For floats, one finite number that does what [`scaled`](Self::scaled) does.
+    /// For floats, one moderate number that does what [`scaled`](Self::scaled) does.
     fn coefficient(&self) -> Option<T> {
         let factor = match &self.factors {
             [Some(factor), None] | [None, Some(factor)] => factor.clone(),
@@ -51,7 +51,7 @@ impl<T: Scalar> Summand<'_, T> {
             _ => downcast(1f64).or(downcast(1f32))?,
         };
         let signed = || self.negation.iter().fold(factor, |factor, negate| negate(factor));
-        is_float::<T>().then(signed).filter(is_ordinary)
+        is_float::<T>().then(signed).filter(|factor| has_power(factor, 1))
     }
 
     fn evaluate(&self, storage: Kind) -> Result<AnyTensor<T>> {
@@ -68,6 +68,7 @@ impl<T: Scalar> Summand<'_, T> {
         if let ([term], [operand]) = (&expression.inputs[..], operands)
             && (&term.labels, term.ellipsis)
                 == (&expression.output.labels, expression.output.ellipsis)
+            && term.labels.len() == operand.shape().len()
             && expression.labels.iter().all(|label| !label.diagonal)
             && let Some((slots, values)) = place.beside(operand)
         {
@@ -117,11 +118,13 @@ impl<T: Scalar> Summand<'_, T> {
         let smallest = (0..operands.len())
             .min_by_key(|&n| operands[n].nnz())
             .filter(|&n| operands[n].nnz() <= cells)?;
+        // Intermediate results carry the factor too, and are not checked.
+        has_power(&factor, 3).then_some(())?;
         note(Choice::FactorInOperand);
         let (mut operands, leaves_range) = (operands.to_vec(), AtomicBool::new(false));
         operands[smallest] = operands[smallest].mapped(&|value| {
             let scaled = factor.clone() * value.clone();
-            if !is_ordinary(&scaled) && !value.is_zero() {
+            if !has_power(&scaled, 1) && !value.is_zero() {
                 leaves_range.store(true, Relaxed);
             }
             scaled
@@ -131,9 +134,11 @@ impl<T: Scalar> Summand<'_, T> {
     }
 }
 
-/// Whether a float is neither zero, nor infinite, nor NaN.
-fn is_ordinary<T: Scalar>(value: &T) -> bool {
-    !value.is_zero() && (T::zero() * value.clone()).is_zero()
+/// Whether a float can be squared so often and be neither zero, nor infinite, nor NaN: it is far from the ends of its
+/// range.
+fn has_power<T: Scalar>(value: &T, squarings: usize) -> bool {
+    let power = (0..squarings).fold(value.clone(), |power, _| power.clone() * power);
+    !power.is_zero() && (T::zero() * power).is_zero()
 }
 
 /// Checks every term, before any of them runs. Gives the storage of their sum.
