@@ -200,3 +200,19 @@ fn borrowed_arrays_are_not_copied() {
         );
     });
 }
+
+#[test]
+fn a_long_sum_of_few_matches_moves_no_cells_aside() {
+    alone(|| {
+        let a = SparseTensor::from_entries(
+            [2, 1 << 30],
+            (0..400_000).map(|n| ([n % 2, 1000 * n], 1f32)),
+        )
+        .unwrap();
+        let b =
+            SparseTensor::from_entries([40_000, 1 << 30], (0..40_000).map(|n| ([n, 999 * n], 2.0)))
+                .unwrap();
+        assert_eq!(einsum!("ij,kj->ik", a, b, output = dense)[[1, 1000]], 2.0);
+        assert!(cost(|| einsum!("ij,kj->ik", a, b, output = dense))[1] < 30 * a.nnz());
+    });
+}

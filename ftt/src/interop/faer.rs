@@ -17,7 +17,6 @@ use super::matrices::{compressed, extents};
 use crate::__private::facts::{HasAtLeast, HasRank};
 use crate::__private::foreign::ForeignOperand;
 use crate::base::axes::PerAxis;
-use crate::base::memory;
 use crate::{DenseTensor, Error, Result, Scalar, Shape, SparseTensor, Tensor, TensorView, storage};
 
 fn dense_view<T: Scalar>(matrix: MatRef<'_, T>, rank: usize) -> TensorView<'_, T> {

@@ -104,7 +104,7 @@ impl<T> Sparse<'_, T> {
     #[inline]
     pub fn borrowed(&self) -> Sparse<'_, T> {
         let (pattern, values) =
-            (HeldPattern::Borrowed(&*self.pattern), Values::Borrowed(&self.values));
+            (HeldPattern::Borrowed(&self.pattern), Values::Borrowed(&self.values));
         Sparse { shape: self.shape.clone(), split: self.split, pattern, values }
     }
 

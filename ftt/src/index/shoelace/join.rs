@@ -30,7 +30,7 @@ enum Indexed<'a> {
     InSegments {
         /// No other join has it.
         id: u64,
-        leading: [Projection<'a>; 2],
+        leading: Box<[Projection<'a>; 2]>,
         /// Where each segment begins in both patterns, and where the last ends.
         cuts: Vec<[usize; 2]>,
     },
@@ -58,7 +58,7 @@ impl<'a> Join<'a> {
             (0..axes[0].len()).take_while(|&n| axes[0][n] == n && axes[1][n] == n).count();
         let leading = &axes[0][..leading];
         if !leading.is_empty() && lens[1] > tuning::chunk() {
-            let leading = layouts.map(|layout| Projection::packed(layout, leading));
+            let leading = Box::new(layouts.map(|layout| Projection::packed(layout, leading)));
             let cuts = common_cuts(&leading, lens)?;
             if cuts.windows(2).all(|ends| ends[1][1] - ends[0][1] <= tuning::largest_bucket()) {
                 note(Choice::JoinInSegments);

@@ -101,14 +101,17 @@ impl Line {
             (false, 0) => usize::MAX,
             (false, step) => step.div_ceil(len).saturating_mul(4),
         };
-        let across =
-            Tiling::new(&across, tuning::nest_task().div_ceil(len) * reuses, |axis, side| {
+        let across = Tiling::new(
+            &across,
+            tuning::nest_task().div_ceil(len).saturating_mul(reuses),
+            |axis, side| {
                 takes_room(axis).then(|| {
                     side.saturating_mul(
                         span(axis, LEFT).min(span(axis, RIGHT)).min(span(axis, OUT)),
                     )
                 })
-            });
+            },
+        );
         [along, across]
     }
 

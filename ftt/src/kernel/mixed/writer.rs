@@ -125,10 +125,10 @@ impl<T: Scalar> Writer<'_, T> {
         for (number, at) in walk(outer, [0, 0, corner]).enumerate() {
             let (out, sums) = (self.out.part(at[OUT]), &mut sums[number * inner.extent..]);
             if inner.extent == 1 {
-                // SAFETY: the caller's promise.
-                filled.iter().for_each(|&(from, cell)| {
-                    store(unsafe { out.at(cell) }, take(&mut sums[from]), self.add)
-                });
+                for &(from, cell) in filled {
+                    // SAFETY: the caller's promise.
+                    store(unsafe { out.at(cell) }, take(&mut sums[from]), self.add);
+                }
                 continue;
             }
             for &(from, cell) in filled {

@@ -10,8 +10,9 @@
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::pair::Pair;
-use crate::base::axes::{PerAxis, cells, has, labels_where, picked, places_of};
+use crate::base::axes::{self, PerAxis, cells, has, labels_where, picked, places_of};
 use crate::base::choices::{Choice, note};
+use crate::base::long_sums::longest_run;
 use crate::base::progress::Progress;
 use crate::base::scratch::Recycled;
 use crate::base::{budget, memory, parallel, trace};
@@ -60,7 +61,7 @@ fn listing_cost(order: Order, products: f64) -> f64 {
 
 impl HashJoin {
     /// The cheapest, if any applies. A result that `is_dense` has its cells already.
-    pub fn best<T>(
+    pub fn best<T: Scalar>(
         pair: &Pair<'_, T>,
         out: &[usize],
         shape: &[usize],
@@ -95,6 +96,14 @@ impl HashJoin {
             if is_dense || cells <= tuning::few_cells() * pair.len() as f64 {
                 let is_shared = passed.labels.first().is_some_and(|&first| has(out, first))
                     || parts(len, vectors_like(products, len), cells as usize) > 1;
+                // After each run of a long sum, all cells that its entries could reach are moved aside.
+                let runs = if passed.most_terms(out) > longest_run::<T>() {
+                    len / longest_run::<T>()
+                } else {
+                    0
+                };
+                let reach = axes::cells(&indexed.tensor.shape) / axes::cells(&shared);
+                let joining = joining + runs as f64 * reach * tuning::sort_cost();
                 let adding =
                     (len as f64 / 2.0 + 2.0 * products) * entry * if is_shared { 1.0 } else { 2.0 };
                 offer(

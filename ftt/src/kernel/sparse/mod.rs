@@ -37,7 +37,7 @@ enum Sorted {
 }
 
 /// The kernel that sorts the operands, and the hash join if that costs less, with the other's cost.
-fn choose<T>(
+fn choose<T: Scalar>(
     pair: &Pair<'_, T>,
     out: &[usize],
     shape: &[usize],

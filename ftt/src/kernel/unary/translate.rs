@@ -76,7 +76,7 @@ pub fn selected<T: Scalar>(
     let (mut picks, along) = (KeyIndex::default(), Projection::packed(layout, &[axis]));
     let is_searched = axis == 0 && coords.len() <= source.len() / tuning::searched_ratio();
     picks.fill(&coords, 0, if is_searched { 0 } else { source.len().min(tuning::chunk()) })?;
-    let mut positions = Vec::new();
+    let mut positions: Vec<usize> = Vec::new();
     if is_searched {
         note(Choice::SelectBySearch);
         coords.sort_unstable();
