@@ -214,13 +214,13 @@ def on_files(data: Path) -> Iterator[Workload]:
         yield Workload(f"narrow/mttkrp-{width}", "ijk,jr,kr->ir", with_factors(freebase, "ijk,jr,kr", width), ("loop",))
         yield Workload(f"narrow/sddmm-{width}", "ij,ik,jk->ij", with_factors(enron, "ij,ik,jk", width), ("loop",), output="sparse")
     yield Workload("work/search", "work:search", each(matrix("luxembourg_osm")), ())
-    for name, spec, make in [
+    for name, spec, operands in [
         ("transposed-spmv", "ji,j->i", with_factors(enron, "ji,j", 0)),
         ("mttkrp-second", "ijk,ir,kr->jr", with_factors(freebase, "ijk,ir,kr", 32)),
         ("mttkrp-third", "ijk,ir,jr->kr", with_factors(freebase, "ijk,ir,jr", 32)),
         ("road-squared", "ij,jk->ik", squared(matrix("luxembourg_osm"))),
     ]:
-        yield Workload(f"repeated/{name}", f"prepared:{spec}", make, ("ftt-unprepared",))
+        yield Workload(f"repeated/{name}", f"prepared:{spec}", operands, ("ftt-unprepared",))
 
     for name, spec in [("coulomb", "ijkl,kl->ij"), ("exchange", "ikjl,kl->ij")]:
         yield Workload(
