@@ -76,6 +76,9 @@ impl HashJoin {
             && 1.5 * products <= most_listed(pair) as f64
             && Order::is_narrow(shape, split)
             && !budget::is_limited();
+        // Only `is_zero` tells the cells that no product has reached.
+        let may_take_cells =
+            cells <= tuning::few_cells() * pair.len() as f64 && T::zero().is_zero();
         // Real patterns often agree far beyond chance.
         let products =
             products.max(pair.first.tensor.len().min(pair.second.tensor.len()) as f64 / 2.0);
@@ -93,7 +96,7 @@ impl HashJoin {
                     best = Some(Self { cost, is_swapped, listed });
                 }
             };
-            if is_dense || cells <= tuning::few_cells() * pair.len() as f64 {
+            if is_dense || may_take_cells {
                 let is_shared = passed.labels.first().is_some_and(|&first| has(out, first))
                     || parts(len, vectors_like(products, len), cells as usize) > 1;
                 // After each run of a long sum, all cells that its entries could reach are moved aside.
