@@ -8,7 +8,7 @@ use rand::distr::OpenClosed01;
 use rand::prelude::*;
 
 use crate::support::{dense, listed, message, sparse};
-use ftt_oracle::allocations::measured;
+use ftt_oracle::allocations::{measured, rise_during};
 
 const VALUES: [f64; 6] = [1.0, 0.0, 2.0, 0.0, 3.0, 4.0];
 
@@ -31,8 +31,10 @@ fn ndarray_views_of_any_strides_are_operands() {
             einsum!("ijk,ij->jk", view, einsum!("ijk->ij", copy, output = sparse)),
             einsum!("ijk,ijl->jk", copy, copy)
         );
-        let (total, usage) = measured(1, || einsum!("ijk->", view));
-        assert_eq!((total, usage.peak), (view.sum(), 0));
+        // The first call may leave its thread a tile of scratch.
+        let total = || rise_during(|| einsum!("ijk->", view));
+        let ([_, again], _) = measured(1, || [total(), total()]);
+        assert_eq!(again, (view.sum(), 0));
     }
     let (dynamic, shared) =
         (ArrayD::<f64>::ones(vec![2, 2]), std::sync::Arc::new(array![1.0, 2.0]));
