@@ -70,6 +70,7 @@ impl Keys {
         let _span = trace::span("rank wide keys by radix sort", self.len());
         let (mark, mut sorter) = (Mark::now(), Sorter::default());
         budget::charge(Sorter::BYTES_PER_KEY.saturating_mul(self.len()))?;
+        budget::charge(Sorter::counter_bytes(self.len()))?;
         let order = sorter.order_wide(&self.data, self.words)?;
         let mut ranks = memory::zeros(self.len())?;
         let mut firsts: Vec<usize> = Vec::new();

@@ -24,6 +24,11 @@ scratch!(Sorter { items, counters });
 impl Sorter {
     pub const BYTES_PER_KEY: usize = 2 * size_of::<u64>();
 
+    /// The most that its counters take for so many `keys`.
+    pub fn counter_bytes(keys: usize) -> usize {
+        size_of::<usize>() * 4 * keys.min(1 << tuning::digit_bits())
+    }
+
     /// The positions of `keys` in stable order of `key >> ignored_bits`.
     pub fn order(&mut self, keys: &[u64], ignored_bits: u32) -> Result<&[u64]> {
         let (items, spare, counters) = self.start(keys.len())?;
