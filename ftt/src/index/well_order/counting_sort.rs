@@ -1,7 +1,7 @@
 //! One stable counting pass over all entries, on several threads.
 
 use crate::base::parallel::{self, Shared};
-use crate::base::{memory, scratch, simd};
+use crate::base::{budget, memory, simd};
 use crate::index::keys::packing::low_mask;
 use crate::index::pattern::projection::KeySource;
 use crate::index::pattern::{Pattern, Rows};
@@ -20,8 +20,11 @@ pub fn distribute<T: Scalar>(
     let threads = parallel::threads_for(2 * len).min((len / bins.max(1)).max(2));
     let blocks = |thread| parallel::blocks(parallel::share(len, threads, thread), tuning::block());
 
+    // A charge must not depend on the threads, so the others' counters are their scratch.
+    budget::charge(bins.saturating_mul(size_of::<usize>()))?;
     let mut cursors: Vec<usize> = Vec::new();
-    scratch::pad_to(&mut cursors, threads * bins)?;
+    memory::grow_uncharged(&mut cursors, threads * bins)?;
+    cursors.resize(threads * bins, 0);
 
     let tasks = cursors.chunks_mut(bins.max(1)).enumerate();
     parallel::for_each_with(threads, tasks, |scratch, (thread, counts)| {
