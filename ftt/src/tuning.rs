@@ -32,6 +32,7 @@ pub const SAMPLE_COST: f64 = 80.0;
 pub const LARGEST_BLOCK: usize = 1 << 10;
 pub const LONGEST_RANKED_ROW: usize = 192;
 pub const LARGEST_RANKED_BATCH: usize = 512;
+pub const MOST_MERGED_RUNS: usize = 64;
 pub const WIDEST_PANEL: usize = 256;
 
 ftt_plan::thresholds! {
@@ -94,9 +95,9 @@ ftt_plan::thresholds! {
     /// More write streams than this in one pass would miss the cache on every store.
     most_buckets: usize = 1 << 11, tested in 1..=64;
     /// Sorted runs of this mean length are merged rather than sorted anew.
-    merged_run: usize = 16, tested in 2..=16;
-    /// Merging sorted runs is given up once it has moved each entry this often.
-    merging_moves: usize = 4, tested in 0..=4;
+    merged_run: usize = 12, tested in 2..=16;
+    /// Merging more runs than this takes as long as a radix sort.
+    merged_runs: usize = MOST_MERGED_RUNS, tested in 1..=64;
     /// From this length on, searching for a row's end beats looking at each entry.
     long_row: usize = 48, tested in 1..=48;
 

@@ -114,6 +114,7 @@ choices! {
     ScaledCopy,
     ScaledCopies,
     Hashed,
+    Merged,
     WindowScanned,
     WindowMarked,
     WindowWrapped,

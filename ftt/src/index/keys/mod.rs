@@ -1,5 +1,6 @@
 //! Lists of keys of any width, and numbering them so that kernels need only narrow ones.
 
+pub mod merge_sort;
 pub mod packing;
 pub mod radix_sort;
 

@@ -3,12 +3,12 @@
 //! It looks only at the bits in which the keys differ, and at no more of those than it takes to tell
 //! most keys apart. The few that still tie are then sorted among themselves in the same way.
 
-use std::hint::select_unpredictable;
-
-use super::packing::low_mask;
+use super::merge_sort;
+use super::packing::{bits_for, low_mask};
 use crate::base::choices::{Choice, note};
 use crate::base::scratch::{self, scratch};
 use crate::base::{memory, simd};
+use crate::index::search::gallop;
 use crate::{Result, tuning};
 
 /// An item is a position, under a tag of the key's leading bits while a pass runs.
@@ -42,36 +42,52 @@ impl Sorter {
         Ok(items)
     }
 
-    /// As [`order`](Self::order), for keys in a few sorted runs that each overlap little of those before.
-    pub fn merge(&mut self, keys: &[u64], ignored_bits: u32) -> Result<&[u64]> {
-        scratch::pad_to(&mut self.items, 3 * keys.len())?;
+    /// As [`order`](Self::order), for keys in long sorted runs. They already ascend from the bit `ascending_from` up.
+    pub fn merge(
+        &mut self,
+        keys: &[u64],
+        ignored_bits: u32,
+        ascending_from: u32,
+    ) -> Result<&[u64]> {
+        let room = merge_sort::room_for(keys.len());
+        scratch::pad_to(&mut self.items, keys.len() + 2 * room)?;
         let (items, spare, counters) = self.start(keys.len())?;
-        let key = |position: u64| keys[position as usize] >> ignored_bits;
-        let (mut start, mut moves_left) = (0, tuning::merging_moves() * keys.len());
-        for run in keys.chunk_by(|a, b| a >> ignored_bits <= b >> ignored_bits) {
-            let (mut next, end) = (start, start + run.len());
-            let first = items[..start].partition_point(|&item| key(item) <= key(start as u64));
-            let Some(left) = moves_left.checked_sub(start - first) else {
-                note(Choice::MergingGivenUp);
-                sort(items, spare, counters, &|position| key(position as u64));
-                break;
-            };
-            // With their keys at hand, each turn of the merge waits for one load rather than two.
-            let (earlier, earlier_keys) = spare[..2 * (start - first)].split_at_mut(start - first);
-            earlier.copy_from_slice(&items[first..start]);
-            earlier_keys
-                .iter_mut()
-                .zip(&*earlier)
-                .for_each(|(slot, &item)| *slot = key(item) << ignored_bits);
-            let mut taken = 0;
-            while taken < earlier.len() && next < end {
-                let is_later = keys[next] < earlier_keys[taken];
-                items[first + taken + next - start] =
-                    select_unpredictable(is_later, next as u64, earlier[taken]);
-                (next, taken) = (next + usize::from(is_later), taken + usize::from(!is_later));
+        let leading = |position: usize| keys[position].checked_shr(ascending_from);
+        let (mut done, mut end) = (0, end_of_run(keys, 0, ignored_bits));
+        // Only a group of keys that agree in the leading bits can hold the end of a run.
+        while end < keys.len() {
+            let own = leading(end);
+            let start = gallop(done..end, |position| leading(position) != own);
+            done = gallop(end..keys.len(), |position| leading(position) == own);
+            let (mut ends, mut runs) = ([0; tuning::MOST_MERGED_RUNS], 0);
+            while end < done {
+                ends[runs.min(ends.len() - 1)] = end - start;
+                (runs, end) = (runs + 1, end_of_run(keys, end, ignored_bits));
             }
-            items[first + taken + next - start..next].copy_from_slice(&earlier[taken..]);
-            (start, moves_left) = (end, left);
+            let (group, items) = (&keys[start..done], &mut items[start..done]);
+            let (least, most) = bounds(group);
+            let (least, most) = (least >> ignored_bits, most >> ignored_bits);
+            let position_bits = bits_for(group.len());
+            if runs >= tuning::merged_runs() || (most - least).leading_zeros() < position_bits + 2 {
+                note(Choice::MergingGivenUp);
+                sort(items, spare, counters, &|position| keys[position] >> ignored_bits);
+                continue;
+            }
+            ends[runs] = group.len();
+            let (first, second) = spare.split_at_mut(room);
+            let merged =
+                merge_sort::merge_runs(&mut ends[..=runs], [first, second], &mut |first, slots| {
+                    for ((slot, key), position) in
+                        slots.iter_mut().zip(&group[first..]).zip(first as u64..)
+                    {
+                        *slot = ((key >> ignored_bits) - least + 1) << position_bits | position;
+                    }
+                });
+            let position = low_mask(position_bits);
+            items
+                .iter_mut()
+                .zip(merged)
+                .for_each(|(item, tagged)| *item = start as u64 + (tagged & position));
         }
         Ok(items)
     }
@@ -108,6 +124,13 @@ impl Sorter {
         );
         Ok((items, spare, &mut self.counters))
     }
+}
+
+/// Where the sorted run ends that begins at `start`.
+#[inline(always)]
+fn end_of_run(keys: &[u64], start: usize, ignored_bits: u32) -> usize {
+    let descends = |pair: &[u64]| pair[0] >> ignored_bits > pair[1] >> ignored_bits;
+    keys[start..].windows(2).position(descends).map_or(keys.len(), |last| start + last + 1)
 }
 
 fn sort(
@@ -240,9 +263,30 @@ mod tests {
                     let mut wanted: Vec<u64> = (0..len).collect();
                     wanted.sort_by_key(|&position| keys[position as usize] >> ignored);
                     assert_eq!(sorter.order(&keys, ignored).unwrap(), wanted);
-                    assert_eq!(sorter.merge(&keys, ignored).unwrap(), wanted);
+                    assert_eq!(sorter.merge(&keys, ignored, 64).unwrap(), wanted);
                 }
             }
+        }
+    }
+
+    #[test]
+    fn groups_of_runs_merge_stably() {
+        let (mut rng, mut sorter) = (StdRng::seed_from_u64(3), Sorter::default());
+        for most_runs in [1, 2, 3, 7, 64, 70] {
+            let mut keys = Vec::new();
+            for group in 0..5 {
+                for _ in 0..rng.random_range(most_runs / 2..=most_runs) {
+                    let first = keys.len();
+                    keys.extend(
+                        (0..rng.random_range(1..40))
+                            .map(|_| group << 9 | rng.random_range(0..512u64)),
+                    );
+                    keys[first..].sort_by_key(|key| key >> 2);
+                }
+            }
+            let mut wanted: Vec<u64> = (0..keys.len() as u64).collect();
+            wanted.sort_by_key(|&position| keys[position as usize] >> 2);
+            assert_eq!(sorter.merge(&keys, 2, 9).unwrap(), wanted);
         }
     }
 

@@ -104,8 +104,10 @@ impl BucketSorter {
             }
             return Ok(());
         }
-        let has_few_runs = has_few_runs(keys, order);
-        if !has_few_runs && let Some(places) = rank_in_groups(keys, order, &mut self.cursors)? {
+        let runs = few_runs(keys, order);
+        // Each group that is merged costs a set-up, and ranking costs the same however many there are.
+        let are_long = runs.is_some_and(|runs| runs * tuning::most_ranked() / 2 <= len);
+        if !are_long && let Some(places) = rank_in_groups(keys, order, &mut self.cursors)? {
             note(Choice::SortByRanking);
             for ((&place, &key), value) in places.iter().zip(keys).zip(values) {
                 sorted_keys[place as usize] = key;
@@ -113,9 +115,9 @@ impl BucketSorter {
             }
             return Ok(());
         }
-        let positions = if has_few_runs {
+        let positions = if runs.is_some() {
             note(Choice::SortByMerging);
-            self.sorter.merge(keys, shift)?
+            self.sorter.merge(keys, shift, order.ascending_from)?
         } else {
             self.sorter.order(keys, shift)?
         };
@@ -170,18 +172,20 @@ fn rank_in_groups<'a>(
     Ok(Some(&places[..len]))
 }
 
-/// Whether a group of keys that agree in the leading bits mostly holds only one or two sorted runs.
-fn has_few_runs(keys: &[u64], order: Order) -> bool {
+/// The sorted runs of the keys, if those are long, and a group that agrees in the leading bits has few.
+fn few_runs(keys: &[u64], order: Order) -> Option<usize> {
     let (shift, pairs) = (order.settled_below, keys.iter().zip(&keys[1..]));
-    order.ascending_from < u64::BITS
-        && simd::vectorized(
-            #[inline(always)]
-            || {
-                let descents = pairs.clone().filter(|&(a, b)| a >> shift > b >> shift).count();
-                let groups = pairs.filter(|&(a, b)| (a ^ b) >> order.ascending_from != 0).count();
-                descents <= (groups + 1).min(keys.len() / tuning::merged_run())
-            },
-        )
+    let within_group = low_mask(order.ascending_from);
+    simd::vectorized(
+        #[inline(always)]
+        || {
+            let descents = pairs.clone().filter(|&(a, b)| a >> shift > b >> shift).count();
+            let groups = || 1 + pairs.filter(|&(a, b)| a ^ b > within_group).count();
+            (descents <= keys.len() / tuning::merged_run()
+                && descents < tuning::merged_runs() * groups())
+            .then_some(descents + 1)
+        },
+    )
 }
 
 /// Where each bin begins; that of a key is `(key >> shift) - first`.

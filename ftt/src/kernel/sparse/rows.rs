@@ -9,7 +9,7 @@
 //! | has few products | `ranked`, or `inserted` if the whole result is small |
 //! | has one term, and many products or neighbours like it | none: a scaled copy |
 //! | spans a range of columns that its products repay | `window` |
-//! | is scattered wider | `hashed` |
+//! | is scattered wider | `sorted` |
 //! | has more terms than a run | `long`, which takes those above for each run |
 
 use std::ops::Range;
@@ -17,9 +17,10 @@ use std::ops::Range;
 use crate::base::choices::{Choice, note};
 use crate::base::long_sums::longest_run;
 use crate::base::scratch::scratch;
+use crate::index::keys::packing::bits_for;
 use crate::index::pattern::assemble::Run;
 use crate::kernel::inner::accumulators::{
-    Hashed, Intersection, Product, Ranked, Span, Task, Terms, Window, drop_zeros, inserted, locate,
+    Intersection, Product, Ranked, Sorted, Span, Task, Terms, Window, drop_zeros, inserted, locate,
     long,
 };
 use crate::kernel::inner::{Kernels, kernels};
@@ -28,11 +29,18 @@ use crate::{Result, Scalar, tuning};
 pub struct Scratch<T> {
     spans: Vec<Span>,
     ranked: Ranked<T>,
-    window: Window<T>,
-    hashed: Hashed<T>,
+    singly: Singly<T>,
 }
+scratch!(Scratch<T> { spans, ranked, singly });
 
-scratch!(Scratch<T> { spans, ranked, window, hashed });
+/// The accumulators that take one row at a time.
+struct Singly<T> {
+    window: Window<T>,
+    sorted: Sorted<T>,
+    /// Whether most products of the last row shared their columns, as a guess at the next row's.
+    shared_columns: bool,
+}
+scratch!(Singly<T> { window, sorted } and shared_columns);
 
 /// Appends the task's rows to `run`, with their numbers as keys.
 #[inline(never)]
@@ -112,10 +120,9 @@ pub fn multiply_rows<T: Scalar>(
             continue;
         }
         row += 1;
-        let (entries, (window, hashed)) =
-            (offsets[start]..offsets[row], (&mut scratch.window, &mut scratch.hashed));
+        let entries = offsets[start]..offsets[row];
         let mut sum_run = |entries: Range<usize>, run: &mut Run<T>| {
-            sum_row(kernels, product, &terms_of(entries), (window, hashed), run)
+            sum_row(kernels, product, &terms_of(entries), &mut scratch.singly, run)
         };
         let count = match entries.len() <= longest_run::<T>() {
             true => sum_run(entries, run)?,
@@ -130,10 +137,9 @@ pub fn multiply_rows<T: Scalar>(
 #[inline(always)]
 fn sum_row<T: Scalar>(
     kernels: &dyn Kernels<T>,
-
     product: &Product<'_, T>,
     terms: &Terms<'_, T>,
-    (window, hashed): (&mut Window<T>, &mut Hashed<T>),
+    Singly { window, sorted, shared_columns }: &mut Singly<T>,
     run: &mut Run<T>,
 ) -> Result<usize> {
     let (products, width) = (terms.products(), product.intersection.width);
@@ -151,12 +157,20 @@ fn sum_row<T: Scalar>(
     let slots = usize::try_from(reach.end - reach.start).unwrap_or(usize::MAX);
     let largest =
         product.largest_window.max(products.saturating_mul(2 * tuning::table_sparseness()));
-    if slots <= largest.min(products.saturating_mul(tuning::marked_sparseness())) {
-        kernels.sum_in_window(window, terms, reach, run)
-    } else {
-        note(Choice::Hashed);
-        hashed.sum(terms, products.min(slots), run)
-    }
+    let fits_window = slots <= largest.min(products.saturating_mul(tuning::marked_sparseness()));
+    // Each level of merging costs about as much as a window that is one more cache wide.
+    let levels = bits_for(terms.scales.len()) as usize;
+    let suits_merging = !*shared_columns
+        && terms.scales.len() <= tuning::merged_runs()
+        && slots / tuning::scanned_sparseness().max(4) > products
+        && (!fits_window || slots.saturating_mul(size_of::<T>()) > levels * tuning::cached_bytes());
+    let count = match (suits_merging, fits_window) {
+        (true, _) => sorted.merge(terms, run)?,
+        (false, true) => kernels.sum_in_window(window, terms, reach, run)?,
+        (false, false) => sorted.hash(terms, run)?,
+    };
+    *shared_columns = 2 * count < products;
+    Ok(count)
 }
 
 /// Up to how many products a row is ranked rather than summed in a window. That depends on the columns that such rows

@@ -6,16 +6,16 @@
 //! Unsafe code relies on a pattern's columns being distinct and within the shape. So only for built-in
 //! scalars does `is_zero` tell an unused slot; for others, the slots in use are noted apart.
 
-mod hashed;
 pub mod inserted;
 mod intersection;
 pub mod long;
 mod ranked;
+mod sorted;
 mod terms;
 mod window;
 
-pub use hashed::Hashed;
 pub use intersection::{Intersection, Product, Task, locate};
 pub use ranked::Ranked;
+pub use sorted::Sorted;
 pub use terms::{Span, Terms, drop_zeros};
 pub use window::Window;
