@@ -89,7 +89,7 @@ choices! {
     JoinSorted,
     JoinGivenUp,
     JoinInSegments,
-    KeysAsSlots,
+    KeysAsMarks,
     KeysHashed,
     LinkDirectly,
     LinkByOffsets,

@@ -2,15 +2,17 @@
 
 use std::hint::select_unpredictable;
 
+use super::marks;
 use crate::base::choices::{Choice, note};
 use crate::base::{memory, simd};
 use crate::index::keys::check_countable;
 use crate::{Result, tuning};
 
 pub enum Directory<'a> {
-    /// For keys that lie close: for every 32 numbers, the place of their first key and a bit for each key.
+    /// For keys that lie close: their marks, which reach one past the last.
     Marked {
-        groups: Vec<[u32; 2]>,
+        words: Vec<u64>,
+        beyond: u64,
         absent: u32,
     },
     Binned(Bins<'a>),
@@ -21,37 +23,29 @@ impl<'a> Directory<'a> {
     pub fn new(keys: &'a [u64], searches: usize) -> Result<Self> {
         check_countable(keys.len())?;
         let worthwhile = searches.saturating_mul(tuning::lopsided()) >= keys.len();
-        let count = keys.last().map_or(0, |&last| last / 32 + 1);
-        if !worthwhile || count > (tuning::table_sparseness() * keys.len()) as u64 {
+        let last = keys.last().map_or(0, |&last| last);
+        if !worthwhile || last / marks::PER_WORD > marks::most_words(keys.len(), searches) as u64 {
             return Bins::new(keys, worthwhile).map(Self::Binned);
         }
         note(Choice::DirectoryOfMarks);
-        let mut groups = memory::with_capacity(count as usize)?;
-        groups.resize(count as usize, [0; 2]);
-        for (place, key) in keys.iter().enumerate().rev() {
-            let [first, marks] = &mut groups[(key / 32) as usize];
-            (*first, *marks) = (place as u32, *marks | 1 << (key % 32));
-        }
-        Ok(Self::Marked { groups, absent: keys.len() as u32 })
+        let mut words = memory::zeros(((last + 1) / marks::PER_WORD) as usize + 1)?;
+        marks::set(&mut words, keys.iter().copied());
+        Ok(Self::Marked { words, beyond: last + 1, absent: keys.len() as u32 })
     }
 
     /// Finds the place of each `wanted` key, or the length of the list if it is not there.
     pub fn find<K: Copy + Into<u64>>(&self, wanted: &[K], places: &mut [u32]) {
         match self {
             Self::Binned(bins) => bins.find(wanted, places),
-            Self::Marked { groups, absent } => simd::vectorized(
+            &Self::Marked { ref words, beyond, absent } => simd::vectorized(
                 #[inline(always)]
                 || {
-                    for (place, key) in places.iter_mut().zip(wanted.iter().map(|&key| key.into()))
-                    {
-                        let group =
-                            usize::try_from(key / 32).ok().and_then(|group| groups.get(group));
-                        let ([first, marks], bit) =
-                            (group.copied().unwrap_or([0; 2]), 1 << (key % 32));
+                    for (place, &key) in places.iter_mut().zip(wanted) {
+                        let mark = key.into().min(beyond);
                         *place = select_unpredictable(
-                            marks & bit != 0,
-                            first + (marks & (bit - 1)).count_ones(),
-                            *absent,
+                            marks::is_set(words, mark),
+                            marks::rank(words, mark),
+                            absent,
                         );
                     }
                 },

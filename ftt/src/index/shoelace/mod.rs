@@ -7,6 +7,7 @@
 pub mod directory;
 pub mod join;
 pub mod key_index;
+mod marks;
 pub mod matcher;
 pub mod tries;
 
