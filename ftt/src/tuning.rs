@@ -237,6 +237,24 @@ pub fn shared_work() -> usize {
     2 * work_per_thread()
 }
 
+/// Weighing the ways to multiply a sparse pair. One that is sorted sooner is not weighed.
+#[inline(always)]
+pub fn weighing_cost() -> f64 {
+    40.0 * call_cost()
+}
+
+/// Entering one key in an index that is cached, or is filled in order.
+#[inline(always)]
+pub fn cached_index_cost() -> f64 {
+    4.0 * entry_cost()
+}
+
+/// The same for any other index. One thread fills it while the others wait.
+#[inline(always)]
+pub fn scattered_index_cost() -> f64 {
+    14.0 * entry_cost()
+}
+
 /// A bucket that is larger than this is worth a pass to divide it.
 #[inline(always)]
 pub fn largest_bucket() -> usize {

@@ -88,6 +88,7 @@ choices! {
     JoinIntoCells,
     JoinSorted,
     JoinGivenUp,
+    JoinLed,
     JoinInSegments,
     KeysAsMarks,
     KeysHashed,

@@ -23,7 +23,7 @@ use crate::index::shoelace::join::Join;
 use crate::index::shoelace::key_index::KeyIndex;
 use crate::index::well_order::known::Order;
 use crate::index::well_order::well_order_owned;
-use crate::kernel::unary::regroup::{Columns, order_after};
+use crate::kernel::unary::regroup::{Columns, order_after, regroup, regrouping_cost};
 use crate::kernel::unary::scatter::{parts, scatter};
 use crate::kernel::{Labeled, Sparse, Target};
 use crate::scalar::{Factors, accumulate, begin_sum, take};
@@ -35,6 +35,8 @@ pub struct HashJoin {
     pub cost: f64,
     /// Whether the first operand is the one that is indexed.
     is_swapped: bool,
+    /// Whether that one is first sorted by the other's first label, which divides its index into cached segments.
+    is_led: bool,
     /// What the listed products keep of their order, unless they go to cells.
     pub listed: Option<Order>,
 }
@@ -57,6 +59,29 @@ fn most_listed<T>(pair: &Pair<'_, T>) -> usize {
 
 fn listing_cost(order: Order, products: f64) -> f64 {
     4.0 * tuning::entry_cost() * products + order.cost(products)
+}
+
+/// The axes of `indexed`, beginning with the first label of `passed`, if that divides it into segments that fit the cache.
+fn led_axes<T>(passed: Operand<'_, '_, T>, indexed: Operand<'_, '_, T>) -> Option<PerAxis> {
+    let first = indexed.axis_of(*passed.labels.first()?)?;
+    let others = (0..indexed.labels.len()).filter(|&axis| axis != first);
+    (indexed.tensor.len() / indexed.tensor.shape[first] <= tuning::largest_bucket())
+        .then(|| std::iter::once(first).chain(others).collect())
+}
+
+/// What it costs to index an operand in the cheaper way, and whether that sorts it first.
+fn indexing_cost<T>(passed: Operand<'_, '_, T>, indexed: Operand<'_, '_, T>) -> (f64, bool) {
+    let (keys, led) = (indexed.tensor.len(), led_axes(passed, indexed));
+    let cached = keys as f64 * tuning::cached_index_cost();
+    if keys <= tuning::largest_bucket() || led.as_ref().is_some_and(|axes| axes[0] == 0) {
+        return (cached, false);
+    }
+    // With no label of its own, an operand's keys are its stored ones.
+    let are_in_order = labels_where(&passed.labels, &|label| indexed.has(label)) == indexed.labels;
+    let whole = if are_in_order { cached } else { keys as f64 * tuning::scattered_index_cost() };
+    let sorted =
+        led.map(|axes| cached + regrouping_cost(&indexed.tensor, &axes, 1, Columns::Sorted));
+    sorted.filter(|&sorted| sorted < whole).map_or((whole, false), |sorted| (sorted, true))
 }
 
 impl HashJoin {
@@ -82,18 +107,15 @@ impl HashJoin {
         // Real patterns often agree far beyond chance.
         let products =
             products.max(pair.first.tensor.len().min(pair.second.tensor.len()) as f64 / 2.0);
-        let shares_first_axis = pair.first.labels.first() == pair.second.labels.first();
         let (entry, mut best) = (tuning::entry_cost(), None::<Self>);
         for (is_swapped, passed, indexed) in
             [(false, &pair.first, &pair.second), (true, &pair.second, &pair.first)]
         {
-            let (len, keys) = (passed.tensor.len(), indexed.tensor.len());
-            // One thread builds an index of the whole, and a large one misses the cache.
-            let is_cached = keys <= tuning::largest_bucket() || shares_first_axis;
-            let joining = entry * (len + keys * if is_cached { 4 } else { 10 }) as f64;
+            let (len, (indexing, is_led)) = (passed.tensor.len(), indexing_cost(passed, indexed));
+            let joining = entry * len as f64 + indexing;
             let mut offer = |cost: f64, listed| {
                 if best.is_none_or(|best| cost < best.cost) {
-                    best = Some(Self { cost, is_swapped, listed });
+                    best = Some(Self { cost, is_swapped, is_led, listed });
                 }
             };
             if is_dense || may_take_cells {
@@ -126,11 +148,21 @@ impl HashJoin {
     }
 
     /// The operand that is passed over, and then the one that is indexed.
-    fn roles<'p, 'a, T>(&self, pair: &'p Pair<'a, T>) -> ([Operand<'p, 'a, T>; 2], Factors) {
-        match self.is_swapped {
-            false => ([&pair.first, &pair.second], pair.factors),
-            true => ([&pair.second, &pair.first], pair.factors.reversed()),
+    fn roles<'p, 'a, T: Scalar>(
+        &self,
+        pair: &'p Pair<'a, T>,
+    ) -> Result<(Operand<'p, 'a, T>, Labeled<Sparse<'p, T>>, Factors)> {
+        let (passed, indexed, factors) = match self.is_swapped {
+            false => (&pair.first, &pair.second, pair.factors),
+            true => (&pair.second, &pair.first, pair.factors.reversed()),
+        };
+        let (mut tensor, mut labels) = (indexed.tensor.borrowed(), indexed.labels.clone());
+        if let Some(axes) = led_axes(passed, indexed).filter(|_| self.is_led) {
+            note(Choice::JoinLed);
+            (tensor, labels) =
+                (regroup(tensor, &axes, 1, Columns::Sorted)?, picked(&labels, &axes));
         }
+        Ok((passed, Labeled { tensor, labels }, factors))
     }
 
     pub fn multiply_into<T: Scalar>(
@@ -140,7 +172,7 @@ impl HashJoin {
     ) -> Result<()> {
         let _span = trace::span("hash join", pair.len());
         note(Choice::JoinIntoCells);
-        let (([passed, indexed], factors), mut index) = (self.roles(pair), Recycled::default());
+        let ((passed, ref indexed, factors), mut index) = (self.roles(pair)?, Recycled::default());
         let strides: PerAxis<u64> =
             target.strides_of(&indexed.labels).iter().map(|&stride| stride as u64).collect();
         let (join, partner_cells) =
@@ -174,7 +206,7 @@ impl HashJoin {
         progress: Progress<'_>,
     ) -> Result<Option<Sparse<'a, T>>> {
         let _span = trace::span("hash join", pair.len());
-        let (([passed, indexed], factors), mut index) = (self.roles(pair), Recycled::default());
+        let ((passed, ref indexed, factors), mut index) = (self.roles(pair)?, Recycled::default());
         let affordable =
             2.5 * rival_cost / (listing_cost(order, pair.len() as f64) / pair.len() as f64);
         let most = most_listed(pair).min(affordable as usize);

@@ -43,7 +43,7 @@ fn choose<T: Scalar>(
     shape: &[usize],
     is_dense: bool,
 ) -> (Sorted, Option<(HashJoin, f64)>) {
-    if pair.len() as f64 * tuning::sort_cost() < 40.0 * tuning::call_cost() {
+    if pair.len() as f64 * tuning::sort_cost() < tuning::weighing_cost() {
         return (Sorted::ByRows(ByRows::at_a_glance(pair, out)), None);
     }
     let (cost, sorted) =
