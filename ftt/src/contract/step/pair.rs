@@ -111,9 +111,6 @@ fn suits_dense<T: Scalar>(step: &Step<'_, T>, side: usize, entries: usize, out: 
     {
         return false;
     }
-    let cells_of = |node: &Node<'_, T>, test: &dyn Fn(usize) -> bool| {
-        cells(&picked(node.tensor.shape(), &node.axes_of(&labels_where(&node.labels, test))))
-    };
     let partners = other.tensor.len() as f64;
     let uses_per_entry = partners / cells_of(other, &|label| node.has(label));
     let terms_per_cell = partners / cells_of(other, &|label| has(out, label));
@@ -127,8 +124,8 @@ fn suits_dense<T: Scalar>(step: &Step<'_, T>, side: usize, entries: usize, out: 
         && (is_wide || entries >= tuning::dense_enough() * all)
 }
 
-/// Whether the factor on `side` is best looked up in a table: a sparse one has all its labels, and more entries than it
-/// has cells; and most look-ups are not in vain.
+/// Whether the factor on `side` is best looked up in a table: a sparse one has more entries than it has cells, each of
+/// those meets less than a vector of them, and most look-ups are not in vain.
 fn suits_table<T: Scalar>(step: &Step<'_, T>, side: usize) -> bool {
     let (node, other) = (&step[side], &step[1 - side]);
     let all = cells(node.tensor.shape());
@@ -136,8 +133,13 @@ fn suits_table<T: Scalar>(step: &Step<'_, T>, side: usize) -> bool {
         && !other.tensor.is_dense()
         && all <= other.tensor.len() as f64
         && node.tensor.len() as f64 >= tuning::dense_enough() / 4.0 * all
-        && node.labels.len() < other.labels.len()
-        && node.labels.iter().all(|&label| other.has(label))
+        && other.labels.iter().any(|&label| !node.has(label))
+        && cells_of(node, &|label| !other.has(label)) <= tuning::dense_width().max(1.0)
+}
+
+/// The cells that the labels span which pass `test`.
+fn cells_of<T>(node: &Node<'_, T>, test: &dyn Fn(usize) -> bool) -> f64 {
+    cells(&picked(node.tensor.shape(), &node.axes_of(&labels_where(&node.labels, test))))
 }
 
 /// Makes the sparse factors dense that suit it, for a result that `has_cells` or not.
@@ -169,10 +171,7 @@ fn thin_mostly_zero<T: Scalar>(step: &mut Step<'_, T>, out: &[usize]) -> Result<
         let Operand::Dense(dense) = &node.tensor else { continue };
         let spreads = node.labels.iter().any(|&label| !other.has(label));
         // Looking at every cell must not cost more than the product would.
-        let shared = cells(&picked(
-            &dense.shape,
-            &node.axes_of(&labels_where(&node.labels, &|label| other.has(label))),
-        ));
+        let shared = cells_of(node, &|label| other.has(label));
         if !spreads || (other.tensor.len() as f64) < shared {
             continue;
         }

@@ -3,8 +3,10 @@
 //! A wide row goes in panels of as many columns as the registers hold, and reads its entries once for each panel. The
 //! time goes to reading the dense data, so that is asked for ahead.
 
+use std::ops::Range;
+
 use super::isa::{CHAINS, Isa};
-use super::lanes::{panel_start, store, store_panel, zeros};
+use super::lanes::{QUAD, panel_start, store, store_panel, zeros};
 use crate::base::choices::{Choice, note};
 use crate::base::long_sums::{cells_in_pairs, longest_run};
 use crate::base::parallel::Shared;
@@ -22,17 +24,6 @@ pub struct Rows<'a, T, Place> {
     pub dense: Cells<'a, T>,
     /// Sparse, then dense.
     pub factors: Factors,
-}
-
-impl<T, Place> Rows<'_, T, Place> {
-    #[inline(always)]
-    fn iter(&self) -> impl Iterator<Item = (&[Place], &[T])> {
-        let first = self.offsets[0];
-        self.offsets.windows(2).map(move |row| {
-            let entries = row[0] - first..row[1] - first;
-            (&self.places[entries.clone()], &self.values[entries])
-        })
-    }
 }
 
 impl<T: Scalar, Place> Rows<'_, T, Place> {
@@ -191,25 +182,33 @@ pub unsafe fn combine_rows<T: Scalar, I: Isa<T>>(
     add: bool,
 ) {
     let scattered = rows.dense.len() * size_of::<T>() > 4 * tuning::cached_bytes();
-    let mut upcoming = rows
+    let upcoming = rows
         .places
         .get(tuning::prefetch_distance() / 2..)
         .filter(|_| scattered)
         .unwrap_or_default();
-    let cells = (rows.offsets.len() - 1) * width;
-    for (number, row) in rows.iter().enumerate() {
-        let (first, mut done) = (starts.get(number).copied().unwrap_or(number * width), 0);
-        if first == SKIPPED {
-            continue;
-        }
-        // The next row overwrites the padding, so whole vectors can be stored.
-        let is_overwritten = !add && starts.is_empty() && first + reach <= cells;
-        // SAFETY: the caller's promise, since those are cells of the next rows.
-        let slots = unsafe { out.slice(first, if is_overwritten { reach } else { width }) };
+    let (count, first_entry) = (rows.offsets.len() - 1, rows.offsets[0]);
+    // Choosing the panels would cost a narrow row as much as its sums do, so all share one choice.
+    let group = if width <= 4 * QUAD { count } else { 1 };
+    for first_row in (0..count).step_by(group.max(1)) {
+        let mut done = 0;
         macro_rules! panels {
             ($($lanes:literal)*) => {$(
                 while let Some(start) = panel_start::<$lanes>(done, widths, I::VECTORIZED) {
-                    done = store_panel(slots, panel::<T, $lanes>(isa, rows, row, upcoming, start), [start, done], add).min(width);
+                    // The next row overwrites the padding, so whole vectors can be stored.
+                    let is_overwritten = !add && starts.is_empty() && (done == 0 || group == 1);
+                    for number in first_row..first_row + group {
+                        let first = starts.get(number).copied().unwrap_or(number * width);
+                        if first == SKIPPED {
+                            continue;
+                        }
+                        let len = if is_overwritten && first + reach <= count * width { reach } else { width };
+                        // SAFETY: the caller's promise, since those are cells of this row or the next ones.
+                        let slots = unsafe { out.slice(first, len) };
+                        let entries = rows.offsets[number] - first_entry..rows.offsets[number + 1] - first_entry;
+                        store_panel(slots, panel::<T, $lanes>(isa, rows, entries, upcoming, start), [start, done], add);
+                    }
+                    done = width.min(start + $lanes);
                 }
             )*};
         }
@@ -222,8 +221,11 @@ pub unsafe fn combine_rows<T: Scalar, I: Isa<T>>(
             }
             panels!(16 12);
         }
-        panels!(8 4 1);
-        upcoming = upcoming.get(row.0.len()..).unwrap_or_default();
+        panels!(8 4);
+        if I::VECTORIZED {
+            panels!(2);
+        }
+        panels!(1);
     }
 }
 
@@ -231,13 +233,13 @@ pub unsafe fn combine_rows<T: Scalar, I: Isa<T>>(
 fn panel<T: Scalar, const LANES: usize>(
     isa: impl Isa<T>,
     rows: &Rows<'_, T, u64>,
-    (places, values): (&[u64], &[T]),
+    entries: Range<usize>,
     upcoming: &[u64],
     start: usize,
 ) -> [T; LANES] {
     let mut sums: [T; LANES] = zeros();
-    let values = &values[..places.len()];
-    for entry in 0..places.len() {
+    let (places, values) = (&rows.places[..entries.end], &rows.values[..entries.end]);
+    for entry in entries {
         let (place, value) = (places[entry], &values[entry]);
         if let Some(&later) = upcoming.get(entry) {
             simd::prefetch_segment(rows.dense.as_raw(), later as usize + start, LANES);
@@ -299,7 +301,7 @@ pub unsafe fn add_segments<T: Scalar, I: Isa<T>>(
         )*};
     }
     if I::VECTORIZED {
-        panels!(16 12 8 4);
+        panels!(16 12 8 4 2);
     }
     panels!(1);
 }

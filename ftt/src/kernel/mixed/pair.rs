@@ -93,7 +93,7 @@ pub fn is_contiguous<T>(dense: &Labeled<Dense<'_, T>>, labels: &[usize]) -> bool
 
 /// The cells that a segment of this width takes in a copy: whole vectors, if it is short.
 pub fn pitch_for<T: Scalar>(width: usize) -> usize {
-    if is_built_in::<T>() && (2..4 * QUAD).contains(&width) {
+    if is_built_in::<T>() && (3..4 * QUAD).contains(&width) {
         width.next_multiple_of(QUAD)
     } else {
         width
@@ -102,7 +102,11 @@ pub fn pitch_for<T: Scalar>(width: usize) -> usize {
 
 /// How often the entries are passed over for a width that is not padded.
 pub fn passes_for<T: Scalar>(width: usize) -> f64 {
-    let narrow = if width < QUAD { width } else { 1 + usize::from(pitch_for::<T>(width) > width) };
+    let narrow = if width < QUAD {
+        width.div_ceil(2)
+    } else {
+        1 + usize::from(pitch_for::<T>(width) > width)
+    };
     narrow.max(width / (8 * QUAD)) as f64
 }
 

@@ -13,16 +13,20 @@ use super::pair::{
 use super::slabs;
 use crate::base::axes::{PerAxis, has, labels_where, picked, places_of, row_major_strides};
 use crate::base::choices::{Choice, note};
-use crate::base::memory;
 use crate::base::parallel::{self, Shared};
+use crate::base::scratch;
 use crate::index::pattern::projection::{Projection, padded};
 use crate::kernel::inner::kernels;
-use crate::kernel::inner::rows::Scattered;
+use crate::kernel::inner::lanes::zeros;
+use crate::kernel::inner::rows::{Rows, Scattered};
 use crate::kernel::loop_nest::Axis;
 use crate::kernel::unary::scatter::{self, add_terms};
-use crate::kernel::{Cells, Target, dense};
+use crate::kernel::{Cells, Prior, Target, dense};
 use crate::scalar::accumulate;
 use crate::{Result, Scalar, tuning};
+
+/// The runs of entries that are summed in one call of a kernel.
+const RUNS: usize = 16;
 
 /// The cheapest way to scatter a product.
 pub struct Scatter {
@@ -97,16 +101,22 @@ impl Scatter {
         }
         note(Choice::ScatterIntoCopy);
         let (mut shape, mut sums): (PerAxis, _) =
-            (picked(target.shape, &axes[0]), memory::zeros(len)?);
+            (picked(target.shape, &axes[0]), scratch::stale_cells(len)?);
         // One label stands for the whole segment.
         labels.extend(width_labels.first().copied());
         shape.extend(width_labels.first().map(|_| lanes));
         add_entries(
             &mixed,
             lanes,
-            Target { progress: target.progress, ..Target::zeros(&mut sums, &shape, &labels) },
+            Target {
+                progress: target.progress,
+                prior: Prior::Stale,
+                ..Target::zeros(&mut sums, &shape, &labels)
+            },
         )?;
-        dense::copy(moves, [0; 3], Cells::new(&sums), target.data, target.prior)
+        dense::copy(moves, [0; 3], Cells::new(&sums), target.data, target.prior)?;
+        scratch::spare(sums);
+        Ok(())
     }
 }
 
@@ -127,7 +137,11 @@ fn add_entries<T: Scalar>(mixed: &Mixed<'_, T>, lanes: usize, target: Target<'_,
             let (places, cells) =
                 (segments.fill(block.clone(), for_places), cells.fill(block.clone(), for_cells));
             let (values, places) = (&values[block][..cells.len()], &places[..cells.len()]);
-            if lanes == 1 {
+            let entries = Scattered { places, cells, values, dense, factors };
+            if has_long_runs(cells) {
+                // SAFETY: as above, and the cells of a segment differ only in the dense labels.
+                unsafe { add_runs(&entries, lanes, out) };
+            } else if lanes == 1 {
                 let product = move |entry: usize| {
                     factors.product(&values[entry], &dense[places[entry] as usize])
                 };
@@ -135,18 +149,64 @@ fn add_entries<T: Scalar>(mixed: &Mixed<'_, T>, lanes: usize, target: Target<'_,
                 unsafe { add_terms(cells, product, out) };
             } else {
                 note(Choice::ScatterSegments);
-                // SAFETY: as above, and the cells of a segment differ only in the dense labels.
-                unsafe {
-                    kernels().add_segments(
-                        &Scattered { places, cells, values, dense, factors },
-                        lanes,
-                        out,
-                    )
-                };
+                // SAFETY: as above.
+                unsafe { kernels().add_segments(&entries, lanes, out) };
             }
         }
         Ok(())
     })
+}
+
+/// Whether neighbouring entries mostly share their cell, by a few samples.
+fn has_long_runs(cells: &[u64]) -> bool {
+    const SAMPLES: usize = 8;
+    let length = (tuning::loop_cost() / tuning::cell_cost()) as usize + 1;
+    let is_long = |n: &usize| {
+        let near = cells[n * cells.len() / SAMPLES..].get(..=length);
+        near.is_some_and(|near| near[0] == near[length] && near[0] == near[1])
+    };
+    2 * (0..SAMPLES).filter(is_long).count() > SAMPLES
+}
+
+/// Where the next runs of equal `cells` end, after a zero, and the cell of each. Returns their number.
+fn next_runs(cells: &[u64], offsets: &mut [usize; RUNS + 1], starts: &mut [usize; RUNS]) -> usize {
+    for (run, start) in starts.iter_mut().enumerate() {
+        let rest = &cells[offsets[run]..];
+        let Some(&cell) = rest.first() else { return run };
+        // Whole vectors are compared first.
+        let whole = rest.as_chunks::<4>().0.iter().take_while(|&&four| four == [cell; 4]).count();
+        let len = 4 * whole + rest[4 * whole..].iter().take_while(|&&other| other == cell).count();
+        (offsets[run + 1], *start) = (offsets[run] + len, cell as usize);
+    }
+    RUNS
+}
+
+/// Sums each run of entries with one cell in registers, as a row: through memory, each addition would wait for the last.
+///
+/// # Safety
+///
+/// No other thread may use the cells of `entries`.
+unsafe fn add_runs<T: Scalar>(entries: &Scattered<'_, T>, lanes: usize, out: &Shared<'_, T>) {
+    note(Choice::ScatterRuns);
+    let &Scattered { mut places, mut cells, mut values, dense, factors } = entries;
+    let (mut offsets, mut starts) = ([0; RUNS + 1], [0; RUNS]);
+    while !cells.is_empty() {
+        let runs = next_runs(cells, &mut offsets, &mut starts);
+        let rows = Rows { offsets: &offsets[..=runs], places, values, dense, factors };
+        if lanes == 1 {
+            let mut sums: [T; RUNS] = zeros();
+            kernels().dot_rows_at(&rows, &mut sums[..runs], false);
+            for (&cell, sum) in starts[..runs].iter().zip(sums) {
+                // SAFETY: the caller's promise.
+                accumulate(unsafe { out.at(cell) }, sum);
+            }
+        } else {
+            // SAFETY: the caller's promise.
+            unsafe { kernels().combine_rows(&rows, [lanes; 2], (&starts[..runs], out), true) };
+        }
+        let done = offsets[runs];
+        (places, cells, values) = (&places[done..], &cells[done..], &values[done..]);
+    }
 }
 
 /// Each row has one dense factor, and its columns are its cells: a transposed matrix times a vector.
