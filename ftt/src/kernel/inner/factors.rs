@@ -7,7 +7,6 @@ use std::ops::Range;
 
 use super::isa::Isa;
 use super::lanes::{QUAD, panel_start, store_panel, zero_rows, zeros};
-use super::loops::sum_in_lanes;
 use crate::Scalar;
 use crate::base::parallel::Shared;
 use crate::base::simd;
@@ -72,10 +71,10 @@ pub struct Terms<'a, T> {
 #[inline(always)]
 pub unsafe fn add_terms<T: Scalar, I: Isa<T>>(isa: I, terms: &Terms<'_, T>, out: &Shared<'_, T>) {
     if const { I::VECTORIZED }
-        && let [first, second] = *terms.factors
+        && let ([first, second], false) = (terms.factors, terms.is_summed)
     {
         // SAFETY: the caller's promise, passed on.
-        return unsafe { add_with::<T, I, true>(isa, terms, &[first, second], out) };
+        return unsafe { add_with::<T, I, true>(isa, terms, &[*first, *second], out) };
     }
     // SAFETY: the caller's promise, passed on.
     unsafe { add_with::<T, I, false>(isa, terms, terms.factors, out) }
@@ -89,24 +88,6 @@ unsafe fn add_with<T: Scalar, I: Isa<T>, const IS_PAIR: bool>(
     out: &Shared<'_, T>,
 ) {
     let (&Terms { scales, width, reach, cells, is_summed, .. }, mut start) = (terms, 0);
-    if const { IS_PAIR || !I::VECTORIZED }
-        && let (true, [first, second]) = (is_summed, factors)
-    {
-        if const { I::VECTORIZED } && reach <= 4 * QUAD && reach.is_multiple_of(QUAD) {
-            // SAFETY: the caller's promise, passed on.
-            return unsafe { add_short_dots(isa, terms, [*first, *second], out) };
-        }
-        for (entry, (&cell, scale)) in cells.iter().zip(scales).enumerate() {
-            let dot = sum_in_lanes::<T, true>(
-                isa,
-                first.slice(entry, 0, reach),
-                second.slice(entry, 0, reach),
-            );
-            // SAFETY: the caller's promise.
-            accumulate(unsafe { out.at(cell as usize) }, scale.clone() * dot);
-        }
-        return;
-    }
     for run in cells.chunk_by(|a, b| a == b) {
         let (entries, mut done) = (start..start + run.len(), 0);
         start = entries.end;
@@ -138,46 +119,78 @@ unsafe fn add_with<T: Scalar, I: Isa<T>, const IS_PAIR: bool>(
     }
 }
 
-/// For a few whole vectors. Their lanes are added up in a loop of its own, or the compiler would narrow them.
+/// [`add_terms`] for two factors whose products are summed. Four entries go side by side, so that their reads overlap and
+/// one tree of additions sums the lanes of all.
 ///
 /// # Safety
 ///
-/// As for [`add_terms`].
-#[inline(always)]
-unsafe fn add_short_dots<T: Scalar>(
-    isa: impl Isa<T>,
-    terms: &Terms<'_, T>,
-    [first, second]: [Factor<'_, T>; 2],
-    out: &Shared<'_, T>,
-) {
-    const BATCH: usize = 128;
-    let (mut sums, out): ([[T; QUAD]; BATCH], _) = (zero_rows(), out.part(0));
-    for (batch, (cells, scales)) in
-        terms.cells.chunks(BATCH).zip(terms.scales.chunks(BATCH)).enumerate()
-    {
-        let (sums, own) = (&mut sums[..cells.len()], batch * BATCH..batch * BATCH + cells.len());
-        let places = [&first.places[own.clone()], &second.places[own]];
-        for column in (0..terms.reach).step_by(QUAD) {
-            let offsets = [first.offset.wrapping_add(column), second.offset.wrapping_add(column)];
-            for entry in 0..sums.len() {
-                let left: &[T; QUAD] =
-                    first.data.chunk((places[0][entry] as usize).wrapping_add(offsets[0]));
-                let right: &[T; QUAD] =
-                    second.data.chunk((places[1][entry] as usize).wrapping_add(offsets[1]));
-                let mut new: [T; QUAD] = if column == 0 { zeros() } else { sums[entry].clone() };
-                for lane in 0..QUAD {
-                    new[lane] =
-                        isa.mul_add(left[lane].clone(), right[lane].clone(), take(&mut new[lane]));
+/// Nothing else may use the cells of the entries.
+pub unsafe fn add_dots<T: Scalar, I: Isa<T>>(isa: I, terms: &Terms<'_, T>, out: &Shared<'_, T>) {
+    let &Terms { scales, factors: &[first, second], width, cells, .. } = terms else {
+        unreachable!("a dot product has two factors")
+    };
+    let (out, cells, chunks) =
+        (out.part(0), &cells[..scales.len()], if I::VECTORIZED { width / QUAD } else { 0 });
+    isa.run(
+        #[inline(always)]
+        move || {
+            let (first, second) = (
+                Factor { places: &first.places[..cells.len()], ..first },
+                Factor { places: &second.places[..cells.len()], ..second },
+            );
+            for start in (0..cells.len()).step_by(QUAD) {
+                // The last entry stands in for those that are missing.
+                let mut pairs = [[&[][..]; 2]; QUAD];
+                for n in 0..QUAD {
+                    let entry = (start + n).min(cells.len() - 1);
+                    pairs[n] = [
+                        first.data.slice(first.place(entry), width),
+                        second.data.slice(second.place(entry), width),
+                    ];
                 }
-                sums[entry] = new;
+                let mut dots: [T; QUAD] = zeros();
+                if const { I::VECTORIZED } && chunks > 0 {
+                    let mut sums: [[T; QUAD]; QUAD] = zero_rows();
+                    for chunk in 0..chunks {
+                        for n in 0..QUAD {
+                            let [left, right] = pairs[n];
+                            let (left, right) = (
+                                &left.as_chunks::<QUAD>().0[chunk],
+                                &right.as_chunks::<QUAD>().0[chunk],
+                            );
+                            for lane in 0..QUAD {
+                                sums[n][lane] = isa.mul_add(
+                                    left[lane].clone(),
+                                    right[lane].clone(),
+                                    take(&mut sums[n][lane]),
+                                );
+                            }
+                        }
+                    }
+                    dots = isa.totals(sums);
+                }
+                for column in chunks * QUAD..width {
+                    for n in 0..QUAD {
+                        let [left, right] = pairs[n];
+                        dots[n] = isa.mul_add(
+                            left[column].clone(),
+                            right[column].clone(),
+                            take(&mut dots[n]),
+                        );
+                    }
+                }
+                for n in 0..QUAD {
+                    if let Some(&cell) = cells.get(start + n) {
+                        // SAFETY: the caller's promise.
+                        accumulate(
+                            unsafe { out.at(cell as usize) },
+                            scales[start + n].clone() * take(&mut dots[n]),
+                        );
+                    }
+                }
             }
-        }
-        for ((&cell, scale), [a, b, c, d]) in cells.iter().zip(scales).zip(sums) {
-            let dot = (take(a) + take(c)) + (take(b) + take(d));
-            // SAFETY: the caller's promise.
-            accumulate(unsafe { out.at(cell as usize) }, scale.clone() * dot);
-        }
-    }
+        },
+    );
 }
 
 /// Adds up lanes, whose number is a power of two, by halves.

@@ -228,11 +228,7 @@ fn total<T: Scalar>([a, b, c, d, e, f, g, h]: &mut [T; LANES]) -> T {
 
 /// A sum in independent lanes, which the compiler may not arrange by itself for floats.
 #[inline(always)]
-pub fn sum_in_lanes<T: Scalar, const MULTIPLIES: bool>(
-    isa: impl Isa<T>,
-    left: &[T],
-    right: &[T],
-) -> T {
+fn sum_in_lanes<T: Scalar, const MULTIPLIES: bool>(isa: impl Isa<T>, left: &[T], right: &[T]) -> T {
     let (mut sum, right) = (T::zero(), &right[..left.len()]);
     let (mut left_chunks, mut right_chunks) = (left.as_chunks().0, right.as_chunks().0);
     if !left_chunks.is_empty() {

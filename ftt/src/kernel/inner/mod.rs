@@ -175,6 +175,10 @@ impl<T: Scalar, I: Isa<T>> Kernels<T> for I {
     }
 
     unsafe fn add_terms(&self, terms: &factors::Terms<'_, T>, out: &Shared<'_, T>) {
+        if terms.is_summed && terms.factors.len() == 2 {
+            // SAFETY: the caller's promise, passed on.
+            return unsafe { factors::add_dots(self.narrow(), terms, out) };
+        }
         // SAFETY: the caller's promise, passed on.
         self.run(
             #[inline(always)]

@@ -276,7 +276,8 @@ impl<'a, T: Scalar> Pass<'a, T> {
             (lanes.unwrap_or(1), operands.iter().filter(|dense| has_lanes(dense)));
         let cells: usize = in_lanes.clone().map(|dense| dense.tensor.len()).sum();
         let saved = sparse.tensor.len() as f64 * tuning::entry_cost();
-        let pads = in_lanes.count() == 2 && cells as f64 * tuning::cell_cost() < saved;
+        let pads =
+            !kept.is_empty() && in_lanes.count() == 2 && cells as f64 * tuning::cell_cost() < saved;
         let reach = if pads { pitch_for::<T>(lanes) } else { lanes };
         for mut operand in operands {
             if let Some(label) = lane_label.filter(|_| has_lanes(&operand))

@@ -2,7 +2,7 @@
 
 use std::mem;
 
-use super::lanes::zero_rows;
+use super::lanes::{QUAD, zero_rows};
 use crate::Scalar;
 
 /// The lanes of an accumulator that are read out together.
@@ -23,7 +23,10 @@ pub trait Isa<T: Scalar>: Copy + Sync + 'static {
     fn narrow(self) -> Self::Narrow;
 
     /// Runs `body` compiled for this instruction set; it must be `#[inline(always)]`.
-    fn run<R>(self, body: impl FnOnce() -> R) -> R;
+    #[inline(always)]
+    fn run<R>(self, body: impl FnOnce() -> R) -> R {
+        body()
+    }
 
     /// `sum + left * right`, perhaps rounded only once.
     #[inline(always)]
@@ -36,6 +39,12 @@ pub trait Isa<T: Scalar>: Copy + Sync + 'static {
     fn keep_first(self, mut lanes: [T; CHAINS], count: usize) -> [T; CHAINS] {
         lanes[count..].fill(T::zero());
         lanes
+    }
+
+    /// The sum of each row.
+    #[inline(always)]
+    fn totals(self, rows: [[T; QUAD]; QUAD]) -> [T; QUAD] {
+        totals_by_lanes(rows)
     }
 
     /// Moves the non-zero `sums`, the first of which is in `column`, to the front of `columns` and
@@ -77,6 +86,12 @@ pub fn drain_by_lanes<T: Scalar>(
 }
 
 #[inline(always)]
+fn totals_by_lanes<T: Scalar>(rows: [[T; QUAD]; QUAD]) -> [T; QUAD] {
+    // If the compiler sees these sums, it narrows the vectors before them.
+    std::hint::black_box(rows).map(|[a, b, c, d]| (a + b) + (c + d))
+}
+
+#[inline(always)]
 fn transpose_by_lanes<T: Scalar>(rows: [&[T; GROUP]; GROUP]) -> [[T; GROUP]; GROUP] {
     let mut block = zero_rows();
     for column in 0..GROUP {
@@ -98,11 +113,6 @@ impl<T: Scalar> Isa<T> for Baseline {
     fn narrow(self) -> Self {
         self
     }
-
-    #[inline(always)]
-    fn run<R>(self, body: impl FnOnce() -> R) -> R {
-        body()
-    }
 }
 
 /// The same for real floats, with tiles for the vectors of 128 bits that nearly every target has.
@@ -118,11 +128,6 @@ macro_rules! in_128_bits {
             type Narrow = Self;
             fn narrow(self) -> Self {
                 self
-            }
-
-            #[inline(always)]
-            fn run<R>(self, body: impl FnOnce() -> R) -> R {
-                body()
             }
 
             #[inline(always)]

@@ -1,13 +1,14 @@
 //! The forms for AVX2 and AVX-512.
 
-use std::arch::x86_64::{__m256, __m256i, __m512i};
+use std::arch::x86_64::{__m256, __m256d, __m256i, __m512i};
 
 use bytemuck::{Pod, cast};
 use num_complex::Complex;
 
-use super::{CHAINS, GROUP, Isa, drain_by_lanes, transpose_by_lanes};
+use super::{CHAINS, GROUP, Isa, drain_by_lanes, totals_by_lanes, transpose_by_lanes};
 use crate::Scalar;
 use crate::base::simd::{Avx2, Avx512};
+use crate::kernel::inner::lanes::QUAD;
 
 /// A number whose bits vector instructions may handle.
 pub trait BuiltIn: Scalar + Pod {
@@ -50,6 +51,10 @@ macro_rules! float {
 }
 float!(f32, 0x7fff_ffff_7fff_ffff);
 float!(f64, 0x7fff_ffff_ffff_ffff);
+
+const fn is_double<T: BuiltIn>() -> bool {
+    size_of::<T>() == size_of::<f64>() && T::SIGNIFICANT == f64::SIGNIFICANT
+}
 
 /// The same bytes as another type of that size; used only where the sizes are known to agree.
 #[inline(always)]
@@ -138,6 +143,15 @@ impl<T: BuiltIn> Isa<T> for Avx2 {
     #[inline(always)]
     fn keep_first(self, lanes: [T; CHAINS], count: usize) -> [T; CHAINS] {
         keep_first(self, lanes, count)
+    }
+
+    #[inline(always)]
+    fn totals(self, rows: [[T; QUAD]; QUAD]) -> [T; QUAD] {
+        if const { !is_double::<T>() } {
+            return totals_by_lanes(rows);
+        }
+        let [a, b, c, d]: [__m256d; QUAD] = cast(transpose_words(self, bits(&rows)));
+        bits(&self._mm256_add_pd(self._mm256_add_pd(a, b), self._mm256_add_pd(c, d)))
     }
 
     #[inline(always)]
