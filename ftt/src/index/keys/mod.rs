@@ -106,3 +106,22 @@ pub fn check_countable(distinct: usize) -> Result<()> {
         "one group of axes has {distinct} distinct coordinates; 2^32 - 2 is the most"
     ))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::ErrorKind;
+    use crate::base::budget::Budget;
+
+    #[test]
+    fn ranking_charges_its_counters() {
+        let keys = Keys { words: 2, data: vec![7; 2000] };
+        let within = |limit| {
+            let _entered = Budget::new(Some(limit)).enter();
+            keys.rank().map(|ranking| ranking.distinct.len()).map_err(|error| error.kind())
+        };
+        let without_counters = (Sorter::BYTES_PER_KEY + size_of::<u32>()) * keys.len() + 1000;
+        assert_eq!(within(without_counters), Err(ErrorKind::MemoryLimit));
+        assert_eq!(within(without_counters + Sorter::counter_bytes(keys.len())), Ok(1));
+    }
+}

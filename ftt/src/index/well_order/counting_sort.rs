@@ -92,3 +92,25 @@ fn counts_to_cursors(counts: &mut [usize], bins: usize) -> Result<Vec<usize>> {
     }
     Ok(offsets)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::ErrorKind;
+    use crate::base::budget::Budget;
+
+    #[test]
+    fn the_counters_are_charged() {
+        let (keys, bins): (Vec<u64>, _) = ((0..1000).rev().collect(), 1000);
+        let within = |limit| {
+            let _entered = Budget::new(Some(limit)).enter();
+            distribute(&keys, &keys, bins, 0)
+                .map(|(_, values)| values.is_sorted())
+                .map_err(|error| error.kind())
+        };
+        let result =
+            size_of::<usize>() * (bins + 1) + (size_of::<u32>() + size_of::<u64>()) * keys.len();
+        assert_eq!(within(result), Err(ErrorKind::MemoryLimit));
+        assert_eq!(within(result + size_of::<usize>() * bins), Ok(true));
+    }
+}
