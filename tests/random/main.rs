@@ -95,7 +95,8 @@ fn every_path_agrees_with_the_oracle() {
     println!("{done} seeds; the rarest of {} choices: {:?}", rarest.len(), &rarest[..16]);
     assert!(failed.is_empty(), "these seeds fail: {failed:?}");
     if done >= ENOUGH_SEEDS {
-        rarest.retain(|&(_, seeds)| seeds == 0);
+        let exists = |choice: &str| cfg!(target_arch = "x86_64") || !choice.starts_with("Packed");
+        rarest.retain(|&(choice, seeds)| seeds == 0 && exists(choice));
         assert!(rarest.is_empty(), "never taken: {rarest:?}");
     }
 }

@@ -71,7 +71,8 @@ impl Network {
             let mut extent = weighted(&[(usual, 150), (2, 6), (1, 5), (0, 1)], rng);
             let mut used: Vec<_> = (0..extent).collect();
             if rng.random_bool(wide_share) {
-                extent = usize::MAX >> weighted(&[(0, 1), (24, 2), (32, 1), (44, 2), (50, 2)], rng);
+                let bits: u32 = weighted(&[(64, 1), (40, 2), (32, 1), (20, 2), (14, 2)], rng);
+                extent = usize::MAX >> usize::BITS.saturating_sub(bits);
                 used.iter_mut().for_each(|coord| *coord = rng.random_range(0..extent));
                 used.push(extent - 1);
             } else if rng.random_bool(0.2) {

@@ -5,7 +5,7 @@ use std::mem::MaybeUninit;
 
 use super::{budget, parallel};
 use crate::error::{Result, error};
-use crate::scalar::{downcast, is, is_built_in};
+use crate::scalar::{is, is_built_in};
 use crate::{Error, Scalar, tuning};
 
 #[cold]
@@ -161,7 +161,7 @@ pub fn any_numbers<T: Scalar>(count: usize) -> Option<Vec<T>> {
         }
         if cfg!(debug_assertions) {
             // A kernel that leaves a cell out must not pass the tests by luck.
-            vector.fill(downcast(f64::NAN).unwrap_or_else(T::zero));
+            vector.fill(crate::scalar::downcast(f64::NAN).unwrap_or_else(T::zero));
         }
         return Some(vector);
     }
