@@ -170,7 +170,7 @@ impl Tiling {
     ///
     /// `cost` gives the memory that a side of some length spans along an axis. The side that spans
     /// the most is cut first, which leaves every tensor's contiguous segments about equally long.
-    pub fn new(axes: &[Axis], budget: usize, cost: impl Fn(&Axis, usize) -> Option<usize>) -> Self {
+    pub fn new(axes: &[Axis], budget: usize, cost: &dyn Fn(&Axis, usize) -> Option<usize>) -> Self {
         let mut sides: PerAxis = axes.iter().map(|axis| axis.extent).collect();
         while volume(&sides).is_none_or(|volume| volume > budget) {
             let costs = axes.iter().zip(sides.iter_mut()).filter(|(_, side)| **side > 1);
@@ -184,7 +184,7 @@ impl Tiling {
 
     /// Boxes whose contiguous segments in `tensors` are as long as they can be.
     pub fn compact_in(axes: &[Axis], budget: usize, tensors: &[usize]) -> Self {
-        Self::new(axes, budget, |axis, side| Some(side * axis.shortest_step(tensors).unwrap_or(1)))
+        Self::new(axes, budget, &|axis, side| Some(side * axis.shortest_step(tensors).unwrap_or(1)))
     }
 
     pub fn count(&self) -> usize {

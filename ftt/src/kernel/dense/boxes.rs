@@ -139,7 +139,6 @@ impl<T: Scalar> Multiplier<'_, T> {
     /// # Safety
     ///
     /// Nothing else may use the tile's cells of `out`, and they must be distinct.
-    #[inline]
     pub unsafe fn multiply(
         &self,
         groups: Groups<'_>,

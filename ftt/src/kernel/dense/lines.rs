@@ -91,7 +91,7 @@ impl Line {
         let longest = (tuning::nest_task() / 4 / lines).max(2 * tuning::panel());
         // The outermost loop of the line is cut first.
         let outermost = line[0].strides;
-        let along = Tiling::new(&line, longest, |axis, side| {
+        let along = Tiling::new(&line, longest, &|axis, side| {
             Some(if axis.strides == outermost { usize::MAX } else { side })
         });
         let len = steps(&along.tile(0, &mut [0; 3]));
@@ -104,7 +104,7 @@ impl Line {
         let across = Tiling::new(
             &across,
             tuning::nest_task().div_ceil(len).saturating_mul(reuses),
-            |axis, side| {
+            &|axis, side| {
                 takes_room(axis).then(|| {
                     side.saturating_mul(
                         span(axis, LEFT).min(span(axis, RIGHT)).min(span(axis, OUT)),

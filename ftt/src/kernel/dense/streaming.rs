@@ -37,7 +37,7 @@ pub fn copy<T: Scalar>(
     sort_for(&mut axes, OUT);
     fuse(&mut axes);
     assert!(is_one_to_one(&axes));
-    let tiling = Tiling::new(&axes, tuning::nest_task(), |axis, side| {
+    let tiling = Tiling::new(&axes, tuning::nest_task(), &|axis, side| {
         Some(side * axis.shortest_step(&[LEFT, OUT])?)
     });
     let out = Shared::new(out);
@@ -85,7 +85,7 @@ pub fn run<T: Scalar>(
     let span =
         |axis: &Axis, side: usize| side.saturating_mul(axis.shortest_step(&large).unwrap_or(1));
     let budget = tuning::streamed_tile().max(if sums { work / tuning::most_parts() } else { 0 });
-    let mut tiling = Tiling::new(&axes, budget, |axis, side| {
+    let mut tiling = Tiling::new(&axes, budget, &|axis, side| {
         let divisible =
             axis.strides[OUT] != 0 && (!sums || span(axis, side) >= 2 * tuning::panel());
         divisible.then(|| span(axis, side))
@@ -97,7 +97,7 @@ pub fn run<T: Scalar>(
         && most_parts > 1
         && (tiling.count() < most_parts.min(tuning::fewest_tasks()) || is_strips);
     if in_parts {
-        tiling = Tiling::new(&axes, work.div_ceil(most_parts), |axis, side| {
+        tiling = Tiling::new(&axes, work.div_ceil(most_parts), &|axis, side| {
             (axis.strides[OUT] == 0).then(|| span(axis, side))
         });
     }
@@ -161,7 +161,7 @@ fn sum_in_runs<T: Scalar>(
         cells *= axis.extent;
     }
     sort_for(&mut to_out, OUT);
-    let runs = Tiling::new(&axes, cells.saturating_mul(longest_run::<T>()), |axis, side| {
+    let runs = Tiling::new(&axes, cells.saturating_mul(longest_run::<T>()), &|axis, side| {
         (axis.strides[OUT] == 0).then(|| side.saturating_mul(axis.step(largest).max(1)))
     });
     let mut sums = memory::zeros(cells)?;

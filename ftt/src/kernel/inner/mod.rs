@@ -113,10 +113,7 @@ impl<T: Scalar, I: Isa<T>> Kernels<T> for I {
         ends: &[u32],
         run: &mut Run<T>,
     ) -> Result<()> {
-        self.run(
-            #[inline(always)]
-            || ranked.sum(terms, first_row, ends, run),
-        )
+        rank_rows(self.narrow(), ranked, terms, (first_row, ends), run)
     }
 
     fn sum_in_window(
@@ -133,10 +130,7 @@ impl<T: Scalar, I: Isa<T>> Kernels<T> for I {
     }
 
     fn scaled_copies(&self, terms: &Terms<'_, T>, run: &mut Run<T>) -> Result<bool> {
-        self.run(
-            #[inline(always)]
-            || terms.scaled_copies(run),
-        )
+        copy_rows(self.narrow(), terms, run)
     }
 
     fn dot_rows(&self, rows: &rows::Rows<'_, T, u32>, out: &mut [T], add: bool) {
@@ -168,10 +162,7 @@ impl<T: Scalar, I: Isa<T>> Kernels<T> for I {
         out: &Shared<'_, T>,
     ) {
         // SAFETY: the caller's promise, passed on.
-        self.run(
-            #[inline(always)]
-            || unsafe { rows::add_segments(*self, entries, width, out) },
-        );
+        unsafe { rows::add_segments(self.narrow(), entries, width, out) };
     }
 
     unsafe fn add_terms(&self, terms: &factors::Terms<'_, T>, out: &Shared<'_, T>) {
@@ -223,8 +214,28 @@ impl<T: Scalar, I: Isa<T>> Kernels<T> for I {
     }
 }
 
+fn rank_rows<T: Scalar>(
+    isa: impl Isa<T>,
+    ranked: &mut Ranked<T>,
+    terms: &Terms<'_, T>,
+    (first_row, ends): (usize, &[u32]),
+    run: &mut Run<T>,
+) -> Result<()> {
+    isa.run(
+        #[inline(always)]
+        || ranked.sum(terms, first_row, ends, run),
+    )
+}
+
+fn copy_rows<T: Scalar>(isa: impl Isa<T>, terms: &Terms<'_, T>, run: &mut Run<T>) -> Result<bool> {
+    isa.run(
+        #[inline(always)]
+        || terms.scaled_copies(run),
+    )
+}
+
 /// The best inner loops for `T` on this processor.
-#[inline]
+#[inline(never)]
 pub fn kernels<T: Scalar>() -> &'static dyn Kernels<T> {
     macro_rules! prefer_compiled {
         ($($scalar:ty: $otherwise:expr),*) => {$(

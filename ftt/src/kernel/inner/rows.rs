@@ -268,8 +268,21 @@ pub struct Scattered<'a, T> {
 /// # Safety
 ///
 /// Nothing else may use those cells.
+pub unsafe fn add_segments<T: Scalar>(
+    isa: impl Isa<T>,
+    entries: &Scattered<'_, T>,
+    width: usize,
+    out: &Shared<'_, T>,
+) {
+    // SAFETY: the caller's promise, passed on.
+    isa.run(
+        #[inline(always)]
+        || unsafe { add_by_panels(isa, entries, width, out) },
+    );
+}
+
 #[inline(always)]
-pub unsafe fn add_segments<T: Scalar, I: Isa<T>>(
+unsafe fn add_by_panels<T: Scalar, I: Isa<T>>(
     isa: I,
     entries: &Scattered<'_, T>,
     width: usize,

@@ -93,6 +93,6 @@ impl Product<'_> {
         }
         // The outer loops are cut first, so that a panel stays contiguous.
         let (axes, columns) = self.in_place();
-        Tiling::new(&axes, columns, |axis, _| Some(axis.step(LEFT).wrapping_sub(1)))
+        Tiling::new(&axes, columns, &|axis, _| Some(axis.step(LEFT).wrapping_sub(1)))
     }
 }
