@@ -76,3 +76,23 @@ fn an_overflow_spreads_only_where_it_matters() {
         (None, None)
     );
 }
+
+#[test]
+fn every_accumulator_begins_a_sum_at_zero() {
+    // A minimum that begins at infinity passes over a NaN.
+    for (terms, length) in [(1, 3), (1, 100), (2, 3), (4, 100), (100, 100)] {
+        for width in [400, 200_000, 1 << 30] {
+            let column = |term: usize, n: usize| (3 * n + term % 3) * (width / 400);
+            let entries = (0..terms)
+                .flat_map(|j| (0..length).map(move |n| ([j, column(j, n)], MinPlus(1.0))));
+            let b = SparseTensor::from_entries([terms, width], entries).unwrap();
+            let product = |first: usize| {
+                let entries =
+                    (first..terms).map(|j| ([0, j], MinPlus(if j == 0 { f64::NAN } else { 2.0 })));
+                let a = SparseTensor::from_entries([1, terms], entries).unwrap();
+                einsum!("ij,jk->ik", a, b)
+            };
+            assert_eq!(product(0), product(1), "{terms} terms of {length} in {width}");
+        }
+    }
+}

@@ -89,11 +89,11 @@ pub(crate) fn accumulate<T: Scalar>(slot: &mut T, term: T) {
     *slot = take(slot) + term;
 }
 
-/// A sum of one term. Adding to zero clears the sign of a complex number's zero part, so a kernel that
-/// stores its first term must do the same to give the same bits.
+/// A sum of one term. Adding to zero can change it: the sign of a part that is zero, or a NaN in a minimum. So a kernel
+/// that stores its first term must do the same, to give the bits of one that adds it.
 #[inline(always)]
 pub(crate) fn begin_sum<T: Scalar>(term: T) -> T {
-    if is::<T, Complex<f64>>() || is::<T, Complex<f32>>() { T::zero() + term } else { term }
+    if is::<T, f64>() || is::<T, f32>() { term } else { T::zero() + term }
 }
 
 /// Which of a kernel's two inputs is the left factor, for scalars that do not commute.

@@ -50,7 +50,7 @@ impl<T: Scalar> Sorted<T> {
             );
             for entry in 0..slots.len() {
                 slots[entry] = u64::from(columns[entry]) << u32::BITS | (start + entry + 1) as u64;
-                sums[entry] = begin_sum(terms.factors.product(scale, &values[entry]));
+                sums[entry] = terms.factors.product(scale, &values[entry]);
             }
         });
 
@@ -62,7 +62,8 @@ impl<T: Scalar> Sorted<T> {
             if column == previous {
                 accumulate(&mut values[count - 1], product);
             } else {
-                (columns[count], values[count], previous) = (column as u32, product, column);
+                (columns[count], values[count], previous) =
+                    (column as u32, begin_sum(product), column);
                 count += 1;
             }
             has_zeros |= values[count - 1].is_zero();

@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::base::simd;
 use crate::index::pattern::assemble::Run;
 use crate::kernel::inner::lanes::zeros;
-use crate::scalar::{Factors, begin_sum, is_float};
+use crate::scalar::{Factors, begin_sum, is_float, take};
 use crate::{Result, Scalar};
 
 /// A segment up to this long is copied at this length, and the next one overwrites the excess.
@@ -90,7 +90,7 @@ impl<T: Scalar> Terms<'_, T> {
                 let values = &values[start..start + SHORT];
                 let mut scaled: [T; SHORT] = zeros();
                 for lane in 0..SHORT {
-                    scaled[lane] = begin_sum(factors.product(scale, &values[lane]));
+                    scaled[lane] = factors.product(scale, &values[lane]);
                 }
                 products[at..at + SHORT].clone_from_slice(&scaled);
                 columns[at..at + SHORT].copy_from_slice(&inner_columns[start..start + SHORT]);
@@ -100,7 +100,7 @@ impl<T: Scalar> Terms<'_, T> {
             for ((column, product), (&inner_column, value)) in
                 slots.zip(inner_columns[start..].iter().zip(&values[start..]))
             {
-                (*column, *product) = (inner_column, begin_sum(factors.product(scale, value)));
+                (*column, *product) = (inner_column, factors.product(scale, value));
             }
         }
     }
@@ -110,7 +110,12 @@ impl<T: Scalar> Terms<'_, T> {
     pub fn scaled_copies(&self, run: &mut Run<T>) -> Result<bool> {
         let (len, (columns, values)) = (self.products(), run.room(self.products() + SHORT)?);
         self.expand(&mut columns[..len + SHORT], values);
-        Ok(values[..len].iter().fold(false, |any, value| any | value.is_zero()))
+        let mut has_zeros = false;
+        for value in &mut values[..len] {
+            *value = begin_sum(take(value));
+            has_zeros |= value.is_zero();
+        }
+        Ok(has_zeros)
     }
 }
 
