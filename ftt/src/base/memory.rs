@@ -157,11 +157,11 @@ pub fn any_numbers<T: Scalar>(count: usize) -> Option<Vec<T>> {
         // bytes are a built-in number.
         unsafe {
             std::arch::asm!("/* {0} */", in(reg) vector.as_mut_ptr(), options(nostack, preserves_flags));
+            if cfg!(debug_assertions) {
+                // A NaN or -1, so that a kernel which leaves a cell out cannot pass the tests by luck.
+                vector.as_mut_ptr().write_bytes(u8::MAX, count);
+            }
             vector.set_len(count);
-        }
-        if cfg!(debug_assertions) {
-            // A kernel that leaves a cell out must not pass the tests by luck.
-            vector.fill(crate::scalar::downcast(f64::NAN).unwrap_or_else(T::zero));
         }
         return Some(vector);
     }
