@@ -70,8 +70,7 @@ ftt_plan::thresholds! {
     prefetch_distance: usize = 16, tested in 1..=16;
     /// Entries whose keys are computed at a time; they stay in the first-level cache.
     block: usize = LARGEST_BLOCK, tested in 8..=128;
-    /// A table with a slot for every key beats a list of the keys, up to this many slots for each entry. It beats
-    /// hashing or sorting up to twice as many.
+    /// A table with a slot for every key beats a list of the keys, up to this many slots for each entry.
     table_sparseness: usize = 2, tested in 1..=6;
 
     // Long sums.
@@ -114,8 +113,7 @@ ftt_plan::thresholds! {
     /// Up to this work in all, and these products in the mean row, inserting each beats setting up batches.
     inserted_work: usize = 6000, tested in 0..=6000;
     inserted_row: usize = 4, tested in 1..=16;
-    /// Ranking by comparing all pairs wins up to the first, and never beyond the second. Against a row of one term, or
-    /// a short window, it wins only up to half the first.
+    /// Ranking by comparing all pairs wins up to the first, and never beyond the second.
     always_ranked: usize = 24, tested in 1..=24;
     most_ranked: usize = LONGEST_RANKED_ROW, tested in 24..=192;
     /// Between those, ranking wins if the columns number this many times the products.
@@ -138,7 +136,7 @@ ftt_plan::thresholds! {
     /// A galloping search for one key takes about as long as this many look-ups in a table, or products.
     search_cost: usize = 10, tested in 1..=12;
     /// From this density on, vector arithmetic on a dense copy wins, and the copy takes at most twice
-    /// the memory. Beside a sparse factor, half of it is enough for one that is wide along the result's last axis.
+    /// the memory.
     dense_enough: f64 = 1.0 / 3.0, tested in 0.02..=1.0;
     /// Wide is this many cells in a segment, and as many terms in a sum.
     wide: f64 = 32.0, tested in 1.0..=32.0;
@@ -201,8 +199,7 @@ ftt_plan::thresholds! {
 
     // Blocks.
 
-    /// Small blocks are fused into matrices up to this side, which stay in the second-level cache. A block of twice
-    /// that is a large enough product by itself.
+    /// Small blocks are fused into matrices up to this side, which stay in the second-level cache.
     fused_side: usize = 256, tested in 1..=32;
 
     // Sums in parentheses.
@@ -214,8 +211,7 @@ ftt_plan::thresholds! {
 
     // Networks.
 
-    /// A sparse intermediate result that fills this share of its cells becomes dense. A dense one becomes sparse below
-    /// [`dense_enough`], or with vector arithmetic below a fifth of that.
+    /// A sparse intermediate result that fills this share of its cells becomes dense.
     full_enough: f64 = 0.5, tested in 0.05..=1.0;
     /// The cells that are looked at to measure that share.
     density_sample: usize = 256, tested in 1..=256;
@@ -231,50 +227,60 @@ ftt_plan::thresholds! {
     most_halvings: u32 = 12, tested in 2..=8;
 }
 
-/// With less work than this, a step has one thread.
-#[inline(always)]
-pub fn shared_work() -> usize {
-    2 * work_per_thread()
+/// Thresholds that follow from others, and so vary with them in the tests.
+macro_rules! derived {
+    ($($(#[$reason:meta])* $name:ident: $type:ty = $value:expr;)*) => {$(
+        $(#[$reason])*
+        #[inline(always)]
+        pub fn $name() -> $type {
+            $value
+        }
+    )*};
 }
 
-/// Weighing the ways to multiply a sparse pair. One that is sorted sooner is not weighed.
-#[inline(always)]
-pub fn weighing_cost() -> f64 {
-    40.0 * call_cost()
-}
+derived! {
+    /// With less work than this, a step has one thread.
+    shared_work: usize = 2 * work_per_thread();
+    /// Entries that a thread may keep until earlier tasks end, however small the result.
+    waiting_entries: usize = 2 * heavy_products();
+    /// The slots of a table or a window that costs nothing to set up, and whose part in use stays cached.
+    cached_slots: usize = cached_bytes() / 4;
+    /// Up to this many slots for each entry, a table beats hashing or sorting.
+    sorted_sparseness: usize = 2 * table_sparseness();
 
-/// Entering one key in an index that is cached, or is filled in order.
-#[inline(always)]
-pub fn cached_index_cost() -> f64 {
-    4.0 * entry_cost()
-}
+    /// A bucket that is larger than this is worth a pass to divide it.
+    largest_bucket: usize = 4 * chunk();
+    /// Sorted runs of this mean length repay the set-up of a merge, however short their groups are.
+    long_run: usize = most_ranked() / 2;
 
-/// The same for any other index. One thread fills it while the others wait.
-#[inline(always)]
-pub fn scattered_index_cost() -> f64 {
-    14.0 * entry_cost()
-}
+    /// Weighing the ways to multiply a sparse pair. One that is sorted sooner is not weighed.
+    weighing_cost: f64 = 40.0 * call_cost();
+    /// Entering one key in an index that is cached, or is filled in order.
+    cached_index_cost: f64 = 4.0 * entry_cost();
+    /// The same for any other index. One thread fills it while the others wait.
+    scattered_index_cost: f64 = 14.0 * entry_cost();
+    /// Against a row of one term, or a short window, ranking wins only up to so many products.
+    rarely_ranked: usize = always_ranked() / 2;
+    /// With more slots per product than this, a row's terms may be merged.
+    merged_sparseness: usize = scanned_sparseness().max(4);
 
-/// A bucket that is larger than this is worth a pass to divide it.
-#[inline(always)]
-pub fn largest_bucket() -> usize {
-    4 * chunk()
-}
+    /// Beside a sparse factor, this density is enough for one that is wide along the result's last axis.
+    dense_if_wide: f64 = dense_enough() / 2.0;
+    /// From this density on, looking a factor up in a table beats indexing its entries.
+    dense_as_table: f64 = dense_enough() / 4.0;
+    /// Below this density, a dense intermediate result that has vector arithmetic becomes sparse. Any other does below
+    /// [`dense_enough`].
+    thin_for_vectors: f64 = dense_enough() / 5.0;
+    /// [`few_cells`] where the rival is one sort, and where it may be a product that sorts nothing.
+    few_cells_for_sums: f64 = few_cells() / 2.0;
+    few_cells_for_products: f64 = few_cells() / 4.0;
+    /// From this many entries on that go to one cell in turn, summing them in registers repays a loop.
+    shared_cell_run: usize = (loop_cost() / cell_cost()) as usize + 1;
+    /// A contiguous part of the result this long is written in place, even if the panels must be cut to it.
+    written_run: usize = panel() / 8;
 
-/// The slots of a table or a window that costs nothing to set up, and whose part in use stays cached.
-#[inline(always)]
-pub fn cached_slots() -> usize {
-    cached_bytes() / 4
-}
-
-/// A tensor more than this many times smaller than another has no say in the shape of their tiles.
-#[inline(always)]
-pub fn minor_tensor() -> usize {
-    lopsided().div_ceil(2)
-}
-
-/// Entries that a thread may keep until earlier tasks end, however small the result.
-#[inline(always)]
-pub fn waiting_entries() -> usize {
-    2 * heavy_products()
+    /// A tensor more than this many times smaller than another has no say in the shape of their tiles.
+    minor_tensor: usize = lopsided().div_ceil(2);
+    /// A block with a longer side is a large enough product by itself, and is not fused.
+    largest_fused_side: usize = 2 * fused_side();
 }

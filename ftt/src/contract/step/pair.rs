@@ -64,7 +64,7 @@ pub fn to_sparse_result<'a, T: Scalar>(
     progress: Progress<'_>,
 ) -> Result<Sparse<'a, T>> {
     let entries = step[0].tensor.len() as f64 + step[1].tensor.len() as f64;
-    let has_few_cells = cells(shape) <= tuning::few_cells() * entries / 4.0;
+    let has_few_cells = cells(shape) <= tuning::few_cells_for_products() * entries;
     let scales_entries = step.iter().any(|node| {
         matches!(node.tensor, Operand::Sparse(_))
             && node.labels.len() == labels.len()
@@ -106,9 +106,7 @@ fn is_finite<T: Scalar>(node: &Node<'_, T>) -> Result<bool> {
 fn suits_dense<T: Scalar>(step: &Step<'_, T>, side: usize, entries: usize, out: &[usize]) -> bool {
     let (node, other) = (&step[side], &step[1 - side]);
     let (all, entries) = (cells(node.tensor.shape()), entries as f64);
-    if !is_built_in::<T>()
-        || entries < tuning::dense_entries().max(tuning::dense_enough() / 2.0 * all)
-    {
+    if !is_built_in::<T>() || entries < tuning::dense_entries().max(tuning::dense_if_wide() * all) {
         return false;
     }
     let partners = other.tensor.len() as f64;
@@ -132,7 +130,7 @@ fn suits_table<T: Scalar>(step: &Step<'_, T>, side: usize) -> bool {
     is_built_in::<T>()
         && !other.tensor.is_dense()
         && all <= other.tensor.len() as f64
-        && node.tensor.len() as f64 >= tuning::dense_enough() / 4.0 * all
+        && node.tensor.len() as f64 >= tuning::dense_as_table() * all
         && other.labels.iter().any(|&label| !node.has(label))
         && cells_of(node, &|label| !other.has(label)) <= tuning::dense_width().max(1.0)
 }

@@ -56,7 +56,9 @@ fn zeroed<T: Scalar>(list: &mut Vec<T>, len: usize) -> Result<&mut [T]> {
 impl KeyIndex {
     /// The most scratch that an index of so many `keys` takes.
     pub fn bytes_for(keys: usize, searches: usize) -> usize {
-        2 * (size_of::<u64>() * (marks::most_words(keys, searches) + 2) + 16 * (keys + AT_ONCE))
+        // The marks, and two words for each key, in vectors that may have doubled.
+        let words = marks::most_words(keys, searches).saturating_add(2 * (keys + AT_ONCE + 1));
+        words.saturating_mul(2 * size_of::<u64>())
     }
 
     /// Makes this the index of `keys`. Their places count from `first`, and must fit 32 bits.

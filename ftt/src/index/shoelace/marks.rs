@@ -8,7 +8,7 @@ pub const PER_WORD: u64 = u32::BITS as u64;
 
 /// The most words that so many `keys`, and `searches` for them, repay.
 pub fn most_words(keys: usize, searches: usize) -> usize {
-    2 * tuning::table_sparseness() * keys + searches / 4
+    keys.saturating_mul(tuning::sorted_sparseness()).saturating_add(searches / 4)
 }
 
 /// Sets fewer than 2^32 different `marks` in `words` that are zero, and counts them.

@@ -88,8 +88,7 @@ impl BucketSorter {
             return Ok(());
         }
         let (first, last) = (least >> shift, most >> shift);
-        if last - first
-            < (tuning::cached_slots() / 4).min(2 * tuning::table_sparseness() * len) as u64
+        if last - first < (tuning::cached_slots() / 4).min(tuning::sorted_sparseness() * len) as u64
             && u32::try_from(len).is_ok()
         {
             note(Choice::SortByCounting);
@@ -106,7 +105,7 @@ impl BucketSorter {
         }
         let runs = few_runs(keys, order);
         // Each group that is merged costs a set-up, and ranking costs the same however many there are.
-        let are_long = runs.is_some_and(|runs| runs * tuning::most_ranked() / 2 <= len);
+        let are_long = runs.is_some_and(|runs| runs * tuning::long_run() <= len);
         if !are_long && let Some(places) = rank_in_groups(keys, order, &mut self.cursors)? {
             note(Choice::SortByRanking);
             for ((&place, &key), value) in places.iter().zip(keys).zip(values) {

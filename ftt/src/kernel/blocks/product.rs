@@ -182,7 +182,7 @@ impl<T: Scalar> Multiplier<'_, T> {
         let depths = matches.iter().map(|&found| self.depth_of(supernodes[LEFT], found));
         let longest =
             depths.clone().chain(supernodes.map(|supernode| supernode.width)).max().unwrap_or(0);
-        if !self.batch.is_empty() || longest > 2 * tuning::fused_side() {
+        if !self.batch.is_empty() || longest > tuning::largest_fused_side() {
             return false;
         }
         let cells =

@@ -43,7 +43,7 @@ impl Product<'_> {
         let widest = (4 * tuning::streamed_tile() / self.entries.max(1))
             .clamp(tuning::panel(), 16 * tuning::panel());
         let [read, written] = [LEFT, OUT].map(|tensor| contiguous_end(&axes, tensor));
-        let columns = if written >= tuning::panel() / 8 { read.min(written) } else { read };
+        let columns = if written >= tuning::written_run() { read.min(written) } else { read };
         (axes, columns.min(widest).max(1))
     }
 
@@ -73,7 +73,7 @@ impl Product<'_> {
         }
         let padded = |columns: usize| {
             let columns =
-                if written >= tuning::panel() / 8 { columns.min(written) } else { columns };
+                if written >= tuning::written_run() { columns.min(written) } else { columns };
             by_panels(columns, passes_for::<T>(pitch_for::<T>(columns)), written)
         };
         let from_copy = copy_cost::<T>(dense) + padded(width.min(tuning::panel()));

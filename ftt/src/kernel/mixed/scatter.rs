@@ -160,7 +160,7 @@ fn add_entries<T: Scalar>(mixed: &Mixed<'_, T>, lanes: usize, target: Target<'_,
 /// Whether neighbouring entries mostly share their cell, by a few samples.
 fn has_long_runs(cells: &[u64]) -> bool {
     const SAMPLES: usize = 8;
-    let length = (tuning::loop_cost() / tuning::cell_cost()) as usize + 1;
+    let length = tuning::shared_cell_run();
     let is_long = |n: &usize| {
         let near = cells[n * cells.len() / SAMPLES..].get(..=length);
         near.is_some_and(|near| near[0] == near[length] && near[0] == near[1])

@@ -155,14 +155,13 @@ fn sum_row<T: Scalar>(
     }
     let reach = if width <= products { 0..width as u64 } else { terms.reach() };
     let slots = usize::try_from(reach.end - reach.start).unwrap_or(usize::MAX);
-    let largest =
-        product.largest_window.max(products.saturating_mul(2 * tuning::table_sparseness()));
+    let largest = product.largest_window.max(products.saturating_mul(tuning::sorted_sparseness()));
     let fits_window = slots <= largest.min(products.saturating_mul(tuning::marked_sparseness()));
     // Each level of merging costs about as much as a window that is one more cache wide.
     let levels = bits_for(terms.scales.len()) as usize;
     let suits_merging = !*shared_columns
         && terms.scales.len() <= tuning::merged_runs()
-        && slots / tuning::scanned_sparseness().max(4) > products
+        && slots / tuning::merged_sparseness() > products
         && (!fits_window || slots.saturating_mul(size_of::<T>()) > levels * tuning::cached_bytes());
     let count = match (suits_merging, fits_window) {
         (true, _) => sorted.merge(terms, run)?,
@@ -184,7 +183,7 @@ fn most_ranked(
     const SAMPLES: usize = 4;
     let most = |slots: usize| match slots <= tuning::scanned_sparseness() * tuning::always_ranked()
     {
-        true => tuning::always_ranked() / 2,
+        true => tuning::rarely_ranked(),
         false => (slots / tuning::ranked_sparseness())
             .clamp(tuning::always_ranked(), tuning::most_ranked()),
     };
@@ -210,7 +209,7 @@ fn short_rows(
     let (mut count, mut products) = (0, 0);
     for (row, slot) in offsets.windows(2).zip(ends) {
         let end = spans[row[1] - offsets[0]].before - spans[0].before;
-        let most = if row[1] - row[0] > 1 { most_ranked } else { tuning::always_ranked() / 2 };
+        let most = if row[1] - row[0] > 1 { most_ranked } else { tuning::rarely_ranked() };
         if end - products > most
             || !(fewest_terms..=longest_run).contains(&(row[1] - row[0]))
             || products >= tuning::ranked_batch()
