@@ -29,7 +29,7 @@ fn odd(plain: &Plain<i64>) -> SparseTensor<Odd> {
 #[test]
 fn a_false_is_zero_adds_no_entry_and_a_panic_leaves_no_sum() {
     let cases: [Case; 4] = [
-        // Ranked; a window that is read whole, with gaps between its keys; one read by marks; hashed.
+        // Ranked; a window that is read whole, with gaps between its keys; one read by marks; sorted.
         ("ij,jkl->ikl", "i=500 j=3 *=2", &[Even(3000), Even(8)]),
         ("ij,jkl->ikl", "i=500 j=4 *=5", &[Even(4000), Even(150)]),
         ("ij,jkl->ikl", "i=100 j=300 *=95", &[Even(1000), Even(9000)]),
@@ -44,6 +44,17 @@ fn a_false_is_zero_adds_no_entry_and_a_panic_leaves_no_sum() {
         assert!(catch_unwind(AssertUnwindSafe(|| einsum!("ij,jkl->ikl", poisoned, b))).is_err());
         assert!(listed(&einsum!("ij,jkl->ikl", a, b)) == listed(&wanted), "{}", case.1);
     }
+}
+
+#[test]
+fn a_false_is_zero_adds_no_entry_where_cells_are_few() {
+    let entries = (0..4000).map(|j| ([j % 2, j], Odd(1)));
+    let a = SparseTensor::from_entries([3, 4000], entries).unwrap();
+    let x = DenseTensor::from_fn([4000], |_| Odd(1)).unwrap();
+    let wanted = vec![(vec![0], Odd(2000)), (vec![1], Odd(2000))];
+    assert_eq!(listed(&einsum!("ij->i", a)), wanted);
+    assert_eq!(listed(&einsum!("ij,j->i", a, x, output = sparse)), wanted);
+    assert_eq!(listed(&einsum!("ij,j->i", a, x.to_sparse().unwrap())), wanted);
 }
 
 #[test]

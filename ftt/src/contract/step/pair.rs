@@ -5,7 +5,9 @@ use crate::base::choices::{Choice, note};
 use crate::base::progress::Progress;
 use crate::kernel::mixed::pair::Mixed;
 use crate::kernel::sparse::pair::Pair;
-use crate::kernel::unary::convert::{are_finite, by_cells, row_major, to_cells, to_sparse};
+use crate::kernel::unary::convert::{
+    are_finite, by_cells, row_major, suits_cells, to_cells, to_sparse,
+};
 use crate::kernel::{Dense, Labeled, Node, Operand, Sparse, Target, Values, dense, mixed, sparse};
 use crate::scalar::{Factors, is_built_in};
 use crate::{Result, Scalar, tuning};
@@ -64,7 +66,7 @@ pub fn to_sparse_result<'a, T: Scalar>(
     progress: Progress<'_>,
 ) -> Result<Sparse<'a, T>> {
     let entries = step[0].tensor.len() as f64 + step[1].tensor.len() as f64;
-    let has_few_cells = cells(shape) <= tuning::few_cells_for_products() * entries;
+    let has_few_cells = suits_cells::<T>(shape, tuning::few_cells_for_products() * entries);
     let scales_entries = step.iter().any(|node| {
         matches!(node.tensor, Operand::Sparse(_))
             && node.labels.len() == labels.len()

@@ -1,8 +1,8 @@
 //! What happens to one operand by itself: intra-intersection, private sums and permutation.
 
-use crate::base::axes::{PerAxis, cells, labels_where, picked, place_of};
+use crate::base::axes::{PerAxis, labels_where, picked, place_of};
 use crate::base::budget::Mark;
-use crate::kernel::unary::convert::{dense_zeros, from_full_cells, to_sparse};
+use crate::kernel::unary::convert::{dense_zeros, from_full_cells, suits_cells, to_sparse};
 use crate::kernel::unary::{regroup, scatter, select};
 use crate::kernel::{Dense, Labeled, Node, Operand, Sparse, Target, Values, dense};
 use crate::{Result, Scalar, tuning};
@@ -82,7 +82,8 @@ pub fn to_sparse_result<'a, T: Scalar>(node: Node<'a, T>, out: &[usize]) -> Resu
     let axes = node.axes_of(out);
     let shape = picked(node.tensor.shape(), &axes);
     // Where many entries meet in few cells, adding them in place beats sorting them.
-    let has_few_cells = cells(&shape) <= node.tensor.len() as f64 * tuning::few_cells_for_sums();
+    let has_few_cells =
+        suits_cells::<T>(&shape, node.tensor.len() as f64 * tuning::few_cells_for_sums());
     if out.len() < node.labels.len() && (has_few_cells || node.tensor.is_dense()) {
         return from_full_cells(&shape, to_cells(node, out, &shape)?);
     }

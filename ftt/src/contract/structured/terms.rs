@@ -14,7 +14,7 @@ use crate::base::{memory, parallel};
 use crate::contract::bind::without_unit_axes;
 use crate::contract::step::output::{StepOutput, StepResult, run_step};
 use crate::kernel::parts::sum_in_parts;
-use crate::kernel::unary::convert::{dense_zeros, from_full_cells, map_entries};
+use crate::kernel::unary::convert::{dense_zeros, from_full_cells, map_entries, suits_cells};
 use crate::kernel::unary::select;
 use crate::kernel::{Node, Operand, Prior, Sparse, Target, sparse};
 use crate::scalar::accumulate;
@@ -165,8 +165,10 @@ pub fn run<'a, T: Scalar>(
         StepOutput::Dense(target) => return terms.put_in_cells(target).map(|()| None),
         StepOutput::Sparse { labels, shape, progress } => (labels, shape, progress),
     };
-    if cells(shape) <= operands.iter().map(Images::len).sum::<usize>() as f64 * tuning::few_cells()
-    {
+    if suits_cells::<T>(
+        shape,
+        operands.iter().map(Images::len).sum::<usize>() as f64 * tuning::few_cells(),
+    ) {
         let mut data = dense_zeros(shape)?;
         terms.put_in_cells(Target { progress, ..Target::zeros(&mut data, shape, labels) })?;
         return from_full_cells(shape, data).map(Some);

@@ -23,6 +23,7 @@ use crate::index::shoelace::join::Join;
 use crate::index::shoelace::key_index::KeyIndex;
 use crate::index::well_order::known::Order;
 use crate::index::well_order::well_order_owned;
+use crate::kernel::unary::convert::suits_cells;
 use crate::kernel::unary::regroup::{Columns, order_after, regroup, regrouping_cost};
 use crate::kernel::unary::scatter::{parts, scatter};
 use crate::kernel::{Labeled, Sparse, Target};
@@ -101,9 +102,7 @@ impl HashJoin {
             && 1.5 * products <= most_listed(pair) as f64
             && Order::is_narrow(shape, split)
             && !budget::is_limited();
-        // Only `is_zero` tells the cells that no product has reached.
-        let may_take_cells =
-            cells <= tuning::few_cells() * pair.len() as f64 && T::zero().is_zero();
+        let may_take_cells = suits_cells::<T>(shape, tuning::few_cells() * pair.len() as f64);
         // Real patterns often agree far beyond chance.
         let products =
             products.max(pair.first.tensor.len().min(pair.second.tensor.len()) as f64 / 2.0);

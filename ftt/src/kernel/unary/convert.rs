@@ -181,6 +181,12 @@ fn wide_keys_at(shape: &[usize], split: usize, places: &[u64]) -> Result<[Keys; 
     Ok(keys)
 }
 
+/// Whether a sparse result of `shape` may be summed in cells, if it can afford the `most`. Only `is_zero` then tells the
+/// cells that no term has reached.
+pub fn suits_cells<T: Scalar>(shape: &[usize], most: f64) -> bool {
+    cells(shape) <= most && T::zero().is_zero()
+}
+
 /// A sparse result that `fill` computes in dense cells.
 pub fn by_cells<T: Scalar>(
     shape: &[usize],
