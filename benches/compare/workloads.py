@@ -135,6 +135,12 @@ def kinds() -> Iterator[Workload]:
     tensors = each(*(partial(uniform, (200,) * 3, 25_000, seed) for seed in (1, 2)))
     for spec in ("abk,kcd->abcd", "kab,cdk->abcd", "abk,kcd->cadb", "akb,ckd->dbca", "abk,bkd->da", "abk,bkd->dba"):
         yield Workload(f"kinds/{spec}", spec, tensors, TENSOR)
+    lopsided = each(partial(uniform, (60, 90), 1500), partial(uniform, (300, 90, 60, 200), 68_000))
+    yield Workload("kinds/dc,bcda->ab", "dc,bcda->ab", lopsided, TENSOR)
+    first_axis = with_factors(partial(uniform, (200,) * 3, 400_000), "abc,ad", 6)
+    yield Workload("kinds/first-axis", "abc,ad->bcd", first_axis, TENSOR[1:])
+    long_terms = each(partial(uniform, (3000, 300), 18_000), partial(uniform, (300, 10**6), 30_000))
+    yield Workload("kinds/few-long-terms", "ij,jk->ik", long_terms, MATRIX)
     for scalar in ("f32", "complex", "i64"):
         yield Workload(f"kinds/stencil-{scalar}", "ij,jk->ik", squared(cube, 32), MATRIX, scalar)
         yield Workload(f"kinds/scattered-{scalar}", "ij,jk->ik", each(first, second), MATRIX, scalar)
@@ -162,6 +168,7 @@ def following_work() -> Iterator[Workload]:
         yield Workload(f"work/one-row-of-{entries:.0e}", "i,ij->j", make, ())
     yield Workload("work/charged", "work:charged", list, ())
     yield Workload("work/descent", "work:descent", each(partial(uniform, (14_000, 200, 14_000), 256)), ("plain",))
+    yield Workload("work/zero-stride", "work:zero-stride", each(partial(weights, (20_000, 8, 8))), ("plain",))
     for job in ("operators", "axpy", "norm", "inner", "map"):
         yield Workload(f"work/{job}", f"work:{job}", each(partial(weights, 800_000)), ("plain",))
     make = each(partial(coarsening, 48), partial(cube, 48), partial(coarsening, 48))

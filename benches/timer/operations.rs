@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::hint::black_box;
 
 use ftt::blocks::{BlockLayout, Charge, ChargedAxis, Direction};
-use ftt::{BlockSparseTensor, DenseTensor, SparseTensor, Tensor, einsum, tensor};
+use ftt::{BlockSparseTensor, DenseTensor, SparseTensor, Tensor, TensorView, einsum, tensor};
 use num_complex::Complex;
 
 use crate::clock::{self, Figures};
@@ -26,6 +26,7 @@ pub fn run(job: &Job, name: &str, is_plain: bool) -> Outcome<Figures> {
             job.time(|| BlockSparseTensor::from_fn(layout.clone(), |_| 1.0))
         }
         "descent" => descent(job, is_plain),
+        "zero-stride" => repeated_factor(job, is_plain),
         _ => on_values(job, name, is_plain),
     }
 }
@@ -64,6 +65,21 @@ fn descent(job: &Job, is_plain: bool) -> Outcome<Figures> {
             false => tensor!(u[i, r] -= rate * batch[i, j, k] * v[j, r] * w[k, r]),
         }
         Ok(0.0)
+    })
+}
+
+/// A batch of matrices by one that a stride of zero repeats; plainly, by broadcasting.
+fn repeated_factor(job: &Job, is_plain: bool) -> Outcome<Figures> {
+    let (shape, values) = (&job.operands[0].shape, &job.operands[0].values);
+    let batch = DenseTensor::from_vec(shape, values.clone())?;
+    let factor = DenseTensor::from_fn(&shape[1..], |at| at[0] as f64)?;
+    let repeated = TensorView::from_strided(shape, [0, shape[2] as isize, 1], 0, factor.as_slice());
+    time(job, || {
+        let product = match is_plain {
+            true => einsum!("...ij,...jk->...ik", batch, factor),
+            false => einsum!("bij,bjk->bik", batch, repeated, output = dense),
+        };
+        Ok(black_box(product).as_slice()[0])
     })
 }
 
