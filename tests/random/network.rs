@@ -8,7 +8,7 @@ use crate::draw::{any_size, weighted};
 
 /// Forms that chance alone seldom gives, and the storages for which they have kernels of their own: dense,
 /// sparse, blocks or with a symmetry.
-const FORMS: [(&str, &str); 24] = [
+const FORMS: [(&str, &str); 27] = [
     ("ab,bc->ac", "ss"),
     ("ab,bc->ac", "sd"),
     ("ab,bc->ac", "dd"),
@@ -22,6 +22,9 @@ const FORMS: [(&str, &str); 24] = [
     ("abc,abc->", "yy"),
     ("abc,bd->adc", "sd"),
     ("abc,bd->acd", "sd"),
+    ("abc,cd->bd", "sd"),
+    ("abcd,cde->be", "sd"),
+    ("abcd,cde->eb", "sd"),
     ("abc,adc->bd", "ss"),
     ("abcd,befg->aecdfg", "dd"),
     ("ab,bc,ac->ac", "sss"),

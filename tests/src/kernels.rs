@@ -157,6 +157,9 @@ fn sparse_with_dense() {
         ("ij,jk->ik", "i=70 j=2060 k=35", &[Even(50_000), Dense]),
         ("ij,jk->ik", "k=3 *=9000", &[Even(50_000), Dense]),
         ("ji,jk->ik", "k=3 *=9000", &[Even(50_000), Dense]),
+        // As stored, with long runs of entries that share their cells.
+        ("abc,cd->bd", "a=9 b=7 c=500 d=4", &[Even(9000), Dense]),
+        ("abc,c->b", "a=9 b=7 c=500", &[Even(9000), Dense]),
         ("ij,jk->ik", "i=300 *=200", &[Dense, Even(900)]),
         ("ij,kj->ik", "k=27 i=30000 j=90", &[Even(5000), Dense]),
         ("pqrs,qi->pirs", "*=19", &[Even(2500), Dense]),

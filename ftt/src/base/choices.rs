@@ -136,6 +136,7 @@ choices! {
     ScatterRowSums,
     ScatterScaledRows,
     ScatterRuns,
+    ScatterRunsOfSegments,
     ScatterSegments,
     ScatterIntoCopy,
     ScatterInParts,

@@ -187,7 +187,7 @@ fn next_runs(cells: &[u64], offsets: &mut [usize; RUNS + 1], starts: &mut [usize
 ///
 /// No other thread may use the cells of `entries`.
 unsafe fn add_runs<T: Scalar>(entries: &Scattered<'_, T>, lanes: usize, out: &Shared<'_, T>) {
-    note(Choice::ScatterRuns);
+    note(if lanes == 1 { Choice::ScatterRuns } else { Choice::ScatterRunsOfSegments });
     let &Scattered { mut places, mut cells, mut values, dense, factors } = entries;
     let (mut offsets, mut starts) = ([0; RUNS + 1], [0; RUNS]);
     while !cells.is_empty() {
