@@ -20,12 +20,12 @@ struct Splitters {
 }
 
 impl Splitters {
-    fn sampled(keys: &dyn KeySource, len: usize, settled_below: u32) -> Self {
+    fn sampled(keys: &dyn KeySource, len: usize, settled_below: u32) -> Result<Self> {
         const SAMPLES_PER_BUCKET: usize = 8;
         let wanted = len.div_ceil(tuning::chunk()).min(tuning::most_buckets());
         let count = (wanted * SAMPLES_PER_BUCKET).min(len);
-        let mut sample: Vec<u64> =
-            (0..count).map(|n| keys.key(parallel::share(len, count, n).start)).collect();
+        let mut sample =
+            memory::collect((0..count).map(|n| keys.key(parallel::share(len, count, n).start)))?;
         sample.sort_unstable();
         let bins = (count / 2).next_power_of_two().max(1024);
         let spread = u64::BITS - (sample[count - 1] - sample[0]).leading_zeros();
@@ -34,8 +34,8 @@ impl Splitters {
         let least = sample[0] >> shift;
         let before = |bin| sample.partition_point(|&key| (key >> shift) - least < bin);
         let bucket_of_bin =
-            (0..bins as u64).map(|bin| (before(bin) / SAMPLES_PER_BUCKET) as u16).collect();
-        Self { least, shift, bucket_of_bin, buckets: wanted + 1 }
+            memory::collect((0..bins).map(|bin| (before(bin as u64) / SAMPLES_PER_BUCKET) as u16))?;
+        Ok(Self { least, shift, bucket_of_bin, buckets: wanted + 1 })
     }
 
     /// Finds each key's place in a chunk that is grouped by bucket, and where each bucket `ends` there.
@@ -109,7 +109,7 @@ impl<T: Scalar> Partition<T> {
     #[inline(never)]
     pub fn new(source: &dyn KeySource, old_values: &[T], settled_below: u32) -> Result<Self> {
         let len = old_values.len();
-        let splitters = Splitters::sampled(source, len, settled_below);
+        let splitters = Splitters::sampled(source, len, settled_below)?;
         Self::by_chunks(
             &splitters,
             memory::zeros(len)?,
@@ -124,7 +124,7 @@ impl<T: Scalar> Partition<T> {
     /// [`new`](Self::new) within the entries' own buffers, which saves faulting in as many pages again.
     #[inline(never)]
     pub fn in_place(keys: Vec<u64>, values: Vec<T>, settled_below: u32) -> Result<Self> {
-        let splitters = Splitters::sampled(&keys, values.len(), settled_below);
+        let splitters = Splitters::sampled(&keys, values.len(), settled_below)?;
         Self::by_chunks(
             &splitters,
             keys,
@@ -192,5 +192,25 @@ impl<T: Scalar> Partition<T> {
             values.extend_from_slice(&self.values[share]);
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::ErrorKind;
+    use crate::base::budget::Budget;
+
+    #[test]
+    fn the_sample_and_its_table_are_charged() {
+        let keys: Vec<u64> = (0..4 * tuning::chunk() as u64).rev().collect();
+        let within = |limit| {
+            let _entered = Budget::new(Some(limit)).enter();
+            Splitters::sampled(&keys, keys.len(), 0)
+                .map(|splitters| splitters.buckets)
+                .map_err(|error| error.kind())
+        };
+        let both = 32 * size_of::<u64>() + 1024 * size_of::<u16>();
+        assert_eq!((within(both - 1), within(both)), (Err(ErrorKind::MemoryLimit), Ok(5)));
     }
 }
