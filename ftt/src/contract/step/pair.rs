@@ -128,13 +128,19 @@ fn suits_dense<T: Scalar>(step: &Step<'_, T>, side: usize, entries: usize, out: 
 /// those meets less than a vector of them, and most look-ups are not in vain.
 fn suits_table<T: Scalar>(step: &Step<'_, T>, side: usize) -> bool {
     let (node, other) = (&step[side], &step[1 - side]);
-    let all = cells(node.tensor.shape());
+    let (all, width) = (cells(node.tensor.shape()), cells_of(node, &|label| !other.has(label)));
+    // Rows that need no sort are summed one by one, which beats scattering over a result that misses the cache.
+    let suits_rows = width > 1.0
+        && other.labels.first().is_some_and(|&first| node.has(first))
+        && width * cells_of(other, &|label| !node.has(label)) * size_of::<T>() as f64
+            > tuning::cached_bytes() as f64;
     is_built_in::<T>()
+        && !suits_rows
         && !other.tensor.is_dense()
         && all <= other.tensor.len() as f64
         && node.tensor.len() as f64 >= tuning::dense_as_table() * all
         && other.labels.iter().any(|&label| !node.has(label))
-        && cells_of(node, &|label| !other.has(label)) <= tuning::dense_width().max(1.0)
+        && width <= tuning::dense_width().max(1.0)
 }
 
 /// The cells that the labels span which pass `test`.
