@@ -14,7 +14,7 @@ pub const fn room_for(len: usize) -> usize {
 }
 
 /// Sorts the runs that end at `ends`. `load` is given each run in turn, as its start and the slots for its numbers.
-/// Those must all differ, from each other and from the [`BOUNDS`].
+/// Those must all differ, from each other and from the [`BOUNDS`]. The result follows the first slot of a buffer.
 pub fn merge_runs<'a>(
     ends: &mut [usize],
     [mut from, mut to]: [&'a mut [u64]; 2],

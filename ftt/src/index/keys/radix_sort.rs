@@ -50,46 +50,52 @@ impl Sorter {
         ascending_from: u32,
     ) -> Result<&[u64]> {
         let room = merge_sort::room_for(keys.len());
-        scratch::pad_to(&mut self.items, keys.len() + 2 * room)?;
-        let (items, spare, counters) = self.start(keys.len())?;
+        scratch::pad_to(&mut self.items, 2 * room)?;
+        let ((items, spare), counters) = (self.items.split_at_mut(room), &mut self.counters);
+        let number = |items: &mut [u64], first: usize| {
+            items.iter_mut().zip(first as u64..).for_each(|(item, position)| *item = position);
+        };
         let leading = |position: usize| keys[position].checked_shr(ascending_from);
         let (mut done, mut end) = (0, end_of_run(keys, 0, ignored_bits));
         // Only a group of keys that agree in the leading bits can hold the end of a run.
         while end < keys.len() {
             let own = leading(end);
             let start = gallop(done..end, |position| leading(position) != own);
+            number(&mut items[done..start], done);
             done = gallop(end..keys.len(), |position| leading(position) == own);
             let (mut ends, mut runs) = ([0; tuning::MOST_MERGED_RUNS], 0);
             while end < done {
                 ends[runs.min(ends.len() - 1)] = end - start;
                 (runs, end) = (runs + 1, end_of_run(keys, end, ignored_bits));
             }
-            let (group, items) = (&keys[start..done], &mut items[start..done]);
+            let (group, items) = (&keys[start..done], &mut items[start..]);
             let (least, most) = bounds(group);
             let (least, most) = (least >> ignored_bits, most >> ignored_bits);
             let position_bits = bits_for(group.len());
             if runs >= tuning::merged_runs() || (most - least).leading_zeros() < position_bits + 2 {
                 note(Choice::MergingGivenUp);
+                let items = &mut items[..group.len()];
+                number(items, start);
                 sort(items, spare, counters, &|position| keys[position] >> ignored_bits);
                 continue;
             }
             ends[runs] = group.len();
-            let (first, second) = spare.split_at_mut(room);
-            let merged =
-                merge_sort::merge_runs(&mut ends[..=runs], [first, second], &mut |first, slots| {
-                    for ((slot, key), position) in
-                        slots.iter_mut().zip(&group[first..]).zip(first as u64..)
-                    {
-                        *slot = ((key >> ignored_bits) - least + 1) << position_bits | position;
-                    }
-                });
-            let position = low_mask(position_bits);
-            items
-                .iter_mut()
-                .zip(merged)
-                .for_each(|(item, tagged)| *item = start as u64 + (tagged & position));
+            // The items that are not numbered yet are one buffer. Each level goes to the other, and the last to `spare`.
+            let mut buffers = [&mut *spare, &mut *items];
+            buffers.rotate_left(bits_for(runs + 1) as usize % 2);
+            merge_sort::merge_runs(&mut ends[..=runs], buffers, &mut |first, slots| {
+                for ((slot, key), position) in
+                    slots.iter_mut().zip(&group[first..]).zip(first as u64..)
+                {
+                    *slot = ((key >> ignored_bits) - least + 1) << position_bits | position;
+                }
+            });
+            for (item, tagged) in items.iter_mut().zip(&spare[1..=group.len()]) {
+                *item = start as u64 + (tagged & low_mask(position_bits));
+            }
         }
-        Ok(items)
+        number(&mut items[done..keys.len()], done);
+        Ok(&items[..keys.len()])
     }
 
     /// The positions of `keys`, which each take some `words`, in stable order.
