@@ -3,6 +3,7 @@
 
 use std::cmp::Ordering;
 
+use super::budget;
 use crate::Result;
 use crate::error::error;
 
@@ -17,8 +18,8 @@ pub fn sort_short<T, K: Ord>(items: &mut [T], key: impl Fn(&T) -> K) {
     }
 }
 
-/// A stable sort for any list. It briefly takes a word for each item, which is not charged to the budget: some
-/// lists depend on the threads.
+/// A stable sort for any list. It charges a word for each item, so a caller whose list depends on the threads must
+/// suspend the budget.
 pub fn sort_long<T>(items: &mut [T], compare: impl Fn(&T, &T) -> Ordering) -> Result<()> {
     let mut sources = sorted_places(items.len(), &|a, b| compare(&items[a], &items[b]))?;
     for start in 0..items.len() {
@@ -37,6 +38,7 @@ pub fn sort_long<T>(items: &mut [T], compare: impl Fn(&T, &T) -> Ordering) -> Re
 }
 
 fn sorted_places(len: usize, compare: &dyn Fn(usize, usize) -> Ordering) -> Result<Vec<usize>> {
+    budget::charge(len * size_of::<usize>())?;
     let mut places = Vec::new();
     places
         .try_reserve_exact(len)
@@ -49,6 +51,15 @@ fn sorted_places(len: usize, compare: &dyn Fn(usize, usize) -> Ordering) -> Resu
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_long_sort_charges_its_places() {
+        let within = |limit: usize| {
+            let _entered = budget::Budget::new(Some(limit)).enter();
+            sort_long(&mut [3u8; 1000], u8::cmp).is_ok()
+        };
+        assert!(within(1000 * size_of::<usize>()) && !within(3000));
+    }
 
     #[test]
     fn both_sorts_are_stable() {

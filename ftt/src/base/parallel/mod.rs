@@ -137,6 +137,7 @@ pub fn for_each_uneven<Scratch: Default, Task: Send>(
     let total = tasks.iter().fold(0, |total: usize, task| total.saturating_add(task.0));
     let threads = threads_for(total);
     if threads > 1 {
+        let _suspended = budget::suspend();
         sort_long(&mut tasks, |a, b| b.0.cmp(&a.0))?;
     }
     let is_large = |task: &(usize, Task)| task.0 > total / threads / 2 && threads > 1;

@@ -11,7 +11,7 @@ use std::mem::{self, MaybeUninit};
 use std::sync::Mutex;
 
 use super::Pattern;
-use super::row_ends::{RowEnd, entries_in, join_rows};
+use super::row_ends::{RowEnd, join_rows};
 use crate::base::budget::{self, LargeScratch, Mark};
 use crate::base::choices::{Choice, note};
 use crate::base::memory;
@@ -79,18 +79,20 @@ impl<T: Scalar> Run<T> {
         Ok(())
     }
 
-    /// [`Job::charge`] has counted it.
+    /// Only for a run that has its place, since [`Job::charge`] has then counted it.
     fn copy_of_rows(&self) -> Result<Vec<RowEnd>> {
         let _suspended = budget::suspend();
         memory::copied(&self.rows)
     }
 
-    fn move_to(&mut self, slot: Slot<'_, T>) {
+    fn move_to(&mut self, slot: Slot<'_, T>) -> Result<()> {
+        slot.rows[0] = self.copy_of_rows()?;
         slot.columns.write_copy_of_slice(&self.columns[..self.len]);
         assert_eq!(slot.values.len(), self.len);
         for (to, from) in slot.values.iter_mut().zip(&mut self.values) {
             to.write(take(from));
         }
+        Ok(())
     }
 }
 
@@ -129,7 +131,7 @@ impl Job<'_> {
 
     /// The most memory that so many entries take until their runs are joined.
     fn bytes_for<T>(&self, entries: usize) -> usize {
-        let per_task = 2 * size_of::<Vec<RowEnd>>() + size_of::<Slot<'_, T>>();
+        let per_task = size_of::<(Vec<RowEnd>, Option<usize>, Slot<'_, T>)>();
         let rows = entries.min(self.most_rows.saturating_add(self.tasks));
         let bytes = [
             (entries, size_of::<T>() + size_of::<u32>()),
@@ -167,10 +169,10 @@ pub fn assemble<'a, T: Scalar>(
         run.clear();
         new_worker()(0, &mut run)?;
         result.reserve(job, run.len, run.len)?;
-        result.append(&mut run);
-        result.rows = vec![run.copy_of_rows()?];
+        result.append(&mut run)?;
     } else {
         result.reserve(job, 0, job.expected_entries)?;
+        memory::grow_uncharged(&mut result.rows, job.tasks)?;
         let meter = job.progress.meter(job.tasks);
         while result.rows.len() < job.tasks {
             result.round(job, &meter, new_worker)?;
@@ -189,14 +191,15 @@ struct Assembled<T> {
 
 /// The final place of one run's entries.
 struct Slot<'a, T> {
+    rows: &'a mut [Vec<RowEnd>],
     columns: &'a mut [MaybeUninit<u32>],
     values: &'a mut [MaybeUninit<T>],
 }
 
 /// Who has claimed, finished and been given a place for which task.
 struct Ledger<'a, T> {
-    /// For each claimed task, its rows once it is finished.
-    rows: Vec<Option<Vec<RowEnd>>>,
+    /// For each claimed task, its entries once it is finished.
+    lens: Vec<Option<usize>>,
     /// For each task that has a place, that place until its owner collects it.
     slots: Vec<Option<Slot<'a, T>>>,
     free: Slot<'a, T>,
@@ -206,16 +209,15 @@ struct Ledger<'a, T> {
 
 impl<T> Ledger<'_, T> {
     fn claim(&mut self, tasks: usize) -> Option<usize> {
-        (!self.closed && self.rows.len() < tasks).then(|| {
-            self.rows.push(None);
-            self.rows.len() - 1
+        (!self.closed && self.lens.len() < tasks).then(|| {
+            self.lens.push(None);
+            self.lens.len() - 1
         })
     }
 
-    fn record(&mut self, task: usize, rows: Vec<RowEnd>) {
-        self.rows[task] = Some(rows);
-        while let Some(Some(rows)) = self.rows.get(self.slots.len()) {
-            let len = entries_in(rows);
+    fn record(&mut self, task: usize, len: usize) {
+        self.lens[task] = Some(len);
+        while let Some(&Some(len)) = self.lens.get(self.slots.len()) {
             let columns = self.free.columns.split_off_mut(..len);
             let Some((columns, values)) =
                 columns.and_then(|c| Some((c, self.free.values.split_off_mut(..len)?)))
@@ -223,7 +225,8 @@ impl<T> Ledger<'_, T> {
                 self.closed = true;
                 return;
             };
-            self.slots.push(Some(Slot { columns, values }));
+            let rows = self.free.rows.split_off_mut(..1).expect("one for each task");
+            self.slots.push(Some(Slot { rows, columns, values }));
         }
     }
 }
@@ -254,9 +257,11 @@ impl<T: Scalar> Assembled<T> {
         Ok((pattern, values))
     }
 
-    fn append(&mut self, run: &mut Run<T>) {
+    fn append(&mut self, run: &mut Run<T>) -> Result<()> {
+        self.rows.push(run.copy_of_rows()?);
         self.columns.extend_from_slice(&run.columns[..run.len]);
         self.values.extend(run.values[..run.len].iter_mut().map(take));
+        Ok(())
     }
 
     /// Runs tasks until all are done or the reserved room is full, and then makes more room.
@@ -269,11 +274,13 @@ impl<T: Scalar> Assembled<T> {
         let (first, remaining) = (self.rows.len(), job.tasks - self.rows.len());
         let room = (self.columns.capacity()).min(self.values.capacity()) - self.columns.len();
         let columns = &mut self.columns.spare_capacity_mut()[..room];
-        let free = Slot { columns, values: &mut self.values.spare_capacity_mut()[..room] };
-        let (mut rows, mut slots) = (Vec::new(), Vec::new());
-        memory::grow_uncharged(&mut rows, remaining)?;
+        self.rows.resize(job.tasks, Vec::new());
+        let values = &mut self.values.spare_capacity_mut()[..room];
+        let free = Slot { rows: &mut self.rows[first..], columns, values };
+        let (mut lens, mut slots) = (Vec::new(), Vec::new());
+        memory::grow_uncharged(&mut lens, remaining)?;
         memory::grow_uncharged(&mut slots, remaining)?;
-        let ledger = Mutex::new(Ledger { rows, slots, free, closed: false });
+        let ledger = Mutex::new(Ledger { lens, slots, free, closed: false });
         let unplaced = Mutex::new(Vec::new());
         // Waiting runs are scratch, which a limit does not count.
         let most_waiting = match budget::is_limited() {
@@ -286,20 +293,19 @@ impl<T: Scalar> Assembled<T> {
             let mut fill = |task, run: &mut Run<T>| {
                 run.clear();
                 worker(first + task, run)?;
-                meter.advance(1)?;
-                run.copy_of_rows()
+                meter.advance(1)
             };
             let (mut waiting, mut idle) = (VecDeque::new(), Vec::new());
             let claim = || lock(&ledger).claim(remaining);
             let collect = |task: usize| lock(&ledger).slots.get_mut(task)?.take();
             while let Some(task) = claim() {
                 let mut run: Recycled<Run<T>> = idle.pop().unwrap_or_default();
-                let rows = fill(task, &mut run).inspect_err(|_| lock(&ledger).closed = true)?;
-                lock(&ledger).record(task, rows);
+                fill(task, &mut run).inspect_err(|_| lock(&ledger).closed = true)?;
+                lock(&ledger).record(task, run.len);
                 waiting.push_back((task, run));
                 while let Some(slot) = waiting.front().and_then(|&(task, _)| collect(task)) {
                     let (_, mut run) = waiting.pop_front().expect("the front was just seen");
-                    run.move_to(slot);
+                    run.move_to(slot).inspect_err(|_| lock(&ledger).closed = true)?;
                     idle.push(run);
                 }
                 // Behind a task that has stalled, finished runs would pile up to a second result.
@@ -316,15 +322,17 @@ impl<T: Scalar> Assembled<T> {
 
         let mut ledger = lock(&ledger);
         let mut unplaced = mem::take(&mut *lock(&unplaced));
+        let suspended = budget::suspend();
         sort_long(&mut unplaced, |a, b| a.0.cmp(&b.0))?;
+        drop(suspended);
         let overflow =
             unplaced.split_off(unplaced.partition_point(|&(task, _)| task < ledger.slots.len()));
         for (task, mut run) in unplaced {
-            run.move_to(ledger.slots[task].take().expect("a place is collected once"));
+            run.move_to(ledger.slots[task].take().expect("a place is collected once"))?;
         }
         assert!(ledger.slots.iter().all(Option::is_none));
         let len = room - ledger.free.values.len();
-        let rows = mem::take(&mut ledger.rows);
+        let placed = ledger.slots.len();
         drop(ledger);
         let len = len + self.columns.len();
         // SAFETY: the slots were cut one after another from the start of the spare capacity, and
@@ -335,15 +343,15 @@ impl<T: Scalar> Assembled<T> {
             self.values.set_len(len);
         }
 
-        self.rows.extend(rows.into_iter().map(|rows| rows.expect("every claimed task finished")));
+        self.rows.truncate(first + placed);
         if !overflow.is_empty() {
             note(Choice::ResultGrows);
             let late: usize = overflow.iter().map(|(_, run)| run.len).sum();
-            let per_task = (len + late) / self.rows.len() + 1;
-            let rest = per_task.saturating_mul(job.tasks - self.rows.len());
+            let finished = self.rows.len() + overflow.len();
+            let rest = ((len + late) / finished + 1).saturating_mul(job.tasks - finished);
             let likely = (len + late).saturating_add(rest).saturating_add(rest / 4);
             self.reserve(job, len + late, likely)?;
-            overflow.into_iter().for_each(|(_, mut run)| self.append(&mut run));
+            overflow.into_iter().try_for_each(|(_, mut run)| self.append(&mut run))?;
         }
         Ok(())
     }

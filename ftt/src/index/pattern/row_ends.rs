@@ -12,7 +12,7 @@ pub struct RowEnd {
     pub end: usize,
 }
 
-pub fn entries_in(rows: &[RowEnd]) -> usize {
+fn entries_in(rows: &[RowEnd]) -> usize {
     rows.last().map_or(0, |row| row.end)
 }
 
