@@ -1,8 +1,9 @@
 //! Sorting numbers that come in a few sorted runs, by merging neighbouring runs until one is left.
 //!
-//! Each level costs a quarter of what a radix sort does in all, and no skew slows it. A merge has no branch, so each
+//! Each level costs a seventh of what a radix sort does in all, and no skew slows it. A merge has no branch, so each
 //! step waits for the load before it. It therefore goes from both ends at once.
 
+use super::packing::bits_for;
 use crate::tuning::MOST_MERGED_RUNS;
 
 /// Each run lies between these, so that no merge need ask where a run ends.
@@ -14,12 +15,16 @@ pub const fn room_for(len: usize) -> usize {
 }
 
 /// Sorts the runs that end at `ends`. `load` is given each run in turn, as its start and the slots for its numbers.
-/// Those must all differ, from each other and from the [`BOUNDS`]. The result follows the first slot of a buffer.
+/// Those must all differ, from each other and from the [`BOUNDS`]. The result follows the first slot of the last
+/// buffer.
 pub fn merge_runs<'a>(
     ends: &mut [usize],
-    [mut from, mut to]: [&'a mut [u64]; 2],
+    mut buffers: [&'a mut [u64]; 2],
     load: &mut dyn FnMut(usize, &mut [u64]),
 ) -> &'a [u64] {
+    // Each level goes to the other buffer.
+    buffers.rotate_left((bits_for(ends.len()) as usize + 1) % 2);
+    let [mut from, mut to] = buffers;
     // Where a run lies with its bounds.
     let place = |run: usize, start: usize, end: usize| start + 2 * run..end + 2 * (run + 1);
     let mut start = 0;

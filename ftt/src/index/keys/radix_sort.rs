@@ -80,10 +80,8 @@ impl Sorter {
                 continue;
             }
             ends[runs] = group.len();
-            // The items that are not numbered yet are one buffer. Each level goes to the other, and the last to `spare`.
-            let mut buffers = [&mut *spare, &mut *items];
-            buffers.rotate_left(bits_for(runs + 1) as usize % 2);
-            merge_sort::merge_runs(&mut ends[..=runs], buffers, &mut |first, slots| {
+            // The items that are not numbered yet are one buffer.
+            merge_sort::merge_runs(&mut ends[..=runs], [items, spare], &mut |first, slots| {
                 for ((slot, key), position) in
                     slots.iter_mut().zip(&group[first..]).zip(first as u64..)
                 {
