@@ -70,6 +70,11 @@ fn led_axes<T>(passed: Operand<'_, '_, T>, indexed: Operand<'_, '_, T>) -> Optio
         .then(|| std::iter::once(first).chain(others).collect())
 }
 
+/// The labels of a key. In the indexed operand's order, an index is filled in order wherever it can be.
+fn shared_labels<T>(passed: Operand<'_, '_, T>, indexed: Operand<'_, '_, T>) -> PerAxis {
+    labels_where(&indexed.labels, &|label| passed.has(label))
+}
+
 /// What it costs to index an operand in the cheaper way, and whether that sorts it first.
 fn indexing_cost<T>(passed: Operand<'_, '_, T>, indexed: Operand<'_, '_, T>) -> (f64, bool) {
     let (keys, led) = (indexed.tensor.len(), led_axes(passed, indexed));
@@ -78,7 +83,7 @@ fn indexing_cost<T>(passed: Operand<'_, '_, T>, indexed: Operand<'_, '_, T>) -> 
         return (cached, false);
     }
     // With no label of its own, an operand's keys are its stored ones.
-    let are_in_order = labels_where(&passed.labels, &|label| indexed.has(label)) == indexed.labels;
+    let are_in_order = shared_labels(passed, indexed) == indexed.labels;
     let whole = if are_in_order { cached } else { keys as f64 * tuning::scattered_index_cost() };
     let sorted =
         led.map(|axes| cached + regrouping_cost(&indexed.tensor, &axes, 1, Columns::Sorted));
@@ -156,7 +161,7 @@ impl HashJoin {
             true => (&pair.second, &pair.first, pair.factors.reversed()),
         };
         let (mut tensor, mut labels) = (indexed.tensor.borrowed(), indexed.labels.clone());
-        if let Some(axes) = led_axes(passed, indexed).filter(|_| self.is_led) {
+        if let Some(axes) = self.is_led.then(|| led_axes(passed, indexed)).flatten() {
             note(Choice::JoinLed);
             (tensor, labels) =
                 (regroup(tensor, &axes, 1, Columns::Sorted)?, picked(&labels, &axes));
@@ -279,7 +284,7 @@ fn join<'p, T>(
     indexed: Operand<'p, '_, T>,
     index: &'p mut Recycled<KeyIndex>,
 ) -> Result<Join<'p>> {
-    let shared = labels_where(&passed.labels, &|label| indexed.has(label));
+    let shared = shared_labels(passed, indexed);
     Join::new(
         [passed.tensor.layout(), indexed.tensor.layout()],
         &[passed.axes_of(&shared), indexed.axes_of(&shared)],
