@@ -188,8 +188,9 @@ pub unsafe fn combine_rows<T: Scalar, I: Isa<T>>(
         .filter(|_| scattered)
         .unwrap_or_default();
     let (count, first_entry) = (rows.offsets.len() - 1, rows.offsets[0]);
-    // Choosing the panels would cost a narrow row as much as its sums do, so all share one choice.
-    let group = if width <= 4 * QUAD { count } else { 1 };
+    // Choosing the panels would cost a narrow or short row as much as its sums do, so all share one choice.
+    let are_short = rows.offsets[count] - first_entry <= 2 * count;
+    let group = if width <= if are_short { 8 * QUAD } else { 4 * QUAD } { count } else { 1 };
     for first_row in (0..count).step_by(group.max(1)) {
         let mut done = 0;
         macro_rules! panels {

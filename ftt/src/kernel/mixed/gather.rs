@@ -8,15 +8,15 @@ use std::ops::Range;
 
 use super::pair::{Mixed, in_segments, pitch_for, strides_in_segments};
 use super::panels::{Product, Reading};
-use super::writer::Writer;
+use super::writer::{RowCells, Writer};
 use crate::base::axes::{PerAxis, has, labels_where, place_of};
 use crate::base::choices::{Choice, note};
 use crate::base::parallel::{self, Shared};
 use crate::base::progress::Progress;
 use crate::base::scratch::{self, Recycled};
 use crate::base::trace;
-use crate::index::pattern::Rows as RowKeys;
 use crate::index::pattern::projection::{Projection, padded};
+use crate::index::pattern::{Layout, Rows as RowKeys};
 use crate::kernel::inner::kernels;
 use crate::kernel::inner::lanes::zeros;
 use crate::kernel::inner::rows::Rows;
@@ -41,10 +41,9 @@ pub fn multiply_into<T: Scalar>(
     mut target: Target<'_, T>,
 ) -> Result<()> {
     let layout = mixed.sparse.tensor.layout();
-    let rows_are_cells = layout.pattern.rows == RowKeys::All
-        && layout.row_extents().iter().skip(1).all(|extent| extent.is_power_of_two())
-        && target.labels.starts_with(&mixed.sparse.labels[..layout.split]);
-    if !rows_are_cells {
+    let rows_are_cells =
+        has_every_row(layout) && target.labels.starts_with(&mixed.sparse.labels[..layout.split]);
+    if !has_every_row(layout) {
         target.clear_if_stale()?;
     }
     let row_strides = (!rows_are_cells).then(|| target.strides_of(&mixed.sparse.labels));
@@ -55,6 +54,12 @@ pub fn multiply_into<T: Scalar>(
         width_labels,
         Destination { cells: data, row_strides, width_strides, prior, progress },
     )
+}
+
+/// Whether the stored rows are just the tuples of their axes, so that each cell of the result is in one.
+fn has_every_row(layout: Layout<'_>) -> bool {
+    layout.pattern.rows == RowKeys::All
+        && layout.row_extents().iter().skip(1).all(|extent| extent.is_power_of_two())
 }
 
 /// A task's places, its sums, and where its rows start. Each is taken only if it is needed.
@@ -85,7 +90,15 @@ pub fn multiply_rows<T: Scalar>(
     let (mixed, layout) = (&mixed, mixed.sparse.tensor.layout());
     let copied =
         (reading == Reading::PanelByPanel).then(|| Copied::new(mixed, width_labels, pitch));
-    let row_cells = row_strides.map(|strides| Projection::strided(layout, 0, &strides));
+    let row_cells = match row_strides {
+        None => RowCells::InTurn,
+        Some(strides) if layout.split == 1 && has_every_row(layout) => {
+            RowCells::Apart(strides[0] as usize)
+        }
+        Some(strides) => {
+            RowCells::ByKeys(Projection::strided(layout, 0, &strides), has_every_row(layout))
+        }
+    };
     let meter = progress.meter(rows * width);
     let line = axes.iter().map(|axis| axis.step(OUT)).min().unwrap_or(1);
     let (out, add) = (Shared::new(cells), prior == Prior::Addend);
@@ -265,7 +278,7 @@ impl<T: Scalar> Summer<'_, T> {
             )
         };
 
-        if writer.row_cells.is_none()
+        if matches!(writer.row_cells, RowCells::InTurn)
             && columns == writer.width
             && single_stride(panel, OUT).is_some_and(|stride| stride <= 1)
         {

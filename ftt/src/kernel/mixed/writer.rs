@@ -21,10 +21,20 @@ use crate::{Result, Scalar, tuning};
 /// From this many on, neighbouring rows fill a vector.
 const NEIGHBOURS: usize = 8;
 
+/// Where each row's first cell is.
+#[expect(clippy::large_enum_variant, reason = "a step has one, on its stack")]
+pub enum RowCells<'a> {
+    /// After the last row's cells.
+    InTurn,
+    /// So far from the last row's first.
+    Apart(usize),
+    /// With whether empty rows have cells too. If not, their keys need not even be tuples of the shape.
+    ByKeys(Projection<'a>, bool),
+}
+
 pub struct Writer<'a, T> {
     pub pattern: &'a Pattern<'a>,
-    /// Each row's first cell. Without it, a row has `width` cells after the last one's.
-    pub row_cells: Option<Projection<'a>>,
+    pub row_cells: RowCells<'a>,
     pub width: usize,
     /// The cells that the result's last axes span, as far as those are the rows'.
     pub line: usize,
@@ -33,14 +43,14 @@ pub struct Writer<'a, T> {
 }
 
 impl<T: Scalar> Writer<'_, T> {
-    /// An empty row's key need not even be a tuple of the shape, so it has no cell.
-    #[inline]
+    #[inline(always)]
     fn first_cell(&self, row: usize) -> Option<usize> {
         match &self.row_cells {
-            Some(cells) => {
-                (!self.pattern.entries_of(row).is_empty()).then(|| cells.of_row(row) as usize)
-            }
-            None => Some(row * self.width),
+            RowCells::InTurn => Some(row * self.width),
+            RowCells::Apart(step) => Some(row * step),
+            RowCells::ByKeys(cells, has_all) => (*has_all
+                || !self.pattern.entries_of(row).is_empty())
+            .then(|| cells.of_row(row) as usize),
         }
     }
 
@@ -78,7 +88,7 @@ impl<T: Scalar> Writer<'_, T> {
     ///
     /// # Safety
     ///
-    /// No other thread may write this panel of these rows. Filled rows have distinct tuples, so their cells in the
+    /// No other thread may write this panel of these rows. Rows with cells have distinct tuples, so those cells of the
     /// row-major destination are distinct too.
     pub unsafe fn write(
         &self,
