@@ -17,7 +17,7 @@ use crate::base::parallel::{self, Shared};
 use crate::base::scratch;
 use crate::index::pattern::projection::{Projection, padded};
 use crate::kernel::inner::kernels;
-use crate::kernel::inner::lanes::zeros;
+use crate::kernel::inner::lanes::{QUAD, zeros};
 use crate::kernel::inner::rows::{Rows, Scattered};
 use crate::kernel::loop_nest::Axis;
 use crate::kernel::unary::scatter::{self, add_terms};
@@ -223,12 +223,19 @@ unsafe fn add_scaled_rows<T: Scalar>(
     note(Choice::ScatterScaledRows);
     let pattern = &*mixed.sparse.tensor.pattern;
     let (values, dense) = (&*mixed.sparse.tensor.values, mixed.dense.tensor.cells());
+    let (columns, factors) = (&*pattern.columns, mixed.factors);
     for (row, part) in pattern.rows_within(entries) {
         let factor = dense[places.of_row(row) as usize].clone();
         let out = out.part(cells.of_row(row) as usize);
-        for (&column, value) in pattern.columns[part.clone()].iter().zip(&values[part]) {
+        let add = |(&column, value): (&u32, &T)| {
             // SAFETY: the caller's promise.
-            accumulate(unsafe { out.at(column as usize) }, mixed.factors.product(value, &factor));
+            accumulate(unsafe { out.at(column as usize) }, factors.product(value, &factor));
+        };
+        let (columns, last_columns) = columns[part.clone()].as_chunks::<QUAD>();
+        let (values, last_values) = values[part].as_chunks::<QUAD>();
+        for (&columns, values) in columns.iter().zip(values) {
+            columns.iter().zip(values).for_each(add);
         }
+        last_columns.iter().zip(last_values).for_each(add);
     }
 }
