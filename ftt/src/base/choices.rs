@@ -107,6 +107,8 @@ choices! {
     AddByMerging,
     ManyWayByTable,
     ManyWayByRanks,
+    ManyWayReordered,
+    ManyWayByDots,
     ManyWay,
 
     // Accumulators.

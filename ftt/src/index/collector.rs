@@ -146,6 +146,22 @@ impl<T: Scalar> Collector<T> {
         Ok(())
     }
 
+    /// Takes over the entries of a collector of the same shape.
+    pub fn append(&mut self, other: Self) -> Result<()> {
+        self.reserve(other.values.len())?;
+        match (&mut self.keys, other.keys) {
+            (Gathered::Narrow { keys, .. }, Gathered::Narrow { keys: more, .. }) => {
+                keys.extend(more)
+            }
+            (Gathered::Wide { keys, .. }, Gathered::Wide { keys: more, .. }) => {
+                keys.iter_mut().zip(more).for_each(|(keys, more)| keys.data.extend(more.data));
+            }
+            _ => unreachable!("the shapes are the same"),
+        }
+        self.values.extend(other.values);
+        Ok(())
+    }
+
     /// Well-orders the entries.
     #[inline(never)]
     pub fn finish(self) -> Result<(Pattern<'static>, Vec<T>)> {

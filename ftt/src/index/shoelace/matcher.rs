@@ -1,8 +1,12 @@
 //! One level of the many-way shoelace: the keys that several sorted lists have in common.
 //!
-//! The shortest list leads and the others are searched for its keys, so the work never passes the
-//! length of the shortest, times a logarithm. That makes the whole join worst-case optimal. A list
-//! that is asked again and again is entered in a table, where a look-up is ten times cheaper.
+//! The lists are taken in stages, in the order in which they become known, and a stage stands for as long as its lists do.
+//! So most calls match just one new list against what the others have in common. That is searched until searching has cost
+//! as much as entering it in a table, where a look-up is ten times cheaper.
+//!
+//! A stage is made only once the calls have paid for it; until then the shortest list leads. The work thus never passes
+//! the length of the shortest, times a logarithm, which makes the whole join worst-case optimal. The order of the stages
+//! is that of the factors, so it follows from a task's own calls alone.
 
 use std::ops::Range;
 
@@ -10,26 +14,36 @@ use super::Table;
 use super::tries::{Level, Tries};
 use crate::base::choices::{Choice, note};
 use crate::base::scratch::{self, Scratch};
+use crate::base::sorting::sort_short;
 use crate::index::search::gallop;
 use crate::{Result, tuning};
 
+/// What one list has in common with those of the stages before.
 #[derive(Default)]
-struct Holder {
-    /// The nodes that it offered last time, and whether they are in the table.
-    nodes: Range<u32>,
-    is_entered: bool,
-    /// What searching those nodes has cost so far, in look-ups.
-    spent: usize,
+pub struct Stage {
+    pub list: usize,
+    /// The nodes that the list offered.
+    pub nodes: Range<u32>,
+    pub len: usize,
+    /// For each match, its place among those nodes and among the matches of the stage before. The first stage has none.
+    pub found: Vec<[u32; 2]>,
+    /// Their keys, if a later stage needs them.
+    keys: Vec<u32>,
     table: Table,
-    /// For each match, its node.
-    places: Vec<u32>,
+    is_entered: bool,
+    /// What searching the matches has cost so far, in look-ups.
+    spent: usize,
 }
 
 #[derive(Default)]
 pub struct Matcher {
-    holders: Vec<Holder>,
-    keys: Vec<u32>,
-    found: Vec<[u32; 2]>,
+    stages: Vec<Stage>,
+    /// So many stages are made.
+    made: usize,
+    /// The look-ups that calls have paid towards making stages.
+    paid: usize,
+    /// Counts how often the stages before the last have changed.
+    pub version: usize,
 }
 
 /// A thread's matcher for each level.
@@ -38,14 +52,18 @@ pub struct Matchers(Vec<Matcher>);
 
 impl Matchers {
     /// Forgets the lists of an earlier join, and keeps the memory.
-    pub fn reset(&mut self, levels: usize) {
-        self.0.resize_with(levels, Matcher::default);
-        for matcher in &mut self.0 {
-            matcher.found.clear();
-            for holder in &mut matcher.holders {
-                (holder.nodes, holder.is_entered, holder.spent) = (0..0, false, 0);
-                holder.table.places.clear();
-            }
+    pub fn reset(&mut self, levels: &[Level]) {
+        self.0.resize_with(levels.len(), Matcher::default);
+        for (matcher, level) in self.0.iter_mut().zip(levels) {
+            matcher.stages.resize_with(level.lists.len(), Stage::default);
+            (matcher.made, matcher.version) = (0, 0);
+        }
+    }
+
+    /// Forgets what an earlier task has paid for.
+    pub fn start_task(&mut self, levels: &[Level]) {
+        for (matcher, level) in self.0.iter_mut().zip(levels) {
+            (matcher.made, matcher.paid) = (matcher.made.min(level.fixed), 0);
         }
     }
 
@@ -56,122 +74,200 @@ impl Matchers {
 
 impl Scratch for Matchers {
     fn bytes(&self) -> usize {
-        let mut bytes = 0;
-        for Matcher { holders, keys, found } in &self.0 {
-            bytes += keys.bytes() + found.bytes();
-            holders.iter().for_each(|own| bytes += own.places.bytes() + own.table.places.bytes());
-        }
-        bytes
+        let stages = self.0.iter().flat_map(|matcher| &matcher.stages);
+        stages
+            .map(|stage| stage.found.bytes() + stage.keys.bytes() + stage.table.places.bytes())
+            .sum()
     }
+}
+
+/// Visits the list and the node of each stage, from the last to the first, for one match of the last.
+#[inline(always)]
+pub fn for_each_node(stages: &[Stage], mut number: usize, mut visit: impl FnMut(usize, usize)) {
+    for stage in stages[1..].iter().rev() {
+        let [own, earlier] = stage.found[number];
+        visit(stage.list, (stage.nodes.start + own) as usize);
+        number = earlier as usize;
+    }
+    visit(stages[0].list, stages[0].nodes.start as usize + number);
 }
 
 impl Matcher {
-    /// The node of each match in the level's list `holder`, and then some stale ones.
     #[inline(always)]
-    pub fn places(&self, holder: usize) -> &[u32] {
-        &self.holders[holder].places
+    pub fn stages(&self) -> &[Stage] {
+        &self.stages
     }
 
     /// Finds the matches, in order, among the nodes that `offered` gives for each list. Counts them.
-    pub fn find(&mut self, tries: &Tries, level: &Level, offered: &[Range<u32>]) -> Result<usize> {
-        let keys_of = |holder: usize| {
-            let list = level.lists[holder];
-            &tries.lists[list].keys[offered[list].start as usize..offered[list].end as usize]
-        };
-        self.holders.resize_with(level.lists.len(), Holder::default);
-        let shortest = level.lists.iter().map(|&list| offered[list].len()).min().unwrap_or(0);
-        let mut searched = 0;
-        for (number, holder) in self.holders.iter_mut().enumerate() {
-            let list = level.lists[number];
-            holder.offer(&offered[list], &tries.lists[list].keys, level.key_space, shortest)?;
-            searched += usize::from(!holder.is_entered);
-        }
-        let cost = |&number: &usize| {
-            let others_are_entered = searched == usize::from(!self.holders[number].is_entered);
-            self.holders[number].nodes.len()
-                * if others_are_entered { 1 } else { tuning::search_cost() }
-        };
-        let leader = (0..self.holders.len()).min_by_key(cost).expect("a label has a holder");
-
-        let mut count = keys_of(leader).len();
-        if self.found.len() < count {
-            scratch::reserve(&mut self.found, count)?;
-            self.found.resize(count, [0; 2]);
-            scratch::pad_to(&mut self.keys, count)?;
-            self.holders
-                .iter_mut()
-                .try_for_each(|holder| scratch::pad_to(&mut holder.places, count))?;
-        }
-        let (first_node, mut is_first) = (self.holders[leader].nodes.start, true);
-        for number in (0..self.holders.len()).filter(|&number| number != leader) {
-            let (holder, keys) = (&mut self.holders[number], keys_of(number));
-            let wanted = if is_first { keys_of(leader) } else { &self.keys[..count] };
-            count = match holder.is_entered {
-                true => holder.table.matches(wanted, &mut self.found),
-                false => search(keys, wanted, &mut self.found),
-            };
-            let found = &self.found[..count];
-            for ((place, key), &[_, at]) in holder.places.iter_mut().zip(&mut self.keys).zip(found)
-            {
-                (*place, *key) = (holder.nodes.start + at, keys[at as usize]);
-            }
-            if std::mem::take(&mut is_first) {
-                let places = self.holders[leader].places.iter_mut();
-                places.zip(found).for_each(|(place, &[at, _])| *place = first_node + at);
-                continue;
-            }
-            for (_, earlier) in self
-                .holders
-                .iter_mut()
-                .enumerate()
-                .filter(|&(n, _)| n != number && (n < number || n == leader))
-            {
-                found.iter().enumerate().for_each(|(to, &[from, _])| {
-                    earlier.places[to] = earlier.places[from as usize]
-                });
-            }
-        }
-        if is_first {
-            self.holders[leader].places[..count]
-                .iter_mut()
-                .zip(first_node..)
-                .for_each(|(place, node)| *place = node);
-        }
-        Ok(count)
-    }
-}
-
-impl Holder {
-    /// Enters the nodes in the table once searching them has cost as much as that does.
-    #[inline]
-    fn offer(
+    #[inline(always)]
+    pub fn find(
         &mut self,
-        nodes: &Range<u32>,
-        list: &[u32],
-        key_space: usize,
-        searches: usize,
+        tries: &Tries<'_>,
+        level: &Level,
+        offered: &[Range<u32>],
+    ) -> Result<usize> {
+        self.make_all_but_last(tries, level, offered)?;
+        self.make_last(tries, level, offered, true)
+    }
+
+    /// How many stages before the last are as they would be made now.
+    #[inline(always)]
+    pub fn standing(&self, level: &Level, offered: &[Range<u32>]) -> usize {
+        let mut count = level.fixed.min(self.made);
+        while count < self.made
+            && self.stages[count].list == level.lists[count]
+            && self.stages[count].nodes == offered[level.lists[count]]
+        {
+            count += 1;
+        }
+        count
+    }
+
+    #[inline(always)]
+    pub fn make_all_but_last(
+        &mut self,
+        tries: &Tries<'_>,
+        level: &Level,
+        offered: &[Range<u32>],
     ) -> Result<()> {
-        if self.nodes != *nodes {
-            (self.nodes, self.is_entered, self.spent) = (nodes.clone(), false, 0);
-        } else if !self.is_entered {
-            self.spent += searches * tuning::search_cost();
-            if self.spent > nodes.len() {
-                note(Choice::ManyWayByTable);
-                self.table.enter(list, nodes.clone(), key_space)?;
-                self.is_entered = true;
+        let (standing, last) = (self.standing(level, offered), self.stages.len() - 1);
+        self.stages[last].list = level.lists[last];
+        if standing < last { self.make_from(standing, tries, level, offered) } else { Ok(()) }
+    }
+
+    /// Counts the matches. Unless it `may_enter` those of the stage before in a table, it searches them.
+    #[inline(always)]
+    pub fn make_last(
+        &mut self,
+        tries: &Tries<'_>,
+        level: &Level,
+        offered: &[Range<u32>],
+        may_enter: bool,
+    ) -> Result<usize> {
+        make(&mut self.stages, tries, level, offered, may_enter)
+    }
+
+    /// The keys that all lists but the last have, if searching them for so many `wanted` ones would by now have cost as
+    /// much as a table.
+    pub fn keys_worth_entering<'k>(
+        &'k self,
+        tries: &'k Tries<'_>,
+        level: &Level,
+        wanted: usize,
+    ) -> Option<&'k [u32]> {
+        let [earlier @ .., _] = &self.stages[..] else { return None };
+        let before = earlier.last()?;
+        let saved = (wanted.min(before.len) * tuning::search_cost()).saturating_sub(wanted);
+        (earlier.len() == level.fixed || before.spent + saved > before.len)
+            .then(|| common_keys(earlier, tries))
+    }
+
+    #[inline(never)]
+    fn make_from(
+        &mut self,
+        first: usize,
+        tries: &Tries<'_>,
+        level: &Level,
+        offered: &[Range<u32>],
+    ) -> Result<()> {
+        let (count, len) = (self.stages.len(), |list: usize| offered[list].len());
+        self.stages
+            .iter_mut()
+            .zip(&level.lists)
+            .skip(first)
+            .for_each(|(stage, &list)| stage.list = list);
+        for stage in first..count - 1 {
+            if count > 2 && stage == first.max(level.fixed) {
+                let shortest = level.lists.iter().map(|&list| len(list)).min().unwrap_or(0);
+                let before =
+                    if stage == 0 { len(level.lists[1]) } else { self.stages[stage - 1].len };
+                self.paid += (shortest + 1) * tuning::search_cost();
+                match self.paid.checked_sub(before.min(len(level.lists[stage]))) {
+                    Some(left) => self.paid = left,
+                    None => {
+                        note(Choice::ManyWayReordered);
+                        sort_short(&mut self.stages[stage..], |stage| len(stage.list));
+                    }
+                }
+            }
+            let len = make(&mut self.stages[..=stage], tries, level, offered, true)?;
+            let Stage { list, nodes, found, keys, .. } = &mut self.stages[stage];
+            if stage > 0 {
+                let own = &tries.lists[*list].keys[nodes.start as usize..];
+                scratch::pad_to(keys, len)?;
+                keys.iter_mut()
+                    .zip(&found[..len])
+                    .for_each(|(key, &[place, _])| *key = own[place as usize]);
             }
         }
+        (self.made, self.version) = (count - 1, self.version + 1);
         Ok(())
     }
 }
 
-/// As [`Table::matches`], by galloping.
-fn search(keys: &[u32], wanted: &[u32], found: &mut [[u32; 2]]) -> usize {
+/// The keys that all `stages` have.
+#[inline(always)]
+fn common_keys<'k>(stages: &'k [Stage], tries: &'k Tries<'_>) -> &'k [u32] {
+    match stages {
+        [only] => tries.keys(only.list, &only.nodes),
+        [.., last] => &last.keys[..last.len],
+        [] => &[],
+    }
+}
+
+/// Makes the last of `stages`, and counts its matches.
+#[inline(always)]
+fn make(
+    stages: &mut [Stage],
+    tries: &Tries<'_>,
+    level: &Level,
+    offered: &[Range<u32>],
+    may_enter: bool,
+) -> Result<usize> {
+    let (is_second, [earlier @ .., stage]) = (stages.len() == 2, stages) else {
+        unreachable!("a label has a holder")
+    };
+    (stage.nodes, stage.is_entered, stage.spent) = (offered[stage.list].clone(), false, 0);
+    let own = tries.keys(stage.list, &stage.nodes);
+    let Some(before) = earlier.last_mut() else {
+        stage.len = own.len();
+        return Ok(stage.len);
+    };
+    let searching = own.len().min(before.len) * tuning::search_cost();
+    let is_looked_up = own.len() <= searching;
+    let room = if is_looked_up { own.len() } else { before.len };
+    if stage.found.len() < room {
+        scratch::reserve(&mut stage.found, room)?;
+        stage.found.resize(room, [0; 2]);
+    }
+    if is_looked_up && before.is_entered {
+        stage.len = before.table.matches(own, &mut stage.found);
+        return Ok(stage.len);
+    }
+    let first = tries.keys(before.list, &before.nodes);
+    let keys = if is_second { first } else { &before.keys[..before.len] };
+    before.spent += searching.saturating_sub(own.len());
+    stage.len = if may_enter && is_looked_up && before.spent > keys.len() {
+        note(Choice::ManyWayByTable);
+        before.table.enter(keys, level.key_space)?;
+        before.is_entered = true;
+        before.table.matches(own, &mut stage.found)
+    } else if own.len() <= keys.len() {
+        search::<0>(keys, own, &mut stage.found)
+    } else {
+        search::<1>(own, keys, &mut stage.found)
+    };
+    Ok(stage.len)
+}
+
+/// As [`Table::matches`], by galloping. The place in `wanted` goes to this `SIDE` of each pair.
+#[inline(never)]
+fn search<const SIDE: usize>(keys: &[u32], wanted: &[u32], found: &mut [[u32; 2]]) -> usize {
     let (mut count, mut place) = (0, 0);
     for (number, &key) in (0..).zip(wanted) {
         place = gallop(place..keys.len(), |place| keys[place] < key);
         let Some(&next) = keys.get(place) else { break };
-        found[count] = [number, place as u32];
+        (found[count][SIDE], found[count][1 - SIDE]) = (number, place as u32);
         count += usize::from(next == key);
     }
     count

@@ -53,32 +53,33 @@ pub fn shoelace(
 /// The places of a list's keys, for keys in a range that is short enough for a table: a look-up
 /// then needs no search and no branch.
 ///
-/// The list is a segment of a longer one, and the table holds places in that, plus one. It thus needs
-/// no clearing between segments: a stale place is out of range.
+/// Each list's places continue those of the one before. The table thus needs no clearing: a stale place is out of range.
 #[derive(Default)]
 pub struct Table {
     places: Vec<u32>,
-    segment: Range<u32>,
+    /// The numbers that stand for the places of the present list.
+    first: u32,
+    len: u32,
 }
 
 impl Table {
-    /// Enters a segment of `list`, which must be the same list in every call.
+    /// Enters fewer than 2^32 - 1 `keys` in place of the last ones.
     #[inline]
-    pub fn enter(&mut self, list: &[u32], segment: Range<u32>, key_space: usize) -> Result<()> {
+    pub fn enter(&mut self, keys: &[u32], key_space: usize) -> Result<()> {
         scratch::pad_to(&mut self.places, key_space)?;
-        let keys = &list[segment.start as usize..segment.end as usize];
-        keys.iter()
-            .zip(segment.start + 1..)
-            .for_each(|(&key, place)| self.places[key as usize] = place);
-        self.segment = segment;
+        (self.first, self.len) = ((self.first + self.len).max(1), keys.len() as u32);
+        if self.first.checked_add(self.len).is_none() {
+            self.places.fill(0);
+            self.first = 1;
+        }
+        keys.iter().zip(self.first..).for_each(|(&key, place)| self.places[key as usize] = place);
         Ok(())
     }
 
-    /// Lists each place in `wanted` whose key is here, with its place in the segment. Counts them.
+    /// Lists each place in `wanted` whose key is here, with its place here. Counts them.
     #[inline]
     pub fn matches(&self, wanted: &[u32], found: &mut [[u32; 2]]) -> usize {
-        let (places, first, len) =
-            (&self.places[..], self.segment.start + 1, self.segment.len() as u32);
+        let (places, first, len) = (&self.places[..], self.first, self.len);
         let mut count = 0;
         for (number, &key) in (0..).zip(wanted) {
             let place = places[key as usize].wrapping_sub(first);
@@ -94,6 +95,16 @@ mod tests {
     use std::cell::Cell;
 
     use super::*;
+
+    #[test]
+    fn a_table_forgets_its_earlier_lists_when_its_numbers_run_out() {
+        let (mut table, found) = (Table::default(), &mut [[0; 2]; 4]);
+        table.enter(&[0, 3], 4).unwrap();
+        table.first = u32::MAX - 3;
+        table.enter(&[1, 2], 4).unwrap();
+        assert_eq!(table.matches(&[0, 1, 2, 3], found), 2);
+        assert_eq!(found[..2], [[1, 0], [2, 1]]);
+    }
 
     #[test]
     fn a_short_list_skips_a_long_one() {

@@ -68,9 +68,8 @@ pub fn multiply<'a, T: Scalar>(pair: Pair<'a, T>, out: &[usize]) -> Result<Spars
     };
     // The shorter list leads, so that its tasks skip what it lacks.
     let (led, leading) = (aligned(first)?, aligned(second)?);
-    let table_size = Some(led.layout().column_space()).filter(|&size| {
-        size <= leading.len().min(tuning::cached_slots()) && led.len() < u32::MAX as usize / 2
-    });
+    let table_size = Some(led.layout().column_space())
+        .filter(|&size| size <= leading.len().min(tuning::cached_slots()));
     let aligned = Aligned { led, leading, factors: factors.reversed(), table_size };
     if out.len() == labels.len() { aligned.products() } else { aligned.sums(out.len()) }
 }
@@ -92,21 +91,19 @@ struct Matches {
 }
 
 impl Matches {
-    /// The places at which `left` and a segment of `all_right` have the same column.
+    /// The places at which `left` and `right` have the same column.
     fn of(
         &mut self,
         left: &[u32],
-        all_right: &[u32],
-        segment: Range<usize>,
+        right: &[u32],
         table_size: Option<usize>,
     ) -> Result<&[[u32; 2]]> {
-        let right = &all_right[segment.clone()];
         self.pairs.resize(self.pairs.len().max(left.len()), [0; 2]);
         let mut count = 0;
         match table_size.filter(|_| (1..=tuning::lopsided() * left.len()).contains(&right.len())) {
             Some(size) => {
                 note(Choice::ElementwiseByTable);
-                self.table.enter(all_right, segment.start as u32..segment.end as u32, size)?;
+                self.table.enter(right, size)?;
                 count = self.table.matches(left, &mut self.pairs);
             }
             None => shoelace(
@@ -146,7 +143,7 @@ impl<'a, T: Scalar> Aligned<'a, T> {
     ) -> Result<()> {
         let columns = &self.leading.pattern.columns[leading.clone()];
         let values = [&self.leading.values[leading], &self.led.values[led.clone()]];
-        for &[a, b] in scratch.of(columns, &self.led.pattern.columns, led, self.table_size)? {
+        for &[a, b] in scratch.of(columns, &self.led.pattern.columns[led], self.table_size)? {
             matched(
                 columns[a as usize],
                 self.factors.product(&values[0][a as usize], &values[1][b as usize]),

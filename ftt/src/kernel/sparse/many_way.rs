@@ -10,15 +10,16 @@
 
 use std::ops::Range;
 
+use super::last_level::{LastLevel, times};
 use crate::base::axes::{PerAxis, labels_where, picked, places_of};
-use crate::base::budget::{LargeScratch, Mark};
+use crate::base::budget::{self, LargeScratch, Mark};
 use crate::base::choices::{Choice, note};
 use crate::base::long_sums::{in_pairs, longest_run};
 use crate::base::progress::Progress;
 use crate::base::scratch::Recycled;
 use crate::base::{memory, parallel, trace};
 use crate::index::collector::Collector;
-use crate::index::shoelace::matcher::{Matcher, Matchers};
+use crate::index::shoelace::matcher::{Matcher, Matchers, Stage, for_each_node};
 use crate::index::shoelace::tries::Tries;
 use crate::kernel::unary::regroup::permute;
 use crate::kernel::{Labeled, Sparse};
@@ -50,40 +51,48 @@ pub fn multiply_many<'a, T: Scalar>(
     let layouts: Vec<_> =
         sorted.iter().map(|(tensor, levels)| (tensor.layout(), &levels[..])).collect();
     let tries = Tries::new(&layouts, order.len())?;
-    let values = sorted.iter().map(|(tensor, _)| &*tensor.values).collect();
+    let values = tries.lists.iter().map(|list| &*sorted[list.operand].0.values).collect();
     let join = Join { tries, values, kept: out.len() };
 
     let (divided, tasks) = join.tries.tasks()?;
-    let mut found =
-        memory::collect(tasks.iter().map(|_| Found { coords: Vec::new(), values: Vec::new() }))?;
+    let found_shape = picked(shape, &places_of(out, &order[..out.len()]));
+    let mut found: Vec<Option<Box<Collector<T>>>> = memory::collect(tasks.iter().map(|_| None))?;
     let (meter, entries) =
-        (progress.meter(tasks.len()), join.values.iter().map(|values| values.len()).sum::<usize>());
-    let threads = LargeScratch::charge(|| join.tries.scratch_bytes())?
-        .threads(parallel::threads_for(16 * entries));
+        (progress.meter(tasks.len()), sorted.iter().map(|(tensor, _)| tensor.len()).sum::<usize>());
+    let threads = LargeScratch::charge(|| {
+        LastLevel::<T>::bytes(&join.tries).saturating_add(join.tries.scratch_bytes())
+    })?
+    .threads(parallel::threads_for(16 * entries));
     parallel::for_each_with(
         threads,
         tasks.into_iter().zip(&mut found),
-        |(matchers, is_reset): &mut (Recycled<Matchers>, bool), (nodes, found)| {
+        |(matchers, last, is_reset): &mut (Recycled<Matchers>, LastLevel<T>, bool),
+         (nodes, found)| {
             if !std::mem::replace(is_reset, true) {
-                matchers.reset(order.len());
+                matchers.reset(&join.tries.levels);
             }
-            let matchers = matchers.levels();
+            matchers.start_task(&join.tries.levels);
             let mut offered: Vec<_> =
                 join.tries.lists.iter().map(|list| 0..list.keys.len() as u32).collect();
             offered[divided] = nodes;
-            join.list(matchers, &mut offered, &mut PerAxis::new(), constant.clone(), found)?;
+            let (mut walk, mut own) = (
+                Walk { join: &join, offered: &mut offered, last },
+                Collector::new(&found_shape, 0),
+            );
+            walk.list(matchers.levels(), &mut PerAxis::new(), constant.clone(), &mut own)?;
+            if !own.values().is_empty() {
+                budget::charge(size_of_val(&own))?;
+                *found = Some(Box::new(own));
+            }
             meter.advance(1)
         },
     )?;
 
-    let found_shape = picked(shape, &places_of(out, &order[..out.len()]));
-    let mut collector =
-        Collector::with_room(&found_shape, found.iter().map(|found| found.values.len()).sum())?;
-    for Found { coords, values } in found {
-        for (entry, value) in values.into_iter().enumerate() {
-            collector.push(&coords[entry * out.len()..][..out.len()], value)?;
-        }
-    }
+    let mut collector = Collector::with_room(
+        &found_shape,
+        found.iter().flatten().map(|own| own.values().len()).sum(),
+    )?;
+    found.into_iter().flatten().try_for_each(|own| collector.append(*own))?;
     let product = Sparse::owned(&found_shape, collector.split, collector.finish()?);
     drop(join);
     drop(sorted);
@@ -91,79 +100,56 @@ pub fn multiply_many<'a, T: Scalar>(
     permute(product, &places_of(&order[..out.len()], out))
 }
 
-/// One task's entries of the result.
-struct Found<T> {
-    coords: Vec<usize>,
-    values: Vec<T>,
-}
-
-impl<T> Found<T> {
-    fn push(&mut self, coords: &[usize], value: T) -> Result<()> {
-        memory::reserve(&mut self.coords, coords.len())?;
-        self.coords.extend_from_slice(coords);
-        memory::push(&mut self.values, value)
-    }
-}
-
 struct Join<'a, T> {
-    tries: Tries,
+    tries: Tries<'a>,
+    /// For each list, its operand's.
     values: Vec<&'a [T]>,
     /// How many of the levels are the result's.
     kept: usize,
 }
 
-/// A product that may have no factor yet, since a scalar need have no one.
-#[inline(always)]
-fn times<T: Scalar>(product: Option<T>, factor: &T) -> T {
-    product.map_or_else(|| factor.clone(), |product| product * factor.clone())
+/// One task's way through the levels. Its methods get a matcher for each level that is left.
+struct Walk<'w, T: 'static> {
+    join: &'w Join<'w, T>,
+    /// For each list, its nodes under the labels that are bound.
+    offered: &'w mut [Range<u32>],
+    last: &'w mut LastLevel<T>,
 }
 
-impl<T: Scalar> Join<'_, T> {
+impl<T: Scalar> Walk<'_, T> {
     /// Offers the nodes under one match to the levels below, and multiplies `product` by the values
     /// of the operands that end here.
     #[inline(always)]
-    fn bind(
-        &self,
-        depth: usize,
-        matcher: &Matcher,
-        number: usize,
-        offered: &mut [Range<u32>],
-        mut product: Option<T>,
-    ) -> Option<T> {
-        for (holder, &list) in self.tries.levels[depth].lists.iter().enumerate() {
-            let (list, node) = (&self.tries.lists[list], matcher.places(holder)[number] as usize);
-            match &list.below {
-                Some((below, starts)) => offered[*below] = starts[node]..starts[node + 1],
-                None => product = Some(times(product, &self.values[list.operand][node])),
-            }
-        }
+    fn bind(&mut self, stages: &[Stage], number: usize, mut product: Option<T>) -> Option<T> {
+        for_each_node(stages, number, |list, node| match &self.join.tries.lists[list].below {
+            Some((below, starts)) => self.offered[*below] = starts[node]..starts[node + 1],
+            None => product = Some(times(product.take(), &self.join.values[list][node])),
+        });
         product
     }
 
-    /// Lists the result's entries under `coords`. There is a matcher for each level that is left.
+    /// Lists the result's entries under `coords`.
     fn list(
-        &self,
+        &mut self,
         matchers: &mut [Matcher],
-        offered: &mut [Range<u32>],
         coords: &mut PerAxis,
         factor: Option<T>,
-        found: &mut Found<T>,
+        found: &mut Collector<T>,
     ) -> Result<()> {
-        let depth = coords.len();
-        if depth == self.kept {
-            let value = self.completed(factor, matchers, offered)?;
+        let (depth, tries) = (coords.len(), &self.join.tries);
+        if depth == self.join.kept {
+            let value = self.completed(factor, matchers)?;
             return value.map_or(Ok(()), |value| found.push(coords, value));
         }
         let (level, (matcher, deeper)) =
-            (&self.tries.levels[depth], matchers.split_first_mut().expect("a level"));
-        for number in 0..matcher.find(&self.tries, level, offered)? {
-            let factor = self.bind(depth, matcher, number, offered, factor.clone());
-            coords.push(
-                level.coord(
-                    self.tries.lists[level.lists[0]].keys[matcher.places(0)[number] as usize],
-                ),
-            );
-            self.list(deeper, offered, coords, factor, found)?;
+            (&tries.levels[depth], matchers.split_first_mut().expect("a level"));
+        for number in 0..matcher.find(tries, level, self.offered)? {
+            let (factor, mut key) = (self.bind(matcher.stages(), number, factor.clone()), 0);
+            for_each_node(matcher.stages(), number, |list, node| {
+                key = tries.lists[list].keys[node]
+            });
+            coords.push(level.coord(key));
+            self.list(deeper, coords, factor, found)?;
             coords.as_vector().pop();
         }
         Ok(())
@@ -171,40 +157,27 @@ impl<T: Scalar> Join<'_, T> {
 
     /// `factor` times the sum over the levels that are left, unless that is zero.
     #[inline(always)]
-    fn completed(
-        &self,
-        factor: Option<T>,
-        matchers: &mut [Matcher],
-        offered: &mut [Range<u32>],
-    ) -> Result<Option<T>> {
-        if matchers.is_empty() {
-            return Ok(factor);
-        }
-        let sum = self.sum(matchers, offered)?;
+    fn completed(&mut self, factor: Option<T>, matchers: &mut [Matcher]) -> Result<Option<T>> {
+        let sum = match matchers {
+            [] => return Ok(factor),
+            [last] => self.last.sum(last, (&self.join.tries, &self.join.values), self.offered)?,
+            [matcher, deeper @ ..] => self.sum(matcher, deeper)?,
+        };
         Ok((!sum.is_zero()).then(|| times(factor, &sum)))
     }
 
-    fn sum(&self, matchers: &mut [Matcher], offered: &mut [Range<u32>]) -> Result<T> {
-        let depth = self.tries.levels.len() - matchers.len();
-        let (matcher, deeper) = matchers.split_first_mut().expect("a level");
-        let level = &self.tries.levels[depth];
-        let count = matcher.find(&self.tries, level, offered)?;
-        // Most of the time goes to the last level, which most often has two lists.
-        if let (&[first, second], []) = (&level.lists[..], &deeper) {
-            let [first, second] =
-                [first, second].map(|list| self.values[self.tries.lists[list].operand]);
-            return in_pairs(0..count, longest_run::<T>(), |run| {
-                let matches = matcher.places(0)[run.clone()].iter().zip(&matcher.places(1)[run]);
-                Ok(matches.fold(T::zero(), |sum, (&a, &b)| {
-                    sum + first[a as usize].clone() * second[b as usize].clone()
-                }))
-            });
-        }
+    fn sum(&mut self, matcher: &mut Matcher, deeper: &mut [Matcher]) -> Result<T> {
+        let tries = &self.join.tries;
+        let count = matcher.find(
+            tries,
+            &tries.levels[tries.levels.len() - 1 - deeper.len()],
+            self.offered,
+        )?;
         in_pairs(0..count, longest_run::<T>(), |run| {
             let mut sum = T::zero();
             for number in run {
-                let factor = self.bind(depth, matcher, number, offered, None);
-                if let Some(term) = self.completed(factor, deeper, offered)? {
+                let factor = self.bind(matcher.stages(), number, None);
+                if let Some(term) = self.completed(factor, deeper)? {
                     accumulate(&mut sum, term);
                 }
             }

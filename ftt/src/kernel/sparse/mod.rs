@@ -2,12 +2,13 @@
 //!
 //! A `semi_join` first cuts down an operand that is far larger than the other. Then a pair is either sorted, for the
 //! `elementwise` or the general `product`, or left as it is for a `hash_join`: whichever is estimated to cost less.
-//! `many_way` takes any number of operands at once.
+//! `many_way` takes any number of operands at once, and spends its time in the `last_level`.
 
 mod add;
 mod elementwise;
 mod hash_join;
 mod known;
+mod last_level;
 mod link;
 mod many_way;
 pub mod pair;
