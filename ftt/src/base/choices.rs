@@ -147,6 +147,7 @@ choices! {
     SeveralIntoCells,
     SeveralByRows,
     SeveralSampled,
+    SeveralByMatrices,
 
     // Dense with dense.
     Direct,

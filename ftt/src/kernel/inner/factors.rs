@@ -32,7 +32,7 @@ impl<T> Copy for Factor<'_, T> {}
 
 impl<'a, T> Factor<'a, T> {
     #[inline(always)]
-    fn slice(&self, entry: usize, first: usize, len: usize) -> &'a [T] {
+    pub fn slice(&self, entry: usize, first: usize, len: usize) -> &'a [T] {
         // The entries of a row often share their segment.
         if let Some(&[before, later, ..]) = self.upcoming.get(entry..)
             && before != later
@@ -44,6 +44,15 @@ impl<'a, T> Factor<'a, T> {
             );
         }
         self.data.slice(self.place(entry) + first, len)
+    }
+
+    /// The same without the entries before `first`.
+    pub fn skipping(&self, first: usize) -> Self {
+        Self {
+            places: &self.places[first..],
+            upcoming: self.upcoming.get(first..).unwrap_or_default(),
+            ..*self
+        }
     }
 
     #[inline(always)]

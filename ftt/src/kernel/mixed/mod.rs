@@ -2,10 +2,11 @@
 //!
 //! Either the sparse operand is sorted by result rows, and each row is summed in registers (`gather`); or the entries
 //! are taken as stored, and added to their cells (`scatter`). The one that is estimated to cost less runs. `several`
-//! takes any number of dense operands in one pass.
+//! takes any number of dense operands in one pass, with a `nest` of loops for each entry.
 
 mod full_rows;
 mod gather;
+mod nest;
 pub mod pair;
 mod panels;
 mod scatter;

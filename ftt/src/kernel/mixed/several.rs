@@ -1,30 +1,25 @@
 //! One sparse operand with several dense ones, in one pass over its entries: MTTKRP, sampled
 //! products, products along several modes.
 //!
-//! Of the labels that the sparse operand lacks, one runs in vector lanes and the others in loops
-//! around it. A dense operand with that label gives each entry a segment; one without, a number.
-//!
 //! Pair by pair, the same product would store a dense line for every entry. Here it costs only the entries times the
 //! cells that the dense labels span, with no intermediate result.
 
-use std::ops::Range;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::full_rows::FullRows;
-use super::pair::{by_rows, in_segments, is_contiguous, pitch_for, rows_and_width, segments};
-use crate::base::axes::{PerAxis, advance, has, picked, place_of, places_of, row_major_strides};
+use super::nest::Nest;
+use super::pair::{by_rows, product_cost, rows_and_width};
+use crate::base::axes::{PerAxis, cells, has, picked, places_of, row_major_strides};
 use crate::base::budget::Mark;
 use crate::base::choices::{Choice, note};
 use crate::base::long_sums::{halves, longest_run};
 use crate::base::parallel::{self, Shared};
 use crate::base::progress::Progress;
-use crate::base::scratch::{self, Recycled, scratch};
+use crate::base::scratch::Recycled;
 use crate::base::sorting::sort_short;
 use crate::base::{memory, trace};
-use crate::index::pattern::projection::{Projection, padded};
-use crate::kernel::inner::factors::{Factor, Terms};
-use crate::kernel::inner::kernels;
+use crate::index::pattern::projection::padded;
 use crate::kernel::loop_nest::Axis;
 use crate::kernel::sparse::add;
 use crate::kernel::spill::TermCounts;
@@ -33,7 +28,7 @@ use crate::kernel::unary::regroup::permute;
 use crate::kernel::unary::scatter::scatter;
 use crate::kernel::unary::select::without_zeros;
 use crate::kernel::{Dense, HeldPattern, Labeled, Sparse, Target, Values, dense};
-use crate::scalar::{accumulate, take};
+use crate::scalar::accumulate;
 use crate::{Result, Scalar, tuning};
 
 /// Operands that commute, each of whose labels is shared or in the result.
@@ -113,20 +108,23 @@ impl<'a, T: Scalar> Several<'a, T> {
         }
         note(Choice::SeveralIntoCells);
         // The entries of a result row then share their sums in registers, and threads share no cell.
-        if self.sparse.tensor.memo().is_some()
+        let width = cells(&picked(target.shape, &places_of(target.labels, &width_labels)));
+        let repays_sorting = width * product_cost(0) > tuning::sort_cost()
+            && !self.sparse.labels.starts_with(&labels);
+        if (repays_sorting || self.sparse.tensor.memo().is_some())
             && (1..self.sparse.labels.len()).contains(&labels.len())
         {
             self.sparse = by_rows(self.sparse, &labels)?;
         }
-        let pass =
-            Pass::new(&self.sparse, self.dense, &width_labels, &target.strides_of(&width_labels))?;
-        scatter(&self.sparse, [pass.work(), terms], target, &|entries, cells, out| {
+        let nest =
+            Nest::new(&self.sparse, self.dense, &width_labels, &target.strides_of(&width_labels))?;
+        scatter(&self.sparse, [nest.work(), terms], target, &|entries, cells, out| {
             let (mut scratch, mut for_cells) =
                 (Recycled::default(), [0; padded(tuning::LARGEST_BLOCK)]);
             parallel::blocks(entries, tuning::block()).try_for_each(|block| {
                 // SAFETY: `scatter` gives these entries' cells to this thread alone.
                 unsafe {
-                    pass.add(block.clone(), cells.fill(block, &mut for_cells), out, &mut scratch)
+                    nest.add(block.clone(), cells.fill(block, &mut for_cells), out, &mut scratch)
                 }
             })
         })
@@ -160,14 +158,14 @@ impl<'a, T: Scalar> Several<'a, T> {
         sparse.tensor.list_filled_rows()?;
         let width_shape = picked(shape, &places_of(out, &width_labels));
         let mut result = FullRows::new(&sparse, &width_labels, &width_shape)?;
-        let pass = Pass::new(&sparse, self.dense, &width_labels, &row_major_strides(&width_shape))?;
+        let nest = Nest::new(&sparse, self.dense, &width_labels, &row_major_strides(&width_shape))?;
 
         let (pattern, width) = (&*sparse.tensor.pattern, width_shape.iter().product::<usize>());
         let (meter, mut rest) = (progress.meter(pattern.row_count()), &mut result.cells[..]);
         let tasks = pattern
             .row_blocks(tuning::block())
             .map(|rows| (rest.split_off_mut(..rows.len() * width).expect("a row each"), rows));
-        parallel::for_each_with(pass.threads(), tasks, |scratch, (out, rows)| {
+        parallel::for_each_with(nest.threads(), tasks, |scratch, (out, rows)| {
             let (mut cells, entries) = (
                 [0; tuning::LARGEST_BLOCK],
                 pattern.offsets[rows.start]..pattern.offsets[rows.end],
@@ -185,7 +183,7 @@ impl<'a, T: Scalar> Several<'a, T> {
                 // SAFETY: this task has all of `out`.
                 unsafe {
                     let cells = &cells[..block.len()];
-                    pass.add(block, cells, &out, scratch)?;
+                    nest.add(block, cells, &out, scratch)?;
                     spill.as_mut().map_or(Ok(()), |spill| spill.count(cells, terms, &out))?;
                 }
             }
@@ -198,8 +196,8 @@ impl<'a, T: Scalar> Several<'a, T> {
 
     /// The result has the sparse operand's pattern.
     fn sampled(self, out: &[usize], progress: Progress<'_>) -> Result<Sparse<'a, T>> {
-        let (pass, len) =
-            (Pass::new(&self.sparse, self.dense, &[], &[])?, self.sparse.tensor.len());
+        let (nest, len) =
+            (Nest::new(&self.sparse, self.dense, &[], &[])?, self.sparse.tensor.len());
         let (mut values, meter) = (memory::zeros(len)?, progress.meter(len));
         let cells: Vec<u64> = (0..tuning::block() as u64).collect();
         let (pattern, has_zeros) = (&self.sparse.tensor.pattern, AtomicBool::new(false));
@@ -207,180 +205,21 @@ impl<'a, T: Scalar> Several<'a, T> {
         let copy = OnceLock::new();
         let blocks =
             parallel::blocks(0..len, tuning::block()).zip(values.chunks_mut(tuning::block()));
-        parallel::for_each_with(pass.threads(), blocks, |scratch, (block, out)| {
+        parallel::for_each_with(nest.threads(), blocks, |scratch, (block, out)| {
             if let (0, HeldPattern::Borrowed(pattern)) = (block.start, pattern) {
                 let _ = copy.set(pattern.try_clone()?);
             }
             // SAFETY: this task has all of `out`.
-            unsafe { pass.add(block.clone(), &cells[..block.len()], &Shared::new(out), scratch)? };
+            unsafe { nest.add(block.clone(), &cells[..block.len()], &Shared::new(out), scratch)? };
             if out.iter().fold(false, |any, value| any | value.is_zero()) {
                 has_zeros.store(true, Ordering::Relaxed);
             }
             meter.advance(block.len())
         })?;
-        drop(pass);
+        drop(nest);
         let axes = self.sparse.axes_of(out);
         let mut product = Sparse { values: Values::Owned(values), ..self.sparse.tensor };
         product.pattern = copy.into_inner().map_or(product.pattern, HeldPattern::Owned);
         permute(if has_zeros.into_inner() { without_zeros(product)? } else { product }, &axes)
-    }
-}
-
-struct Scratch<T> {
-    places: Vec<u64>,
-    scales: Vec<T>,
-}
-scratch!(Scratch<T> { places, scales });
-
-struct Pass<'a, T> {
-    values: &'a [T],
-    /// Those that give a number first, then those that give a segment.
-    dense: Vec<(Labeled<Dense<'a, T>>, Projection<'a>)>,
-    numbers: usize,
-    lanes: usize,
-    /// The same with their padding.
-    reach: usize,
-    lanes_are_summed: bool,
-    /// The labels that are looped over, their extents, and their strides in the result.
-    loops: PerAxis,
-    extents: PerAxis,
-    out_strides: PerAxis<isize>,
-}
-
-impl<'a, T: Scalar> Pass<'a, T> {
-    /// `kept` are the result's labels that `sparse` lacks. The last of them must have a stride of 1.
-    fn new(
-        sparse: &'a Labeled<Sparse<'_, T>>,
-        operands: Vec<Labeled<Dense<'a, T>>>,
-        kept: &[usize],
-        strides: &[isize],
-    ) -> Result<Self> {
-        let (mut loops, mut extents) = (PerAxis::new(), PerAxis::new());
-        for (&label, &extent) in
-            operands.iter().flat_map(|dense| dense.labels.iter().zip(&dense.tensor.shape))
-        {
-            if !sparse.has(label) && !has(&loops, label) {
-                loops.push(label);
-                extents.push(extent);
-            }
-        }
-        let in_lanes = match kept.last() {
-            Some(&label) => place_of(&loops, label),
-            None => (0..loops.len()).max_by_key(|&n| extents[n]),
-        };
-        let (lane_label, lanes) =
-            in_lanes.map(|n| (loops.as_vector().remove(n), extents.as_vector().remove(n))).unzip();
-        let mut dense = Vec::new();
-        let has_lanes = |dense: &Labeled<_>| lane_label.is_some_and(|label| dense.has(label));
-        let (lanes, in_lanes) =
-            (lanes.unwrap_or(1), operands.iter().filter(|dense| has_lanes(dense)));
-        let cells: usize = in_lanes.clone().map(|dense| dense.tensor.len()).sum();
-        let saved = sparse.tensor.len() as f64 * tuning::entry_cost();
-        let pads =
-            !kept.is_empty() && in_lanes.count() == 2 && cells as f64 * tuning::cell_cost() < saved;
-        let reach = if pads { pitch_for::<T>(lanes) } else { lanes };
-        for mut operand in operands {
-            if let Some(label) = lane_label.filter(|_| has_lanes(&operand))
-                && (reach > lanes || !is_contiguous(&operand, &[label]))
-            {
-                operand = in_segments(&operand, &[label], reach)?;
-            }
-            let places = segments(sparse, &operand);
-            dense.push((operand, places));
-        }
-        sort_short(&mut dense, |(operand, _)| has_lanes(operand));
-        Ok(Self {
-            values: &sparse.tensor.values,
-            numbers: dense.partition_point(|(operand, _)| !has_lanes(operand)),
-            dense,
-            lanes,
-            reach,
-            lanes_are_summed: kept.is_empty(),
-            out_strides: loops
-                .iter()
-                .map(|&label| place_of(kept, label).map_or(0, |n| strides[n]))
-                .collect(),
-            loops,
-            extents,
-        })
-    }
-
-    /// The products of one entry.
-    fn work(&self) -> usize {
-        self.extents.iter().fold(self.lanes, |work, &extent| work.saturating_mul(extent))
-    }
-
-    fn threads(&self) -> usize {
-        parallel::threads_for(self.values.len().saturating_mul(self.work() / 4 + 2))
-    }
-
-    /// Adds a block of entries, whose first cells are `cells`.
-    ///
-    /// # Safety
-    ///
-    /// No other thread may use the cells of these entries.
-    unsafe fn add(
-        &self,
-        block: Range<usize>,
-        cells: &[u64],
-        out: &Shared<'_, T>,
-        scratch: &mut Recycled<Scratch<T>>,
-    ) -> Result<()> {
-        let (Scratch { places, scales }, values) = (&mut **scratch, &self.values[block.clone()]);
-        scratch::pad_to(places, self.dense.len() * padded(block.len()))?;
-        let factors = self.dense.iter().zip(places.chunks_mut(padded(block.len()))).map(
-            |((dense, projection), places)| {
-                let (data, places) = (dense.tensor.cells(), projection.fill(block.clone(), places));
-                let is_scattered = data.len() * size_of::<T>() > tuning::cached_bytes();
-                let upcoming = places
-                    .get(tuning::prefetch_distance()..)
-                    .filter(|_| is_scattered)
-                    .unwrap_or_default();
-                Factor { data, places, offset: 0, upcoming }
-            },
-        );
-        let mut factors: Vec<_> = factors.collect();
-        let mut turns = PerAxis::repeated(0, self.loops.len());
-        loop {
-            let offset = |stride_of: &dyn Fn(usize) -> isize| {
-                (0..turns.len()).map(|n| turns[n] as isize * stride_of(n)).sum::<isize>() as usize
-            };
-            for (factor, (dense, _)) in factors.iter_mut().zip(&self.dense) {
-                factor.offset = offset(&|n| dense.stride_of(self.loops[n]));
-            }
-            let (numbers, segments) = factors.split_at(self.numbers);
-            if !numbers.is_empty() {
-                scales.clear();
-                scales.extend_from_slice(values);
-            }
-            for factor in numbers {
-                for (entry, scale) in scales.iter_mut().enumerate() {
-                    *scale = take(scale) * factor.data[factor.place(entry)].clone();
-                }
-            }
-            let out = out.part(offset(&|n| self.out_strides[n]));
-            if segments.is_empty() {
-                // SAFETY: the caller's promise.
-                cells
-                    .iter()
-                    .zip(scales.drain(..))
-                    .for_each(|(&cell, term)| accumulate(unsafe { out.at(cell as usize) }, term));
-            } else {
-                let scales = if numbers.is_empty() { values } else { &scales[..] };
-                let terms = Terms {
-                    scales,
-                    factors: segments,
-                    width: self.lanes,
-                    reach: self.reach,
-                    cells,
-                    is_summed: self.lanes_are_summed,
-                };
-                // SAFETY: the caller's promise.
-                unsafe { kernels().add_terms(&terms, &out) };
-            }
-            if !advance(&mut turns, &self.extents) {
-                return Ok(());
-            }
-        }
     }
 }
