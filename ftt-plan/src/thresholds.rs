@@ -36,6 +36,15 @@ macro_rules! thresholds {
     };
 }
 
+/// Changes whenever a test sets a threshold, so that nothing which follows from the old value is recalled.
+#[inline]
+pub fn generation() -> u64 {
+    #[cfg(feature = "_varied")]
+    return varied::GENERATION.load(std::sync::atomic::Ordering::Relaxed);
+    #[cfg(not(feature = "_varied"))]
+    0
+}
+
 #[cfg(feature = "_varied")]
 pub use varied::{Draw, Varied};
 
@@ -43,6 +52,8 @@ pub use varied::{Draw, Varied};
 mod varied {
     use std::ops::RangeInclusive;
     use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+    pub static GENERATION: AtomicU64 = AtomicU64::new(0);
 
     /// Takes a threshold's name and range.
     pub type Draw<'a> = dyn FnMut(&'static str, RangeInclusive<f64>) -> Option<f64> + 'a;
@@ -67,6 +78,7 @@ mod varied {
         /// Sets or removes the value.
         pub fn set(&self, value: Option<f64>) {
             self.0.store(value.map_or(Self::RELEASED, f64::to_bits), Relaxed);
+            GENERATION.fetch_add(1, Relaxed);
         }
     }
 }

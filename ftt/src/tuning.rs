@@ -27,6 +27,9 @@ pub const SORTING_COPIES: f64 = 2.5;
 
 /// The cost of one sampled coordinate, in nanoseconds.
 pub const SAMPLE_COST: f64 = 80.0;
+/// The routes that a thread recalls: those of an iteration of coupled cluster, and of some thousand operands in all.
+pub const RECALLED_ROUTES: usize = 128;
+pub const RECALLED_WORDS: usize = 1 << 15;
 
 // Arrays on the stack have these sizes, so tests may only shrink the thresholds that they bound.
 pub const LARGEST_BLOCK: usize = 1 << 10;
@@ -217,8 +220,6 @@ ftt_plan::thresholds! {
     density_sample: usize = 256, tested in 1..=256;
     /// Sampling the operands' degrees may take this share of a contraction's estimated time.
     sampling_share: f64 = 0.05, tested in 0.01..=100.0;
-    /// Fewer agreements in a sample than this say only that there are no hubs.
-    fewest_agreements: usize = 8, tested in 1..=8;
     /// An operand with more entries than this takes too long to set up as a mask for every step.
     largest_mask: usize = 1 << 8, tested in 1..=1 << 14;
     /// A smaller intermediate result is not worth masking.

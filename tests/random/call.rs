@@ -10,7 +10,7 @@ use rand::prelude::*;
 
 use crate::draw::{any_size, weighted};
 use crate::network::Network;
-use crate::operand::{self, Storage, Stored, cells};
+use crate::operand::{self, Storage, Stored, cells, store, views};
 use crate::scalars::Tested;
 use crate::thresholds;
 
@@ -28,14 +28,6 @@ fn on_threads<R: Send>(pool: usize, body: impl FnOnce() -> R + Send) -> R {
         Some(pool) => pool.install(body),
         None => body(),
     }
-}
-
-fn store<T: Tested>(plain: &[Plain<T>], storages: &[Storage]) -> Vec<Stored<T>> {
-    plain.iter().zip(storages).map(|(plain, storage)| Stored::new(plain, storage)).collect()
-}
-
-fn views<T: Tested>(stored: &[Stored<T>]) -> Vec<TensorView<'_, T>> {
-    stored.iter().map(Stored::view).collect()
 }
 
 /// Prepares most sparse operands, by a call with other values on their patterns or on a part of those.
@@ -117,6 +109,7 @@ fn plant_nan<T: Tested>(
     let side = rng.random_range(0..2);
     // There, one value stands for several cells.
     (!matches!(storages[side], Storage::Strided(..) | Storage::Symmetric(..))).then_some(())?;
+    (!matches!(storages[1], Storage::Same(_))).then_some(())?;
     *plain[side].entries.values_mut().choose(rng)? = T::nan()?;
     Some(())
 }
@@ -256,6 +249,14 @@ impl<T: Tested> Case<'_, T> {
         let found = on_threads(pool, || run(operands));
         self.assert_right(&found, &allowed);
         self.assert_short_chains(&found);
+        if let (Ok(AnyTensor::BlockSparse(sliced)), Some(_)) = (&found, limit) {
+            let whole = einsum.clone().memory_limit(usize::MAX).run(operands).unwrap();
+            assert!(
+                matches!(&whole, AnyTensor::BlockSparse(whole) if whole.layout() == sliced.layout()),
+                "{}",
+                self.context
+            );
+        }
 
         if T::nan().is_some() && !has_nan {
             self.assert_same_bits(&run, rng);

@@ -1,4 +1,4 @@
-//! Statements with sums in parentheses, on random operands of any storage.
+//! Statements with sums in parentheses, or with terms that have parts in common, on random operands of any storage.
 
 use ftt::tensor;
 use ftt_oracle::{Plain, einsum};
@@ -6,7 +6,7 @@ use rand::prelude::*;
 
 use crate::draw::any_size;
 use crate::network::{Label, Network};
-use crate::operand::{self, Stored};
+use crate::operand;
 use crate::thresholds;
 
 pub fn check(seed: u64, rng: &mut StdRng) {
@@ -19,9 +19,8 @@ pub fn check(seed: u64, rng: &mut StdRng) {
     let is_whole = |plain: &Plain<f64>| !plain.shape.contains(&1);
     let mut draws = std::iter::repeat_with(|| operand::draw_all::<f64>(&network, rng));
     let (plain, storages) = draws.find(|(plain, _)| plain.iter().all(is_whole)).unwrap();
-    let stored: Vec<_> =
-        plain.iter().zip(&storages).map(|(plain, storage)| Stored::new(plain, storage)).collect();
-    let [a, b, c, x, y] = [0, 1, 2, 3, 4].map(|number| stored[number].view());
+    let stored = operand::store(&plain, &storages);
+    let Ok([a, b, c, x, y]) = <[_; 5]>::try_from(operand::views(&stored)) else { unreachable!() };
 
     // Each statement is multiplied out by hand, with the operands numbered in this order.
     let sum = |terms: &[(f64, &str, &[usize])]| -> f64 {
@@ -36,6 +35,8 @@ pub fn check(seed: u64, rng: &mut StdRng) {
         tensor!(c[i, j] * (x[i] * y[j] - 2.0 * a[j, i])),
         tensor!(a[i, j] * (b[i, j] + x[i] - 3.0) * c[i, j]),
         tensor!(x[i] * ((a[i, j] - b[j, i]) * c[j, k] - b[i, k]) * y[k]),
+        tensor!(a[i, j] * b[j, k] * c[k, i] - 2.0 * c[i, k] * a[i, j] * b[j, k] + a[i, j] * b[k, j] * c[k, i]),
+        tensor!(x[i] * (a[i, j] * b[j, k] - a[k, j] * b[j, i]) * c[i, k]),
     ];
     let wanted = [
         sum(&[
@@ -54,6 +55,12 @@ pub fn check(seed: u64, rng: &mut StdRng) {
             (-1.0, "i,ji,jk,k", &[3, 1, 2, 4]),
             (-1.0, "i,ik,k", &[3, 1, 4]),
         ]),
+        sum(&[
+            (1.0, "ij,jk,ki", &[0, 1, 2]),
+            (-2.0, "ij,jk,ik", &[0, 1, 2]),
+            (1.0, "ij,kj,ki", &[0, 1, 2]),
+        ]),
+        sum(&[(1.0, "i,ij,jk,ik", &[3, 0, 1, 2]), (-1.0, "i,kj,ji,ik", &[3, 0, 1, 2])]),
     ];
     assert_eq!(found, wanted, "seed {seed}: {storages:?}");
 }

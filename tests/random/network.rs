@@ -7,8 +7,8 @@ use rand::prelude::*;
 use crate::draw::{any_size, weighted};
 
 /// Forms that chance alone seldom gives, and the storages for which they have kernels of their own: dense,
-/// sparse, blocks or with a symmetry.
-const FORMS: [(&str, &str); 27] = [
+/// sparse, blocks, with a symmetry, or the same tensor as the one before.
+const FORMS: [(&str, &str); 37] = [
     ("ab,bc->ac", "ss"),
     ("ab,bc->ac", "sd"),
     ("ab,bc->ac", "dd"),
@@ -36,6 +36,16 @@ const FORMS: [(&str, &str); 27] = [
     ("ab,bc,cd,ad->ad", "ssss"),
     ("ab,bc,ca,aa->", "ssss"),
     ("ab,ac,ad,bc,bd,cd->", "ssssss"),
+    ("ab,bc,cd->ad", "sss"),
+    ("ab,bc,cd->ad", "bbb"),
+    ("ab,ac,bc,bd->ad", "sddd"),
+    ("abc,bd,cd,be,ce->ade", "sdddd"),
+    ("abc,bd,cd->ad", "ydd"),
+    ("ab,bc,ca->", "y=s"),
+    ("ab,bc,cd,da->", "s==="),
+    ("ab,bc,cd,de->ae", "d==="),
+    ("ab,bc,cd,de,ac->ae", "s===s"),
+    ("ab,bc,cd,ef,fg,gh,ac,dh->ae", "s=====ss"),
 ];
 
 pub struct Label {
@@ -67,8 +77,9 @@ impl Network {
             &[(0.0, if storages.contains(&'d') { 40 } else { 5 }), (0.3, 1), (0.9, 1)],
             rng,
         );
-        // Symmetries need equal extents.
-        let common = rng.random_bool(0.3).then(|| any_size(2, longest, rng));
+        // Symmetries need equal extents, and so does a tensor that is given twice.
+        let common =
+            (storages.contains(&'=') || rng.random_bool(0.3)).then(|| any_size(2, longest, rng));
         let label = |name: char| {
             let usual = common.unwrap_or_else(|| any_size((longest / 12).max(2), longest, rng));
             let mut extent = weighted(&[(usual, 150), (2, 6), (1, 5), (0, 1)], rng);

@@ -25,6 +25,8 @@ pub enum Storage {
     Blocks(BlockLayout),
     /// The two axes that may be exchanged, and whether that negates.
     Symmetric([usize; 2], bool),
+    /// The very tensor of an earlier operand.
+    Same(usize),
 }
 
 #[derive(Clone, Copy)]
@@ -73,7 +75,21 @@ pub fn draw_all<T: Tested>(network: &Network, rng: &mut StdRng) -> (Vec<Plain<T>
             _ => axes.sparse(rng),
         }
     };
-    network.terms.iter().enumerate().map(operand).unzip()
+    let (mut plain, mut storages): (Vec<Plain<T>>, Vec<_>) =
+        network.terms.iter().enumerate().map(operand).unzip();
+    let share = weighted(&[(0.0, 3), (0.8, 1)], rng);
+    for number in 1..plain.len() {
+        let is_wanted = network
+            .storages
+            .get(number)
+            .map_or_else(|| rng.random_bool(share), |&storage| storage == '=');
+        if let Some(earlier) =
+            (0..number).rfind(|&earlier| is_wanted && plain[earlier].shape == plain[number].shape)
+        {
+            (plain[number], storages[number]) = (plain[earlier].clone(), Storage::Same(earlier));
+        }
+    }
+    (plain, storages)
 }
 
 /// Values and a storage that can be the destination of a result of this shape.
@@ -228,6 +244,7 @@ fn place(at: &[usize], strides: &[isize], origin: usize) -> usize {
 /// An operand as a user would hold it.
 pub enum Stored<T> {
     Owned(AnyTensor<T>),
+    Same(usize),
     Strided {
         shape: Vec<usize>,
         strides: Vec<isize>,
@@ -243,10 +260,21 @@ pub enum Stored<T> {
     },
 }
 
+pub fn store<T: Tested>(plain: &[Plain<T>], storages: &[Storage]) -> Vec<Stored<T>> {
+    plain.iter().zip(storages).map(|(plain, storage)| Stored::new(plain, storage)).collect()
+}
+
+pub fn views<T: Tested>(stored: &[Stored<T>]) -> Vec<TensorView<'_, T>> {
+    let mut views = Vec::new();
+    stored.iter().for_each(|operand| views.push(operand.view(&views)));
+    views
+}
+
 impl<T: Tested> Stored<T> {
     pub fn new(plain: &Plain<T>, storage: &Storage) -> Self {
         let shape = plain.shape.clone();
         Self::Owned(match storage {
+            &Storage::Same(earlier) => return Self::Same(earlier),
             Storage::Dense => plain.stored(true),
             Storage::Sparse => plain.stored(false),
             &Storage::Strided(ref strides, origin, len) => {
@@ -293,8 +321,10 @@ impl<T: Tested> Stored<T> {
         })
     }
 
-    pub fn view(&self) -> TensorView<'_, T> {
+    /// `earlier` are the views of the operands before this one.
+    fn view<'a>(&'a self, earlier: &[TensorView<'a, T>]) -> TensorView<'a, T> {
         match self {
+            Self::Same(number) => earlier[*number].clone(),
             Self::Owned(tensor) => tensor.view(),
             Self::Strided { shape, strides, origin, data } => {
                 TensorView::from_strided(shape, strides, *origin, data)

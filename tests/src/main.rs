@@ -22,6 +22,7 @@ mod misbehaving;
 mod networks;
 mod operations;
 mod parts;
+mod planner;
 mod properties;
 mod rules;
 mod scalars;

@@ -43,7 +43,6 @@ fn cycles_and_hyperedges_take_the_many_way_shoelace() {
             ("ij,jk,ik->", "*=3000", &[GRAPH; 3]),
             ("ij,jk,ki->j", "*=3000", &[GRAPH; 3]),
             ("ij,jk,ik->ki", "*=600", &[Even(15_000), Even(15_000), Even(2000)]),
-            ("ij,jk,ik->kij", "*=3000", &[GRAPH; 3]),
             ("ij,jk,ik->ik", "*=2^50", &[Few(15_000, 500), Few(15_000, 500), Few(3000, 500)]),
             ("ij,ik,il,jk,jl,kl->", "*=300", &[Even(6000); 6]),
             ("ar,br,cr,abc->abc", "r=300 *=200", &[Even(4000), Even(4000), Even(4000), Even(3000)]),
@@ -77,6 +76,7 @@ fn intermediates_of_either_storage() {
     check(
         &[
             ("ji,jk,kl->il", "il=300 *=3000", &[Even(3000), Even(20_000), Even(3000)]),
+            ("ij,jk,ik->kij", "*=3000", &[Skewed(9000); 3]),
             ("ij,jk,kl,lm->mi", "*=60", &[Even(400); 4]),
             ("ij,jk,kl->il", "*=70", &[Hollow(90), Hollow(90), Dense]),
             ("ij,jk,k->i", "*=3000", &[Even(9000), Even(9000), Dense]),
@@ -152,7 +152,7 @@ fn a_plan_prints_its_steps() {
     let wanted = "\
 tensor   step      kernel             result  entries  products  memory
 3 = 1,2  jk,k->j   dense with dense   dense        40      1200  10.2 kB
-4 = 0,3  ij,j->i   sparse with dense  dense        50        50";
+4 = 0,3  ij,j->i   sparse with dense  dense        33        50";
     let diagonal =
         SparseTensor::from_entries([50, 40], (0..50).map(|n| ([n, n % 40], 1.0))).unwrap();
     let (b, x) = (DenseTensor::zeros([40, 30]).unwrap(), DenseTensor::zeros([30]).unwrap());
@@ -225,7 +225,7 @@ fn a_fixed_path_keeps_earlier_operands_on_the_left() {
 }
 
 #[test]
-fn a_memory_limit_is_kept_by_slicing() {
+fn a_memory_limit_is_kept_by_streams_and_slices() {
     const SCRATCH: usize = 1 << 20;
     let cases: [(Case, usize); 5] = [
         (("ai,aj,bi,bj->ab", "ab=20 *=300", &[Dense; 4]), 1 << 20),
@@ -241,11 +241,13 @@ fn a_memory_limit_is_kept_by_slicing() {
         let left_to_right = Einsum::new(case.0).unwrap().order(Order::LeftToRight);
         let (exact, rounding) = (tensors(case), stored(&operands(case, f64::rounding), case.2));
         let (wanted, unlimited) = measured(1, || left_to_right.run(&views(&exact)).unwrap());
+        let is_streamed =
+            left_to_right.plan(&views(&exact)).unwrap().to_string().contains("streamed");
         let limited = left_to_right.memory_limit(limit);
         let (found, usage) = measured(1, || limited.run(&views(&exact)).unwrap());
         assert!(found == wanted, "{}", case.0);
         assert!(
-            usage.peak <= limit + SCRATCH && unlimited.peak > limit + SCRATCH,
+            usage.peak <= limit + SCRATCH && (unlimited.peak > limit + SCRATCH || is_streamed),
             "{}: {usage:?}, {unlimited:?}",
             case.0
         );

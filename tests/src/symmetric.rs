@@ -126,3 +126,17 @@ fn real_integrals_take_a_fifth_of_the_memory() {
             < 1e-8
     );
 }
+
+#[test]
+fn a_slice_that_has_only_a_negated_image_keeps_its_sign() {
+    let entries = (0..300).map(|n| ([n, 300 + n], 1.0));
+    let a = SymmetricTensor::from_entries([600; 2], Symmetry::new().antisymmetric([1, 0]), entries)
+        .unwrap();
+    let ones = DenseTensor::from_fn([600, 40], |_| 1.0).unwrap();
+    let sliced = ftt::Einsum::new("ij,jk,ik->i")
+        .unwrap()
+        .order(ftt::Order::LeftToRight)
+        .memory_limit(120_000);
+    let found = sliced.run(&[a.view(), ones.view(), ones.view()]).unwrap().into_dense().unwrap();
+    assert_eq!(found.as_slice(), [[40.0; 300], [-40.0; 300]].concat());
+}

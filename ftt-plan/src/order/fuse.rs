@@ -1,159 +1,160 @@
-//! Turning a tree into steps, with groups of pairs replaced by one fused step where that is cheaper.
+//! Choosing each tensor's last step, with groups of pairs replaced by one fused step where that is cheaper.
 
+use super::common::{Form, Forms};
 use super::tree::Tree;
-use super::tuning;
-use super::{Estimate, Kernel, Network, Step, Steps, Work};
+use super::{Estimate, Kernel, Network, Step, Steps, Work, fused, tuning};
 
-/// The last step of a node, whose inputs are nodes.
-struct Choice {
-    inputs: Vec<usize>,
-    kernel: Kernel,
-    work: Work,
+/// A tensor, with the best way to it.
+#[derive(Clone)]
+pub struct Way {
+    /// Its inputs are places in the list of ways. A leaf has none.
+    step: Step,
+    /// The cost of all steps up to it.
+    total: f64,
 }
 
-/// Appends the steps of `tree`, whose leaves are the tensors `leaves`. Returns its result's number.
-pub fn emit(steps: &mut Steps<'_>, mut tree: Tree, leaves: &[usize]) -> usize {
+impl Way {
+    fn leaf(estimate: &Estimate) -> Self {
+        let (result, work) = (estimate.clone(), Work::default());
+        Self { step: Step { inputs: Vec::new(), kernel: Kernel::Single, result, work }, total: 0.0 }
+    }
+
+    /// Takes `inputs` in one step instead, if that is cheaper.
+    fn consider(&mut self, network: &Network, ways: &[Self], inputs: &[usize]) {
+        let before: f64 = inputs.iter().map(|&input| ways[input].total).sum();
+        if before >= self.total {
+            return;
+        }
+        let estimates: Vec<_> = inputs.iter().map(|&input| &ways[input].step.result).collect();
+        if let Some((kernel, work)) = fused::step(network, &estimates, &self.step.result)
+            && before + work.cost < self.total
+        {
+            (self.step.inputs, self.step.kernel) = (inputs.to_vec(), kernel);
+            (self.step.work, self.total) = (work, before + work.cost);
+            self.step.result.in_blocks = false;
+        }
+    }
+}
+
+/// Appends the steps that lead to the last of `ways`. `leaves` has each leaf's place there, and its number as a tensor.
+/// Returns the result's number.
+pub fn emit(
+    steps: &mut Steps<'_>,
+    ways: Vec<Way>,
+    leaves: impl Iterator<Item = (usize, usize)>,
+) -> usize {
+    // Depth first and the dearest input first, which keeps few intermediate results alive at once.
+    let (mut backwards, mut stack) = (Vec::new(), vec![ways.len() - 1]);
+    while let Some(way) = stack.pop() {
+        let waiting = stack.len();
+        stack.extend(&ways[way].step.inputs);
+        stack[waiting..].sort_by(|&a, &b| ways[b].total.total_cmp(&ways[a].total));
+        backwards.extend((waiting < stack.len()).then_some(way));
+    }
+    let mut numbers = vec![0; ways.len()];
+    leaves.for_each(|(way, number)| numbers[way] = number);
+    for way in backwards.into_iter().rev() {
+        let mut step = ways[way].step.clone();
+        step.inputs.iter_mut().for_each(|input| *input = numbers[*input]);
+        numbers[way] = steps.push(step);
+    }
+    numbers[ways.len() - 1]
+}
+
+/// The way to each node of `tree`: its pair, or that with the dearest pairs below it in one step.
+pub fn along(network: &Network, tree: &Tree) -> Vec<Way> {
+    let mut ways: Vec<_> = tree.nodes.iter().map(|node| Way::leaf(&node.estimate)).collect();
     let mut top_down = Vec::new();
     tree.list_top_down(&mut top_down);
-    let mut choices: Vec<Option<Choice>> = tree.nodes.iter().map(|_| None).collect();
-    let mut totals = vec![0.0; tree.nodes.len()];
-    for &node in top_down.iter().rev() {
-        let (choice, total) = choose(steps.network, &tree, node, &totals);
-        (choices[node], totals[node]) = (Some(choice), total);
-    }
-
-    // Depth first and the dearest input first, which keeps few intermediate results alive at once.
-    let (mut backwards, mut stack) = (Vec::new(), vec![tree.root()]);
-    while let Some(node) = stack.pop() {
-        let Some(choice) = choices[node].take() else { continue };
-        let waiting = stack.len();
-        stack.extend(&choice.inputs);
-        stack[waiting..].sort_by(|&a, &b| totals[b].total_cmp(&totals[a]));
-        backwards.push((node, choice));
-    }
-    let mut numbers = leaves.to_vec();
-    numbers.resize(tree.nodes.len(), 0);
-    for (node, Choice { mut inputs, kernel, work }) in backwards.into_iter().rev() {
-        inputs.iter_mut().for_each(|input| *input = numbers[*input]);
-        let result = std::mem::take(&mut tree.nodes[node].estimate);
-        numbers[node] = steps.push(Step { inputs, kernel, result, work });
-    }
-    numbers[tree.root()]
-}
-
-/// The best last step for `node`, and the cost of all steps up to it.
-fn choose(network: &Network, tree: &Tree, node: usize, totals: &[f64]) -> (Choice, f64) {
-    let total = |choice: &Choice| {
-        choice.work.cost + choice.inputs.iter().map(|&input| totals[input]).sum::<f64>()
-    };
-    let (result, mut inputs) =
-        (&tree.nodes[node].estimate, tree.nodes[node].children.expect("an inner node").to_vec());
-    let mut best =
-        Choice { inputs: inputs.clone(), kernel: Kernel::Pair, work: tree.nodes[node].work };
-    while network.may_fuse
-        && inputs.len() < tuning::most_inputs()
-        && total(&best) >= tuning::worth_fusing()
-    {
-        let inner = (0..inputs.len()).filter(|&n| inputs[n] >= tree.leaves);
-        let Some(dearest) = inner.max_by(|&a, &b| totals[inputs[a]].total_cmp(&totals[inputs[b]]))
-        else {
-            break;
+    for node in top_down.into_iter().rev() {
+        let children = |node: usize| tree.nodes[node].children.expect("an inner node");
+        let (mut inputs, work) = (children(node).to_vec(), tree.nodes[node].work);
+        let result = std::mem::take(&mut ways[node].step.result);
+        let mut way = Way {
+            total: work.cost + inputs.iter().map(|&input| ways[input].total).sum::<f64>(),
+            step: Step { inputs: inputs.clone(), kernel: Kernel::Pair, result, work },
         };
-        let opened = inputs.remove(dearest);
-        inputs.extend(tree.nodes[opened].children.expect("an inner node"));
-        let estimates: Vec<_> = inputs.iter().map(|&input| &tree.nodes[input].estimate).collect();
-        let fused = match estimates.iter().filter(|input| !input.is_dense()).count() {
-            0 => None,
-            1 => Some(several_dense(network, &estimates, result)),
-            _ => shoelace(network, &estimates, result),
-        };
-        let fused = fused.map(|(kernel, work)| Choice { inputs: inputs.clone(), kernel, work });
-        best = fused.filter(|fused| total(fused) < total(&best)).unwrap_or(best);
+        while network.may_fuse
+            && inputs.len() < tuning::most_inputs()
+            && way.total >= tuning::worth_fusing()
+        {
+            let inner = (0..inputs.len()).filter(|&n| inputs[n] >= tree.leaves);
+            let Some(dearest) =
+                inner.max_by(|&a, &b| ways[inputs[a]].total.total_cmp(&ways[inputs[b]].total))
+            else {
+                break;
+            };
+            let opened = inputs.remove(dearest);
+            inputs.extend(children(opened));
+            way.consider(network, &ways, &inputs);
+        }
+        ways[node] = way;
     }
-    let total = total(&best);
-    (best, total)
+    ways
 }
 
-fn all_labels(inputs: &[&Estimate]) -> Vec<usize> {
-    let mut labels: Vec<_> = inputs.iter().flat_map(|input| input.labels()).collect();
-    labels.sort_unstable();
-    labels.dedup();
-    labels
+/// About the steps of search that [`among_all`] takes.
+pub fn steps_among_all(leaves: usize) -> f64 {
+    5f64.powi(1 + leaves.min(64) as i32)
 }
 
-fn several_dense(network: &Network, inputs: &[&Estimate], result: &Estimate) -> (Kernel, Work) {
-    let position = inputs.iter().position(|input| !input.is_dense()).expect("one is sparse");
-    let sparse = inputs[position];
-    let free = all_labels(inputs).into_iter().filter(|&label| !sparse.has(label));
-    let extents = free.map(|label| network.labels[label].extent);
-    let (width, lanes) = (extents.clone().product::<f64>(), extents.fold(1.0, f64::max));
-    let lookups = sparse.entries * (inputs.len() - 1) as f64;
-    let products = lookups * width;
-    let each = (2.0 * tuning::vectorized_product()).max(network.dense_product) + lanes.recip();
-    let traffic: f64 = inputs.iter().chain([&result]).map(|tensor| network.traffic(tensor)).sum();
-    (Kernel::SeveralDense(position), Work { products, cost: products * each + lookups + traffic })
-}
-
-/// Orders the labels so that few partial matches are alive, the result's labels first.
-fn shoelace(network: &Network, inputs: &[&Estimate], result: &Estimate) -> Option<(Kernel, Work)> {
-    let mut unbound =
-        Some(all_labels(inputs)).filter(|labels| labels.len() <= tuning::MOST_LABELS)?;
-    let tries: f64 = inputs.iter().map(|input| input.stored() * input.legs.len() as f64).sum();
-    let mut cost = tries * tuning::sparse_entry();
-    let (mut order, mut alive) = (Vec::new(), 1.0);
-    while !unbound.is_empty() {
-        let any_kept = unbound.iter().any(|&label| result.has(label));
-        let eligible = unbound.iter().filter(|&&label| result.has(label) == any_kept);
-        let levels: Vec<_> =
-            eligible.map(|&label| (label, Level::new(network, inputs, &order, label))).collect();
-        let fewest = levels.iter().map(|(_, level)| level.matches).fold(f64::INFINITY, f64::min);
-        // Near ties go to the label written first, by which operands are most likely sorted.
-        let (label, level) = levels.into_iter().find(|(_, level)| level.matches <= 2.0 * fewest)?;
-        cost += alive * (tuning::intersection() + level.probes + 2.0 * level.matches);
-        alive = (alive * level.matches).max(1.0);
-        unbound.retain(|&other| other != label);
-        order.push(label);
-    }
-    cost += result.entries.min(alive) * tuning::listed_entry();
-    Some((Kernel::Shoelace(order), Work { products: alive * (inputs.len() - 1) as f64, cost }))
-}
-
-/// What binding one more label takes and gives, for each partial match.
-struct Level {
-    probes: f64,
-    matches: f64,
-}
-
-impl Level {
-    fn new(network: &Network, inputs: &[&Estimate], bound: &[usize], label: usize) -> Self {
-        let distinct = network.labels[label].distinct;
-        let (mut shortest, mut matches, mut lists, mut skewed_lists) = (distinct, distinct, 0.0, 0);
-        let mut least_skew = f64::INFINITY;
-        for input in inputs.iter().filter(|input| input.has(label)) {
-            let prefix = bound
-                .iter()
-                .filter(|&&other| input.has(other))
-                .map(|&other| &network.labels[other]);
-            let prefixes: f64 = prefix.clone().map(|facts| facts.distinct).product();
-            let length = input.entries.min(prefixes * distinct) / input.entries.min(prefixes);
-            // From the third label on, partial matches crowd at the values that have long lists.
-            let skew = prefix.map(|facts| facts.distinct / facts.matching).reduce(f64::max);
-            if let Some(skew) = skew.filter(|_| bound.len() >= 2) {
-                (least_skew, skewed_lists) = (least_skew.min(skew), skewed_lists + 1);
+/// The way to each set of `leaves`, from all its divisions into any number of parts. The best tree of pairs knows nothing of
+/// fused steps or of equal parts, and may lie far from those that gain by them.
+pub fn among_all(
+    network: &Network,
+    leaves: &Tree,
+    mut numbering: Option<(Vec<Form>, Forms)>,
+) -> Vec<Way> {
+    let mut ways = vec![Way::leaf(&Estimate::default())];
+    let (mut forms, mut trial) = (vec![Form::default()], Estimate::default());
+    for set in 1usize..1 << leaves.leaves {
+        if set.is_power_of_two() {
+            ways.push(Way::leaf(&leaves.nodes[set.ilog2() as usize].estimate));
+            forms.extend(numbering.as_ref().map(|(own, _)| own[set.ilog2() as usize].clone()));
+            continue;
+        }
+        let mut way = Way { total: f64::INFINITY, ..Way::leaf(&Estimate::default()) };
+        for left in parts_with_lowest(set).skip(1) {
+            let right = set ^ left;
+            let work = network.join(&ways[left].step.result, &ways[right].step.result, &mut trial);
+            let is_repeat = numbering.is_some() && forms[left].id == forms[right].id;
+            let total =
+                work.cost + ways[left].total + if is_repeat { 0.0 } else { ways[right].total };
+            if total < way.total {
+                let (inputs, result) = (vec![left, right], trial.clone());
+                way = Way { step: Step { inputs, kernel: Kernel::Pair, result, work }, total };
             }
-            (shortest, matches, lists) =
-                (shortest.min(length), matches * length / distinct, lists + 1.0);
         }
-        // Of two skewed lists, the shorter is far less so.
-        let skew = match skewed_lists {
-            0 => 1.0,
-            1 => least_skew,
-            _ => least_skew.sqrt(),
+        if network.may_fuse && way.total >= tuning::worth_fusing() {
+            divide(set, &mut Vec::new(), &mut |parts| way.consider(network, &ways, parts));
+        }
+        if let Some((_, numbering)) = &mut numbering {
+            let inputs: Vec<_> = way.step.inputs.iter().map(|&input| &forms[input]).collect();
+            forms.push(numbering.of_step(&inputs, &way.step.result));
+        }
+        ways.push(way);
+    }
+    ways
+}
+
+/// The subsets that have the lowest member of `set`, from the whole down. Each division is thus seen once.
+fn parts_with_lowest(set: usize) -> impl Iterator<Item = usize> {
+    let others = set & (set - 1);
+    let subsets =
+        std::iter::successors(Some(others), move |&subset| Some(subset.checked_sub(1)? & others));
+    subsets.map(move |subset| subset | (set ^ others))
+}
+
+/// Visits each way to continue `parts` by a division of `rest`, if that gives three or more.
+fn divide(rest: usize, parts: &mut Vec<usize>, visit: &mut dyn FnMut(&[usize])) {
+    if rest == 0 {
+        return if parts.len() > 2 {
+            visit(parts)
         };
-        let shortest = (shortest * skew).min(distinct);
-        Self {
-            probes: shortest * lists,
-            matches: (matches * least_skew.min(skew * skew)).min(shortest),
-        }
+    }
+    for part in parts_with_lowest(rest) {
+        parts.push(part);
+        divide(rest ^ part, parts, visit);
+        parts.pop();
     }
 }

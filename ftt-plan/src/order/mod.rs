@@ -1,22 +1,36 @@
 //! Choosing the order in which a network of tensors is contracted.
 //!
-//! [`Network`] estimates what a step costs. `exact` finds the best tree of pairs for a few tensors;
-//! beyond that, `greedy` finds a fair one and `anneal` improves it. `fuse` then replaces groups of
-//! pairs by single steps where that is cheaper. All effort is counted in steps and all chance is
-//! seeded, so one network always gets one order.
+//! [`Network`] estimates entries, from `degrees`, and what `pairs` and `fused` steps cost. `exact` finds the best tree
+//! of pairs for a few tensors; beyond that, `greedy` finds a fair one and `anneal` improves it. `fuse` then chooses
+//! steps of more than two tensors where those are cheaper. Among the steps, `common` finds those that repeat, and
+//! `streams` those whose results need not be stored. All effort is counted in steps and all chance is seeded, so one
+//! network always gets one order.
 
 mod anneal;
+mod common;
+mod degrees;
+mod estimate;
 mod exact;
 mod fuse;
+mod fused;
 mod greedy;
 mod network;
+mod pairs;
 mod search;
+mod streams;
 mod tree;
 mod tuning;
 
-pub use network::{Estimate, Network, Work};
+pub use common::{Form, Forms};
+pub use degrees::Degrees;
+pub use estimate::{Estimate, Work};
+pub use network::Network;
+pub use streams::{Stream, streams};
+pub use tree::Random;
 #[cfg(all(feature = "_varied", debug_assertions))]
 pub use tuning::vary;
+
+use self::tree::Tree;
 
 /// How a step runs.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -87,8 +101,17 @@ impl<'a> Steps<'a> {
                 self.push(Step { inputs: inputs.to_vec(), kernel: Kernel::Pair, result, work })
             }
             _ => {
-                let leaves = inputs.iter().map(|&input| self.estimate(input).clone()).collect();
-                fuse::emit(self, search::best_tree(self.network, leaves, effort), inputs)
+                let leaves = Tree::new(inputs.iter().map(|&input| self.estimate(input).clone()));
+                let (network, numbers) = (self.network, inputs.iter().copied());
+                let tree = search::best_tree(network, &leaves, effort);
+                if !search::affords_all_ways(network, &tree, effort) {
+                    return fuse::emit(self, fuse::along(network, &tree), numbers.enumerate());
+                }
+                let forms = network.forms_of(&self.steps).map(|(all, numbering)| {
+                    (inputs.iter().map(|&input| all[input].clone()).collect(), numbering)
+                });
+                let sets = numbers.enumerate().map(|(leaf, number)| (1 << leaf, number));
+                fuse::emit(self, fuse::among_all(network, &leaves, forms), sets)
             }
         }
     }
@@ -97,7 +120,7 @@ impl<'a> Steps<'a> {
     pub fn finish(mut self) -> Vec<Step> {
         if self.steps.is_empty() {
             let result = self.estimate(0).clone();
-            let work = Work { products: 0.0, cost: result.entries };
+            let work = Work { cost: result.entries, ..Work::default() };
             self.push(Step { inputs: vec![0], kernel: Kernel::Single, result, work });
         }
         self.steps

@@ -1,73 +1,47 @@
-//! What is known of a network before it runs, and what that predicts for a step.
-//!
-//! Costs are rough nanoseconds on one thread. Entries are taken to be independent, except that each
-//! label has a chance of matching of its own, which carries the skew of real degrees.
+//! What is known of a network before it runs, and how many entries that predicts.
 
-use std::cmp::Ordering;
-
+use super::common::{Form, Forms};
+use super::degrees::{Degrees, Spread, members};
+use super::estimate::{Estimate, Leg, VAST};
 use super::tuning;
 
-/// Sizes stop here, so that their products and quotients stay finite.
-const VAST: f64 = 1e100;
-
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct LabelFacts {
     pub extent: f64,
     /// How many of its values are in use, at most.
     pub distinct: f64,
-    /// Two entries of different sparse holders agree in it once in this many tries.
-    pub matching: f64,
+    /// The length of the blocks along it, as an entry finds them.
+    pub grain: f64,
     /// The operands that hold it, and one more if the result does.
     pub holders: u32,
+    degrees: Option<Box<Degrees>>,
 }
 
-/// A label of a tensor, and how many of its holders went into that tensor.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Leg {
-    pub label: u32,
-    pub holders: u32,
-}
-
-/// An operand or an intermediate result, as far as it can be foreseen.
-#[derive(Clone, Debug, Default)]
-pub struct Estimate {
-    /// In ascending order of labels.
-    pub(super) legs: Vec<Leg>,
-    /// The product of its extents.
-    pub cells: f64,
-    /// Its non-zero cells.
-    pub entries: f64,
-}
-
-impl Estimate {
-    /// Its labels, in ascending order.
-    pub fn labels(&self) -> impl Iterator<Item = usize> + Clone {
-        self.legs.iter().map(|leg| leg.label as usize)
+impl LabelFacts {
+    /// The chance that entries of two sparse tensors agree in it, given the sampled holders within each.
+    pub fn agreement(&self, left: u8, right: u8) -> f64 {
+        match &self.degrees {
+            Some(degrees) if left != 0 && right != 0 => {
+                let of = |set: u8| degrees.agreements[usize::from(set)][0];
+                (of(left | right) / (of(left) * of(right))).min(1.0)
+            }
+            Some(degrees) if degrees.spreads.len() > 1 => degrees.mean_agreement,
+            _ => self.distinct.recip(),
+        }
     }
 
-    /// Whether it has this label.
-    pub fn has(&self, label: usize) -> bool {
-        self.legs.binary_search_by_key(&label, |leg| leg.label as usize).is_ok()
+    /// The share of the agreements among these holders that is left without their largest hubs.
+    pub fn share_without_hubs(&self, sampled: u8) -> f64 {
+        let agreements =
+            self.degrees.as_ref().and_then(|degrees| degrees.agreements.get(usize::from(sampled)));
+        agreements.map_or(1.0, |[all, tame]| tame / all)
     }
 
-    /// Whether it is better held as a dense tensor.
-    pub fn is_dense(&self) -> bool {
-        self.entries >= tuning::dense_share() * self.cells
+    pub fn spread(&self, sampled: u8) -> Spread {
+        let unknown = Spread::even(self.distinct);
+        let Some(degrees) = &self.degrees else { return unknown };
+        members(sampled.into()).map(|holder| degrees.spreads[holder]).fold(unknown, Spread::min)
     }
-
-    /// The values that it takes memory for.
-    pub fn stored(&self) -> f64 {
-        if self.is_dense() { self.cells } else { self.entries }
-    }
-}
-
-/// What a step takes.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Work {
-    /// Multiplications.
-    pub products: f64,
-    /// Time, in a unit near a nanosecond.
-    pub cost: f64,
 }
 
 /// The operands of one contraction, each after its own diagonals and sums.
@@ -80,7 +54,9 @@ pub struct Network {
     /// The cost of a product of dense factors.
     pub(super) dense_product: f64,
     /// The first label of the result. Its holder gives a sparse product its rows.
-    leading: Option<usize>,
+    pub(super) leading: Option<usize>,
+    /// Only if a tensor is given more than once: each operand's form, and their numbering.
+    pub(super) forms: Option<(Vec<Form>, Forms)>,
 }
 
 impl Network {
@@ -92,18 +68,21 @@ impl Network {
         output: &[usize],
         vectorized: bool,
     ) -> Self {
-        let facts = |&extent: &usize| LabelFacts {
-            extent: extent.max(1) as f64,
-            distinct: 1.0,
-            matching: 1.0,
-            holders: 0,
+        let facts = |&extent: &usize| {
+            let extent = extent.max(1) as f64;
+            LabelFacts { extent, distinct: 1.0, grain: extent, holders: 0, degrees: None }
         };
         let mut labels: Vec<_> = extents.iter().map(facts).collect();
         output.iter().for_each(|&label| labels[label].holders = 1);
         let mut estimates = Vec::with_capacity(operands.len());
         for &(axes, entries) in operands {
-            let mut legs: Vec<_> =
-                axes.iter().map(|&label| Leg { label: label as u32, holders: 1 }).collect();
+            let leg = |&label: &usize| Leg {
+                label: label as u32,
+                holders: 1,
+                sampled: 0,
+                is_full: false,
+            };
+            let mut legs: Vec<_> = axes.iter().map(leg).collect();
             legs.sort_unstable_by_key(|leg| leg.label);
             legs.dedup_by_key(|leg| leg.label);
             let entries = entries.max(1) as f64;
@@ -111,11 +90,10 @@ impl Network {
                 let facts = &mut labels[leg.label as usize];
                 facts.holders += 1;
                 facts.distinct = facts.distinct.max(entries.min(facts.extent));
-                facts.matching = facts.distinct;
             }
-            estimates.push(Estimate { legs, cells: 1.0, entries });
+            estimates.push(Estimate { legs, entries, ..Estimate::default() });
         }
-        for estimate in &mut estimates {
+        for (estimate, (axes, _)) in estimates.iter_mut().zip(operands) {
             estimate.legs.retain(|leg| labels[leg.label as usize].holders > 1);
             estimate.cells =
                 estimate.labels().map(|label| labels[label].extent).product::<f64>().min(VAST);
@@ -124,6 +102,9 @@ impl Network {
                 estimate.entries = estimate.cells
                     * (estimate.entries / estimate.cells).powf(tuning::TRUST_IN_FEW_ZEROS);
             }
+            // A sum over the first axis leaves the entries in whatever order is wanted.
+            estimate.sorted_by = axes.first().copied().filter(|&label| estimate.has(label));
+            estimate.resorting = estimate.entries * tuning::sorted_entry();
         }
         Self {
             may_fuse: true,
@@ -131,6 +112,7 @@ impl Network {
             operands: estimates,
             dense_product: if vectorized { tuning::vectorized_product() } else { 1.0 },
             leading: output.first().copied(),
+            forms: None,
         }
     }
 
@@ -139,88 +121,69 @@ impl Network {
         &self.operands
     }
 
-    /// Notes that entries of two sparse holders of `label` agree in it with this chance.
-    pub fn set_chance_of_matching(&mut self, label: usize, chance: f64) {
-        let facts = &mut self.labels[label];
-        // A smaller difference may be the sample's noise.
-        if chance * facts.distinct > 2.0 {
-            facts.matching = chance.recip().max(1.0);
+    /// Notes what a sample of these `holders` of a label has shown.
+    pub fn set_degrees(&mut self, label: usize, holders: &[usize], degrees: Degrees) {
+        for (number, &operand) in holders.iter().enumerate().take(degrees.agreements.len()) {
+            let mut legs = self.operands[operand].legs.iter_mut();
+            legs.find(|leg| leg.label as usize == label).expect("a holder").sampled = 1 << number;
+        }
+        self.labels[label].degrees = Some(Box::new(degrees));
+    }
+
+    /// Notes the share of an operand's entries that neighbouring rows have in common, beyond chance.
+    pub fn set_locality(&mut self, operand: usize, share: f64) {
+        self.operands[operand].locality = share;
+    }
+
+    /// Notes that an operand's `entries` are in dense blocks, and their length along each of its labels.
+    pub fn set_blocks(&mut self, operand: usize, entries: usize, grains: &[(usize, f64)]) {
+        let estimate = &mut self.operands[operand];
+        estimate.in_blocks = true;
+        estimate.entries = (entries.max(1) as f64).min(estimate.cells);
+        for &(label, grain) in grains {
+            self.labels[label].grain = self.labels[label].grain.min(grain.max(1.0));
         }
     }
 
-    /// Estimates the product of two tensors into `result`.
-    pub(super) fn join(&self, left: &Estimate, right: &Estimate, result: &mut Estimate) -> Work {
-        let (mut left_only, mut right_only, mut shared, mut batch, mut matching) =
-            (1.0, 1.0, 1.0, 1.0, 1.0);
-        let (mut lefts, mut rights) = (&left.legs[..], &right.legs[..]);
-        let extent = |leg: &Leg| self.labels[leg.label as usize].extent;
-        result.legs.clear();
-        while let ([l, later_lefts @ ..], [r, later_rights @ ..]) = (lefts, rights) {
-            match l.label.cmp(&r.label) {
-                Ordering::Less => {
-                    (left_only, lefts) = (left_only * extent(l), later_lefts);
-                    result.legs.push(*l);
-                }
-                Ordering::Greater => {
-                    (right_only, rights) = (right_only * extent(r), later_rights);
-                    result.legs.push(*r);
-                }
-                Ordering::Equal => {
-                    let (facts, holders) = (&self.labels[l.label as usize], l.holders + r.holders);
-                    (shared, matching) = (shared * facts.extent, matching * facts.matching);
-                    (lefts, rights) = (later_lefts, later_rights);
-                    if holders < facts.holders {
-                        batch *= facts.extent;
-                        result.legs.push(Leg { label: l.label, holders });
-                    }
-                }
+    /// Notes which operands are one tensor. Each comes with a number for that, and with the labels of its axes.
+    pub fn set_tensors(&mut self, operands: &[(usize, &[usize])], commutes: bool) {
+        let mut forms = Forms::new(commutes);
+        let own = operands.iter().zip(&self.operands);
+        let own = own.map(|(&(tensor, axes), estimate)| forms.of_operand(tensor, axes, estimate));
+        self.forms = Some((own.collect(), forms));
+    }
+
+    /// How a tensor's entries spread over the labels that pass `test`.
+    pub(super) fn spread(&self, tensor: &Estimate, test: impl Fn(usize) -> bool) -> Spread {
+        let legs = tensor.legs.iter().filter(|leg| test(leg.label as usize));
+        let spreads = legs.map(|leg| self.labels[leg.label as usize].spread(leg.sampled));
+        spreads.fold(Spread::POINT, Spread::times).min(Spread::even(tensor.entries))
+    }
+
+    /// The tuples of the labels that pass `test` at which a tensor has entries.
+    pub(super) fn tuples(&self, tensor: &Estimate, test: impl Fn(usize) -> bool) -> f64 {
+        // The cells of the full labels that are dropped and kept, and of the others that are dropped.
+        let (mut full, mut dropped, mut spread) = ([1.0; 2], 1.0, Spread::POINT);
+        for leg in &tensor.legs {
+            let facts = &self.labels[leg.label as usize];
+            match (leg.is_full, test(leg.label as usize)) {
+                (true, is_kept) => full[usize::from(is_kept)] *= facts.extent,
+                (false, true) => spread = spread.times(facts.spread(leg.sampled)),
+                (false, false) => dropped *= facts.extent,
             }
         }
-        left_only *= lefts.iter().map(extent).product::<f64>();
-        right_only *= rights.iter().map(extent).product::<f64>();
-        result.legs.extend(lefts.iter().chain(rights));
-        result.cells = (left_only * right_only * batch).min(VAST);
-
-        let (left_is_dense, right_is_dense) = (left.is_dense(), right.is_dense());
-        let tries = if left_is_dense || right_is_dense { shared } else { matching }.min(VAST);
-        let most = (left.entries * right_only).min(right.entries * left_only).min(VAST);
-        // A result that is thought to be empty would make all later steps look free.
-        let products = (left.entries * right.entries / tries).min(most).max(1.0);
-        result.entries = products.min(result.cells);
-
-        let (products, each) = match (left_is_dense, right_is_dense) {
-            (true, true) => ((left.cells * right_only).min(VAST), self.dense_product),
-            (true, false) => (
-                (right.entries * left_only).min(VAST),
-                tuning::mixed_product().max(self.dense_product),
-            ),
-            (false, true) => (
-                (left.entries * right_only).min(VAST),
-                tuning::mixed_product().max(self.dense_product),
-            ),
-            (false, false) => (products, tuning::sparse_product()),
+        let points = (tensor.entries / (full[0] * full[1])).max(1.0);
+        let reached = match dropped > 1.0 {
+            true => spread.min(Spread::even(VAST)).reached_by(points).max(points / dropped),
+            false => points,
         };
-        let mut cost = products * each + self.traffic(left) + self.traffic(right);
-        if !left_is_dense && !right_is_dense {
-            // Some products meet in one cell well before the cells run out.
-            if batch < shared {
-                result.entries =
-                    (products / (1.0 + 0.25 * products / result.cells)).clamp(1.0, result.cells);
-            }
-            // Each entry of the factor that gives the rows fetches a row of the other.
-            let outer = [left, right]
-                .into_iter()
-                .find(|factor| self.leading.is_some_and(|label| factor.has(label)));
-            cost += outer.map_or(left.entries.max(right.entries), |outer| outer.entries)
-                * tuning::sparse_entry();
-        }
-        Work { products, cost: cost + self.traffic(result) }
+        (reached * full[1]).min(tensor.entries)
     }
 
     /// The cost of reading or writing a tensor once.
     pub(super) fn traffic(&self, tensor: &Estimate) -> f64 {
-        if tensor.is_dense() {
-            tensor.cells * self.dense_product
+        if tensor.is_dense() || tensor.in_blocks {
+            tensor.stored() * tuning::dense_cell().max(self.dense_product)
         } else {
             tensor.entries * tuning::sparse_entry()
         }

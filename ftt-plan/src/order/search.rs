@@ -3,7 +3,7 @@
 use super::greedy::{self, Taste};
 use super::tree::{Random, Tree};
 use super::tuning;
-use super::{Effort, Estimate, Network, anneal, exact};
+use super::{Effort, Network, anneal, exact, fuse};
 
 impl Effort {
     /// The steps of search that a contraction of this cost deserves.
@@ -12,27 +12,32 @@ impl Effort {
         match self {
             // Rough estimates do not repay a long search.
             Self::Proportional if tree.has_zeros() => (cost / 25.0).min(5e7),
-
             Self::Proportional => (cost / 25.0).min(1.5e8),
             Self::Thorough => (cost * 100.0).min(2.5e9),
         }
     }
 }
 
-pub fn best_tree(network: &Network, leaves: Vec<Estimate>, effort: Effort) -> Tree {
-    let leaves = Tree::new(leaves);
+/// Whether the tensors of `tree` may gain by fused steps or equal parts, and are few enough to try every way.
+pub fn affords_all_ways(network: &Network, tree: &Tree, effort: Effort) -> bool {
+    ((network.may_fuse && tree.has_zeros()) || network.forms.is_some())
+        && tree.leaves <= tuning::most_divided()
+        && fuse::steps_among_all(tree.leaves) <= effort.budget(tree)
+}
+
+pub fn best_tree(network: &Network, leaves: &Tree, effort: Effort) -> Tree {
     if leaves.leaves <= tuning::always_exact() {
-        return exact::cheapest(network, &leaves);
+        return exact::cheapest(network, leaves);
     }
     let random = &mut Random(1);
-    let first = greedy::by_labels(network, &leaves, Taste { relief: 1.0, noise: 0.0 }, random);
-    let second = greedy::by_labels(network, &leaves, Taste { relief: 0.0, noise: 0.0 }, random);
+    let first = greedy::by_labels(network, leaves, Taste { relief: 1.0, noise: 0.0 }, random);
+    let second = greedy::by_labels(network, leaves, Taste { relief: 0.0, noise: 0.0 }, random);
     let fair = cheaper(first, second);
     let affords_exact = |leaves: &Tree| {
         leaves.leaves <= tuning::most_exact() && exact::steps(leaves) <= effort.budget(&fair)
     };
-    if affords_exact(&leaves) {
-        return exact::cheapest(network, &leaves);
+    if affords_exact(leaves) {
+        return exact::cheapest(network, leaves);
     }
     if effort.budget(&fair) < tuning::GREEDY_STEPS * fair.size() as f64 {
         return fair;
@@ -40,7 +45,7 @@ pub fn best_tree(network: &Network, leaves: Vec<Estimate>, effort: Effort) -> Tr
 
     // A fair order can be far dearer than the best, so what counts as negligible is set well below it.
     let negligible = fair.cost().sqrt().min(fair.cost() / (100 * leaves.leaves) as f64);
-    let (mut whole, roots) = greedy::simplify(network, &leaves, negligible);
+    let (mut whole, roots) = greedy::simplify(network, leaves, negligible);
     let core = Tree::new(roots.iter().map(|&root| whole.nodes[root].estimate.clone()));
     let upper = if core.leaves <= tuning::always_exact() || affords_exact(&core) {
         exact::cheapest(network, &core)

@@ -101,6 +101,7 @@ pub fn steps_to_estimate(estimate: &Estimate) -> usize {
 pub struct Random(pub u64);
 
 impl Random {
+    /// The next number.
     pub fn bits(&mut self) -> u64 {
         self.0 = self.0.wrapping_add(0x9e37_79b9_7f4a_7c15);
         let mixed = (self.0 ^ self.0 >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);

@@ -12,18 +12,31 @@ pub const FINAL_COLDNESS: f64 = 24.0;
 pub const QUENCH: f64 = 0.03;
 /// The shoelace recurses once for each label.
 pub const MOST_LABELS: usize = 24;
+/// A label has a table of all sets of its holders, which this bounds.
+pub const MOST_SAMPLED: usize = 6;
+/// A guess at a chance counts as much as a sample with this many agreements.
+pub const PRIOR_AGREEMENTS: f64 = 2.0;
+/// With fewer cells than this, an entry's outer product is a loop over its rows and no matrix product.
+pub const SMALLEST_OUTER_PRODUCT: f64 = 16.0;
+/// The nanoseconds that finding and starting the product of two blocks takes.
+pub const BLOCK_PRODUCT: f64 = 50.0;
 
 crate::thresholds! {
     // Costs, in rough nanoseconds.
 
     /// One product, by the storages of its factors.
     vectorized_product: f64 = 0.125, tested in 0.01..=4.0;
-    mixed_product: f64 = 0.5, tested in 0.1..=100.0;
-    sparse_product: f64 = 2.0, tested in 0.1..=1000.0;
-    /// Reading or writing a sparse entry.
-    sparse_entry: f64 = 4.0, tested in 0.1..=16.0;
+    mixed_product: f64 = 0.3, tested in 0.1..=100.0;
+    sparse_product: f64 = 1.5, tested in 0.1..=1000.0;
+    /// Reading or writing a dense cell, and making a sparse entry.
+    dense_cell: f64 = 0.5, tested in 0.05..=8.0;
+    sparse_entry: f64 = 5.0, tested in 0.1..=64.0;
+    /// For one entry: working out a key, finding the row that it meets, and sorting it.
+    scanned_entry: f64 = 2.0, tested in 0.1..=16.0;
+    fetched_row: f64 = 6.0, tested in 0.1..=32.0;
+    sorted_entry: f64 = 15.0, tested in 0.1..=32.0;
     /// Setting up one intersection, and listing one entry of the shoelace's result.
-    intersection: f64 = 20.0, tested in 0.1..=20.0;
+    intersection: f64 = 30.0, tested in 0.1..=20.0;
     listed_entry: f64 = 20.0, tested in 0.1..=20.0;
 
     // Estimates.
@@ -46,4 +59,15 @@ crate::thresholds! {
     most_inputs: usize = 10, tested in 3..=10;
     /// Pairs that cost less than this are not worth looking at.
     worth_fusing: f64 = 1e4, tested in 1.0..=1000.0;
+    /// Trying all divisions of all sets of tensors takes some milliseconds for this many.
+    most_divided: usize = 8, tested in 2..=6;
+
+    // Streaming.
+
+    /// An intermediate result of fewer values stays in the last-level cache, and its pages with the allocator.
+    streamed_values: f64 = 262_144.0, tested in 1.0..=256.0;
+    /// The values that pass for one range: enough to hide starting its steps, and few enough for a core's cache.
+    range_values: f64 = 32_768.0, tested in 1.0..=512.0;
+    /// A range has one thread, so with fewer some threads would idle.
+    fewest_ranges: f64 = 8.0, tested in 2.0..=4.0;
 }

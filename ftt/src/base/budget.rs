@@ -12,7 +12,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use crate::error::error;
-use crate::{Error, Result, tuning};
+use crate::{Error, ErrorKind, Result, tuning};
 
 struct Ledger {
     limit: usize,
@@ -127,6 +127,41 @@ impl LargeScratch {
         room()
             .and_then(|room| room.checked_div(self.0))
             .map_or(threads, |others| threads.min(others.saturating_add(1)))
+    }
+}
+
+/// Memory for tasks that run side by side and each charge a limit of their own, so that no refusal depends on the others.
+#[derive(Clone, Copy)]
+pub struct Shares {
+    each: Option<usize>,
+    /// So many tasks may run at once.
+    pub count: usize,
+}
+
+impl Shares {
+    /// Charges up to half of what is left, for tasks that should each have the `wanted` bytes.
+    pub fn charge(wanted: usize) -> Result<Self> {
+        let Some(room) = room() else { return Ok(Self { each: None, count: usize::MAX }) };
+        let each = wanted.min(room / 2);
+        let count = (room / 2 / each.max(1)).clamp(1, tuning::most_parts());
+        charge(each * count).map(|()| Self { each: Some(each), count })
+    }
+
+    pub fn bytes_each(self) -> usize {
+        self.each.unwrap_or(0)
+    }
+
+    /// Runs one task. If that is refused, the error names the call's limit.
+    pub fn run<R>(self, task: impl FnOnce() -> Result<R>) -> Result<R> {
+        let entered = Budget::new(self.each).enter();
+        let outcome = task();
+        drop(entered);
+        outcome.map_err(|error| match (error.kind(), room()) {
+            (ErrorKind::MemoryLimit, Some(room)) => {
+                check((room + self.bytes_each()) as f64).err().unwrap_or(error)
+            }
+            _ => error,
+        })
     }
 }
 

@@ -151,6 +151,7 @@ choices! {
 
     // Dense with dense.
     Direct,
+    DirectInSteps,
     NestInParts,
     NestByCells,
     LineOfInputCopied,
@@ -174,6 +175,7 @@ choices! {
     ValuesSideBySide,
     FactorAsOperand,
     FactorInOperand,
+    PartOfSeveralTerms,
 
     // Sums in parentheses.
     SumFormed,
@@ -200,6 +202,19 @@ choices! {
     IntermediateMadeSparse,
     IntermediateMadeDense,
     DegreesSampled,
+    RouteRecalled,
+    StepRepeated,
+    SharedInputLent,
+    StreamOfCells,
+    StreamOfEntries,
+    StreamSummed,
+    StreamReordered,
+    StreamUnderLimit,
+    FusedImages,
+    FusedExpanded,
+    SliceOfBlocks,
+    SliceOfOrbits,
+    SliceIntoBlocks,
     SliceHalved,
     SliceOfCells,
     SliceOfEntries,

@@ -7,9 +7,10 @@ use super::destination::Destination;
 use super::destination::sealed::Place;
 use super::network::Planner;
 use super::settings::Settings;
-use super::step::direct;
 use super::step::output::{StepOutput, StepResult, run_step};
-use super::structured::{Planning, Steps, Structures};
+use super::step::{direct, tiny};
+use super::structured::part::{Goal, Outcome, Stored};
+use super::structured::{Steps, Structures};
 use crate::base::axes::{PerAxis, volume};
 use crate::base::budget::{self, Budget};
 use crate::base::memory;
@@ -23,7 +24,7 @@ use crate::kernel::{Cells, Prior, Sparse, sparse};
 use crate::scalar::accumulate;
 use crate::tensor::storage::Kind;
 use crate::{
-    AnyTensor, BlockSparseTensor, DenseTensor, Error, Result, Scalar, SparseTensor, Tensor,
+    AnyTensor, BlockSparseTensor, DenseTensor, Error, Order, Result, Scalar, SparseTensor, Tensor,
     TensorView,
 };
 
@@ -52,6 +53,11 @@ impl<'a, T: Scalar> Call<'a, T> {
         Self { expression, operands, settings, planner, structures: Some(Structures::new()) }
     }
 
+    /// The same call, as it would be made on so many operands.
+    pub(super) fn for_operands(&self, count: usize) -> Self {
+        Self { planner: self.planner.filter(|_| count > 2), ..*self }
+    }
+
     #[inline(never)]
     pub(crate) fn evaluate(&self, storage: Kind) -> Result<AnyTensor<T>> {
         let _span = self.span();
@@ -60,24 +66,24 @@ impl<'a, T: Scalar> Call<'a, T> {
     }
 
     fn evaluate_as(&self, storage: Kind) -> Result<AnyTensor<T>> {
-        let (mut loops, mut shape) = (Loops::default(), PerAxis::new());
+        let (mut loops, mut shape, mut made) = (Loops::default(), PerAxis::new(), Vec::new());
         if storage <= Kind::Any
-            && let Some(inputs) = self.direct_loops(&mut loops, &mut shape)
+            && let Some(inputs) = self.direct_loops(&mut loops, &mut shape, &mut made)?
         {
             let (mut cells, prior) = result_cells(&shape)?;
             multiply_loops(&mut loops, [0; 3], inputs, &mut cells, prior, Progress::NONE)?;
             return Ok(DenseTensor::from_parts(&shape, cells).into());
         }
-        let (bound, output) = Bound::new(self.expression, self.operands)?;
+        let (mut bound, output) = Bound::new(self.expression, self.operands)?;
         match bound.kind(storage) {
             Kind::Sparse => {
                 return Ok(SparseTensor::from_kernel(self.to_sparse(bound, &output)?)?.into());
             }
             Kind::Blocks if bound.kind(Kind::Any) == Kind::Blocks => {
-                return self
-                    .structures()
-                    .to_blocks(self.planning(), bound, &output)
-                    .map(Into::into);
+                let charges = bound.structured.as_mut().and_then(|own| own.charges.take());
+                let result = self.meet(bound, Goal::Blocks(&output.distinct, Progress::NONE))?;
+                let blocks = result.expect("blocks are returned").into_blocks();
+                return self.structures().finished(blocks, &output, charges).map(Into::into);
             }
             Kind::Blocks => {
                 return self.structures().one_block(&self.evaluate_as(Kind::Any)?).map(Into::into);
@@ -91,10 +97,24 @@ impl<'a, T: Scalar> Call<'a, T> {
     }
 
     #[inline]
-    fn direct_loops(&self, loops: &mut Loops, shape: &mut PerAxis) -> Option<[Cells<'_, T>; 2]> {
-        self.planner
-            .is_none()
-            .then(|| direct::loops(self.expression, self.operands, loops, shape))?
+    fn direct_loops<'s>(
+        &'s self,
+        loops: &mut Loops,
+        shape: &mut PerAxis,
+        made: &'s mut Vec<T>,
+    ) -> Result<Option<[Cells<'s, T>; 2]>> {
+        let Settings { order, route, .. } = self.settings;
+        match self.planner {
+            None => Ok(direct::loops(self.expression, self.operands, loops, shape)),
+            Some(_) if self.settings.needs_plan() || route.is_some() => Ok(None),
+            Some(_) => tiny::all_but_last(
+                self.expression,
+                self.operands,
+                *order == Order::LeftToRight,
+                (loops, shape),
+                made,
+            ),
+        }
     }
 
     fn structures(&self) -> &dyn Steps<T> {
@@ -105,10 +125,6 @@ impl<'a, T: Scalar> Call<'a, T> {
     fn span(&self) -> Span {
         let entries = self.operands.iter().filter(|view| view.failure().is_none()).map(Tensor::nnz);
         trace::described(self.expression, || entries.fold(0, usize::saturating_add))
-    }
-
-    fn planning(&self) -> Planning<'_> {
-        (self.settings, self.planner.is_some())
     }
 
     fn to_sparse(&self, bound: Bound<'a, T>, output: &Output) -> Result<Sparse<'a, T>> {
@@ -126,16 +142,21 @@ impl<'a, T: Scalar> Call<'a, T> {
     }
 
     fn run(&self, bound: Bound<'a, T>, output: StepOutput<'_, T>) -> StepResult<'a, T> {
-        if bound.structured.is_some() {
-            return self.structures().to_output(self.planning(), bound, output);
-        }
-        if let Some(planner) = &self.planner {
-            return planner.run(bound, self.settings, output);
-        }
-        if bound.is_empty() {
+        if self.planner.is_none() && bound.is_empty() {
             return output.zeros();
         }
-        run_step(bound.nodes.into_iter(), output)
+        if self.planner.is_none() && bound.structured.is_none() {
+            return run_step(bound.nodes.into_iter(), output);
+        }
+        Ok(self.meet(bound, Goal::Plain(output))?.map(Stored::into_sparse))
+    }
+
+    /// For a call that has a plan or a structure.
+    fn meet(&self, bound: Bound<'a, T>, goal: Goal<'_, T>) -> Outcome<'a, T> {
+        match self.planner {
+            Some(Planner(run)) => run(bound, self.settings, self.structures, goal),
+            None => self.structures().unplanned(bound, goal),
+        }
     }
 }
 
@@ -191,8 +212,9 @@ impl<'a, T: Scalar> Call<'a, T> {
         };
         // Kernels rely on it: different tuples are different cells.
         assert!(volume(shape) == Some(cells.len()));
-        let (mut loops, mut result_shape) = (Loops::default(), PerAxis::new());
-        if let Some(inputs) = self.direct_loops(&mut loops, &mut result_shape)
+        let (mut loops, mut result_shape, mut made) =
+            (Loops::default(), PerAxis::new(), Vec::new());
+        if let Some(inputs) = self.direct_loops(&mut loops, &mut result_shape, &mut made)?
             && result_shape.iter().eq(shape)
         {
             return multiply_loops(&mut loops, [0; 3], inputs, cells, prior, Progress::NONE);

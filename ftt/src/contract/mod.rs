@@ -1,11 +1,14 @@
 //! From an expression and its operands to a result.
 //!
 //! An operand goes `bind`, `plan`, `step` and then to a kernel, and none of those imports from a later one but the
-//! next. `network` runs a plan's steps, or `structured` if there are blocks or symmetries. A `call` joins all that,
-//! for `einsum!`, for `einsum` and its `planned` form, and for the `sum` and `formula` of `tensor!`.
+//! next. Steps with blocks or symmetries are `structured`, and `network` runs a plan's steps. A `call` joins all that:
+//! for `einsum!`; for `einsum` and its `planned` form, which counts `block_sizes`; and for the `sum` and `formula` of
+//! `tensor!`, whose terms may have `common_parts`.
 
 mod bind;
+mod block_sizes;
 pub mod call;
+mod common_parts;
 pub mod destination;
 mod einsum;
 pub mod formula;

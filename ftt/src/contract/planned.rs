@@ -7,6 +7,7 @@ use ftt_plan::order::Kernel;
 use ftt_plan::{counted, path};
 
 use super::bind::Bound;
+use super::block_sizes;
 use super::plan::axes;
 use super::plan::route::Route;
 use crate::base::axes::PerAxis;
@@ -18,7 +19,8 @@ use crate::{AnyTensor, Einsum, Result, Scalar, TensorView, tuning};
 /// The steps that [`Einsum::plan`] chose for some operands.
 ///
 /// It prints as a table, and runs on any operands of the same shapes. Its figures are estimates:
-/// exact in the entries and products of dense operands, and rougher with each sparse step.
+/// exact in the entries and products of dense operands and of blocks that are cut alike, and rougher with each sparse
+/// step.
 ///
 /// ```
 /// use ftt::{DenseTensor, Einsum, Tensor};
@@ -37,6 +39,7 @@ use crate::{AnyTensor, Einsum, Result, Scalar, TensorView, tuning};
 #[must_use]
 pub struct Plan {
     einsum: Einsum,
+    /// The einsum's route, with the best figures for its steps.
     route: Arc<Route>,
     shapes: Vec<PerAxis>,
     /// The labels of each operand and whether it is dense, and the labels of the result.
@@ -68,9 +71,10 @@ impl Einsum {
 impl Plan {
     fn new<T: Scalar>(einsum: &Einsum, operands: &[TensorView<'_, T>]) -> Result<Self> {
         let (bound, output) = Bound::new(&einsum.expression, operands)?;
-        let route = Arc::new(Route::new(&bound, &output.distinct, &einsum.settings.order)?);
+        let route = Route::new(&bound, &output.distinct, &einsum.settings.order)?;
         let mut einsum = einsum.clone();
         einsum.settings.route = Some(Arc::clone(&route));
+        let route = block_sizes::counted(&route, &bound)?.map_or(route, Arc::new);
         Ok(Self {
             einsum,
             route,
@@ -122,7 +126,8 @@ impl Plan {
 
     /// The estimated number of multiplications, without slices.
     pub fn products(&self) -> f64 {
-        self.route.steps.iter().map(|step| step.work.products).sum()
+        let steps = (0..self.route.steps.len()).filter(|&step| self.route.is_run(step));
+        steps.map(|step| self.route.steps[step].work.products).sum()
     }
 
     /// The estimated peak of memory in bytes, with the result but without the operands or slices.
@@ -164,11 +169,12 @@ impl Plan {
             }
             let has = |form| step.inputs.iter().any(|&input| forms[input] == form);
             let fits_blocks = |&input: &usize| forms[input] == Form::Blocks || tensors[input].1;
-            let gives_blocks = has(Form::Blocks) && step.inputs.iter().all(fits_blocks);
+            let gives_blocks =
+                has(Form::Blocks) && step.inputs.len() <= 2 && step.inputs.iter().all(fits_blocks);
             let kernel =
                 match (&step.kernel, inputs.iter().filter(|(_, is_dense)| *is_dense).count()) {
                     _ if gives_blocks => "block by block",
-                    _ if has(Form::Orbits) => "orbit by orbit",
+                    (Kernel::Single | Kernel::Pair, _) if has(Form::Orbits) => "orbit by orbit",
                     (Kernel::Single, _) => "one operand",
                     (Kernel::Pair, 0) => "sparse with sparse",
                     (Kernel::Pair, 1) => "sparse with dense",
@@ -181,17 +187,19 @@ impl Plan {
             let row = [
                 format!("{} = {}", tensors.len(), numbers.join(",")),
                 format!("{}->{}", terms.join(","), self.spell(&labels)),
-                kernel.to_owned(),
-                if gives_blocks {
-                    "blocks"
-                } else if step.result.is_dense() {
-                    "dense"
-                } else {
-                    "sparse"
-                }
-                .to_owned(),
+                match route.repeats.as_ref().and_then(|repeats| repeats.source(number)) {
+                    Some(source) => format!("the same as {}", route.operand_count() + source),
+                    None if route.is_run(number) => kernel.to_owned(),
+                    None => "not needed".to_owned(),
+                },
+                match route.passing(number) {
+                    Some(stream) => format!("streamed by {}", self.name(stream.label)),
+                    None if gives_blocks => "blocks".to_owned(),
+                    None if step.result.is_dense() => "dense".to_owned(),
+                    None => "sparse".to_owned(),
+                },
                 count(step.result.entries),
-                count(step.work.products),
+                count(if route.is_run(number) { step.work.products } else { 0.0 }),
                 Bytes(memory).to_string(),
             ];
             forms.push(if gives_blocks { Form::Blocks } else { Form::Plain });
@@ -252,8 +260,7 @@ impl fmt::Display for Plan {
             Bytes(self.memory())
         )?;
         let limit = self.einsum.settings.memory_limit.map_or(f64::INFINITY, |bytes| bytes as f64);
-        let can_slice = self.forms.iter().all(|&form| form == Form::Plain);
-        match if can_slice { self.halvings(limit) } else { (Vec::new(), self.memory() <= limit) } {
+        match self.halvings(limit) {
             (_, false) => write!(f, "; likely too much for the limit of {}", Bytes(limit)),
             (labels, true) if labels.is_empty() => Ok(()),
             (mut labels, true) => {

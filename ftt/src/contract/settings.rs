@@ -29,7 +29,7 @@ impl Settings {
         bound: &Bound<'_, T>,
         out: &[usize],
     ) -> Result<Arc<Route>> {
-        self.route.clone().map_or_else(|| Route::new(bound, out, &self.order).map(Arc::new), Ok)
+        self.route.clone().map_or_else(|| Route::new(bound, out, &self.order), Ok)
     }
 
     /// Whether even one or two operands must go through a plan.

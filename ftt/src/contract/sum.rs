@@ -7,8 +7,10 @@ use ftt_plan::{Expression, Term};
 
 use super::bind::Bound;
 use super::call::Call;
+use super::common_parts::CommonPart;
 use super::destination::sealed::{Place, Sealed};
 use super::settings::Settings;
+use crate::base::axes::PerAxis;
 use crate::base::choices::{Choice, note};
 use crate::base::memory;
 use crate::error::error;
@@ -172,11 +174,32 @@ fn check<T: Scalar>(
 #[inline(never)]
 pub fn evaluate<T: Scalar>(terms: &[Summand<'_, T>], storage: Kind) -> Result<AnyTensor<T>> {
     let storage = check(terms, None, storage)?;
-    let mut sum = terms[0].evaluate(storage)?;
-    terms[1..]
-        .iter()
-        .try_for_each(|term| term.put(&mut Sealed::<T>::place(&mut sum), Prior::Addend))?;
-    Ok(sum)
+    let mut sum = None;
+    with_common_parts(terms, &mut |terms| {
+        let sum = sum.insert(terms[0].evaluate(storage)?);
+        terms[1..].iter().try_for_each(|term| term.put(&mut Sealed::<T>::place(sum), Prior::Addend))
+    })?;
+    Ok(sum.expect("there is a first term"))
+}
+
+/// Gives `run` terms with the same values, whose common parts are computed already.
+fn with_common_parts<T: Scalar>(
+    terms: &[Summand<'_, T>],
+    run: &mut dyn FnMut(&[Summand<'_, T>]) -> Result<()>,
+) -> Result<()> {
+    let calls: PerAxis<_> = terms.iter().map(|term| &term.call).collect();
+    let Some(common) = CommonPart::of(&calls)? else { return run(terms) };
+    let shortened: Vec<_> =
+        calls.iter().enumerate().map(|(term, call)| common.put_in(term, call)).collect();
+    let terms =
+        terms.iter().zip(&shortened).map(|(Summand { call, factors, negation }, shortened)| {
+            let (expression, operands) = shortened
+                .as_ref()
+                .map_or((call.expression, call.operands), |(own, operands)| (own, operands));
+            let call = Call { expression, operands, ..call.for_operands(operands.len()) };
+            Summand { call, factors: factors.clone(), negation: *negation }
+        });
+    with_common_parts(&terms.collect::<Vec<_>>(), run)
 }
 
 #[inline(never)]
@@ -189,8 +212,10 @@ pub fn evaluate_at<T: Scalar>(
         check(terms, Some(place.shape()), Kind::Any)?;
     }
     let put_all = |place: &mut Place<'_, T>| {
-        terms[0].put(place, prior)?;
-        terms[1..].iter().try_for_each(|term| term.put(place, Prior::Addend))
+        with_common_parts(terms, &mut |terms| {
+            terms[0].put(place, prior)?;
+            terms[1..].iter().try_for_each(|term| term.put(place, Prior::Addend))
+        })
     };
     // Only its values tell whether charges forbid a term, so blocks change once all terms are in.
     if let (Place::Blocks(destination), 2..) = (&mut *place, terms.len()) {

@@ -72,13 +72,16 @@ impl<'a, T: Scalar> Bound<'a, T> {
     }
 
     /// The structure of an operand, if it has one.
-    pub fn structure(&self, operand: usize) -> Option<&'a Structure<'a, T>> {
-        Some(self.structured.as_ref()?.operands[operand].as_ref()?.tensor)
+    pub fn structure(&self, operand: usize) -> Option<&Labeled<&'a Structure<'a, T>>> {
+        self.structured.as_ref()?.operands[operand].as_ref()
     }
 
-    /// Whether there is not a single product to add.
+    /// Whether a dense or sparse operand leaves not a single product to add.
     pub fn is_empty(&self) -> bool {
-        has(&self.extents, 0) || self.nodes.iter().any(|node| node.tensor.len() == 0)
+        let is_empty = |(number, node): (usize, &Node<'_, T>)| {
+            node.tensor.len() == 0 && self.structure(number).is_none()
+        };
+        has(&self.extents, 0) || self.nodes.iter().enumerate().any(is_empty)
     }
 }
 

@@ -4,9 +4,12 @@
 //! such place, they keep the intermediate results of a network of constraints small, whichever of
 //! many equal-looking orders is taken.
 
+use ftt_plan::order::Estimate;
+
 use crate::base::axes::{PerAxis, has};
 use crate::base::budget::{self, Mark};
-use crate::kernel::{Labeled, Node, Operand, Sparse, sparse};
+use crate::contract::structured::part::{Part, Stored};
+use crate::kernel::{Labeled, Operand, Sparse, sparse};
 use crate::{Result, Scalar, tuning};
 
 pub struct Masks<'a, T> {
@@ -14,14 +17,21 @@ pub struct Masks<'a, T> {
     by_label: Vec<Vec<Labeled<Sparse<'a, T>>>>,
 }
 
+impl<T> Default for Masks<'_, T> {
+    fn default() -> Self {
+        Self { by_label: Vec::new() }
+    }
+}
+
 impl<'a, T: Scalar> Masks<'a, T> {
-    pub fn new<'n>(operands: impl Iterator<Item = &'n Node<'a, T>>, labels: usize) -> Result<Self>
+    pub fn new<'n>(operands: impl Iterator<Item = &'n Part<'a, T>>, labels: usize) -> Result<Self>
     where
         'a: 'n,
     {
         let mut by_label = Vec::new();
         for node in operands {
-            if let (Operand::Sparse(tensor), Some(&first)) = (&node.tensor, node.labels.first())
+            if let (Stored::Plain(Operand::Sparse(tensor)), Some(&first)) =
+                (&node.tensor, node.labels.first())
                 && tensor.len() <= tuning::largest_mask()
                 && tensor.density() < 1.0
             {
@@ -36,6 +46,12 @@ impl<'a, T: Scalar> Masks<'a, T> {
     /// The memory that its copies own.
     pub fn bytes(&self) -> usize {
         self.by_label.iter().flatten().map(|mask| mask.tensor.bytes()).sum()
+    }
+
+    /// Whether any lies within `result`.
+    pub fn meet(&self, result: &Estimate) -> bool {
+        let mut candidates = result.labels().filter_map(|label| self.by_label.get(label)).flatten();
+        candidates.any(|mask| mask.labels.iter().all(|&label| result.has(label)))
     }
 
     /// Applies the masks whose labels `result` has, but for those that lie within one of `applied`.

@@ -1,20 +1,28 @@
-//! Running a route on dense and sparse operands.
+//! Running a route on operands of any storage.
 //!
-//! `slices` cuts the work to fit a memory limit, and `steps` runs one slice, with the `masks` of each
-//! intermediate result.
+//! `slices` cuts the work to fit a memory limit, and `steps` runs one slice. Each step is a `product`, or part of a
+//! `stream`; `masks` thin its result, and `held` keeps that for the steps that take it.
 
+mod held;
 mod masks;
+mod product;
 mod slices;
 mod steps;
+mod stream;
 
 use super::bind::Bound;
+use super::plan::route::Route;
 use super::reporter::Reporter;
 use super::settings::Settings;
-use super::step::output::{StepOutput, StepResult};
+use super::structured::Structures;
+use super::structured::part::{Goal, Outcome, Stored};
 use crate::Scalar;
 
+type Run<T> =
+    for<'a> fn(Bound<'a, T>, &Settings, Option<Structures<T>>, Goal<'_, T>) -> Outcome<'a, T>;
+
 /// The way into this module. It is a value so that only the calls that need it compile it.
-pub struct Planner<T>(for<'a> fn(Bound<'a, T>, &Settings, StepOutput<'_, T>) -> StepResult<'a, T>);
+pub struct Planner<T: 'static>(pub(super) Run<T>);
 
 impl<T: Scalar> Planner<T> {
     /// The planner for this scalar type.
@@ -22,29 +30,24 @@ impl<T: Scalar> Planner<T> {
     pub(crate) fn new() -> Self {
         Self(plan_and_run)
     }
-
-    pub(super) fn run<'a>(
-        &self,
-        bound: Bound<'a, T>,
-        settings: &Settings,
-        output: StepOutput<'_, T>,
-    ) -> StepResult<'a, T> {
-        self.0(bound, settings, output)
-    }
 }
 
 fn plan_and_run<'a, T: Scalar>(
     bound: Bound<'a, T>,
     settings: &Settings,
-    output: StepOutput<'_, T>,
-) -> StepResult<'a, T> {
-    let route = settings.route_for(&bound, output.labels())?;
+    structures: Option<Structures<T>>,
+    goal: Goal<'_, T>,
+) -> Outcome<'a, T> {
+    let mut route = settings.route_for(&bound, goal.labels())?;
+    // A plan for other storages may fuse steps, which would lose the result its blocks.
+    if matches!(goal, Goal::Blocks(..)) && route.steps.iter().any(|step| step.inputs.len() > 2) {
+        route = Route::new(&bound, goal.labels(), &settings.order)?;
+    }
     let reporter = Reporter::new(settings.progress.as_deref());
     reporter.report(0.0)?;
-    let result = if bound.is_empty() {
-        output.zeros()?
-    } else {
-        slices::run(&route, bound, output, &reporter)?
+    let result = match goal {
+        Goal::Plain(output) if bound.is_empty() => Stored::of_result(output.zeros()?),
+        goal => slices::run(&route, &bound, structures, goal, &reporter)?,
     };
     reporter.finish();
     Ok(result)

@@ -11,12 +11,17 @@ use crate::base::axes::{PerAxis, labels_where, picked, row_major_strides};
 use crate::base::budget::{self, Mark};
 use crate::base::choices::{Choice, note};
 use crate::base::progress::Progress;
-use crate::contract::bind::{Bound, without_unit_axes};
+use crate::contract::bind::Bound;
+use crate::contract::plan::facts::{self, Facts};
 use crate::contract::plan::route::Route;
 use crate::contract::reporter::Reporter;
-use crate::contract::step::output::{StepOutput, StepResult};
+use crate::contract::step::output::StepOutput;
+use crate::contract::step::single;
+use crate::contract::structured::Structures;
+use crate::contract::structured::part::{Goal, Outcome, Part, Stored};
 use crate::error::error;
 use crate::index::pattern::projection::Projection;
+use crate::kernel::blocks::operand::Blocks;
 use crate::kernel::loop_nest::Axis;
 use crate::kernel::unary::convert::dense_zeros;
 use crate::kernel::unary::translate;
@@ -48,24 +53,42 @@ impl Slice {
     }
 }
 
+/// What the slices have given so far, unless the result is dense.
+struct Sum<'a, T: 'static> {
+    entries: sparse::Sum<'a, T>,
+    blocks: Option<Blocks<'static, T>>,
+}
+
+impl<T: Scalar> Sum<'_, T> {
+    fn bytes(&self) -> usize {
+        self.entries.bytes() + self.blocks.as_ref().map_or(0, Blocks::bytes)
+    }
+}
+
 pub fn run<'a, T: Scalar>(
     route: &Route,
-    bound: Bound<'a, T>,
-    mut output: StepOutput<'_, T>,
+    bound: &Bound<'a, T>,
+    structures: Option<Structures<T>>,
+    mut goal: Goal<'_, T>,
     reporter: &Reporter<'_>,
-) -> StepResult<'a, T> {
-    let (mut sum, start) = (sparse::Sum::default(), Mark::now());
+) -> Outcome<'a, T> {
+    let (mut sum, start) = (Sum { entries: sparse::Sum::default(), blocks: None }, Mark::now());
+    let (whole, structures) =
+        (Whole { route, bound, structures }, || structures.expect("there are blocks").0);
     // The route counts a dense result, which is charged already.
-    let result_bytes =
-        if let StepOutput::Dense(target) = &output { size_of_val(target.data) } else { 0 };
+    let result_bytes = if let Goal::Plain(StepOutput::Dense(target)) = &goal {
+        size_of_val(target.data)
+    } else {
+        0
+    };
     let sizes_are_known =
         budget::is_limited() && bound.nodes.iter().all(|node| node.tensor.is_dense());
-    let whole = Slice {
+    let first = Slice {
         starts: vec![0; bound.extents.len()],
         extents: bound.extents.to_vec(),
         halvings: 0,
     };
-    let (mut waiting, mut done) = (vec![whole], 0.0);
+    let (mut waiting, mut done, labels) = (vec![first], 0.0, goal.labels());
     while let Some(slice) = waiting.pop() {
         let report = |share: f64| reporter.report(done + share * slice.share());
         let progress = Progress { report: reporter.is_wanted().then_some(&report) };
@@ -81,28 +104,28 @@ pub fn run<'a, T: Scalar>(
                     bytes
                 })?;
             }
-            if slice.halvings > 0 {
-                return run_slice(route, &bound.nodes, &slice, &mut output, progress, &mut step);
+            match slice.halvings {
+                0 => whole.run(&mut goal, progress, &mut step),
+                _ => whole.run_slice(&slice, &mut goal, progress, &mut step),
             }
-            let mut execution = Execution::new(route, &slice.extents, bound.nodes.iter().cloned())?;
-            let outcome = execution
-                .run(output.reporting_to(progress), progress)
-                .inspect_err(|_| step = execution.step);
-            // A limited call has a result of its own, which the last step may have begun to fill.
-            if let (Err(error), StepOutput::Dense(target)) = (&outcome, &mut output)
-                && error.kind() == ErrorKind::MemoryLimit
-            {
-                assert!(target.prior != Prior::Addend);
-                target.prior = Prior::Stale;
-            }
-            outcome
         };
         match attempt() {
             Ok(part) if slice.halvings == 0 => return Ok(part),
             Ok(part) => {
-                if let Some(part) = part {
-                    start.settle(|| sum.bytes() + part.bytes());
-                    sum.add(part)?;
+                start.settle(|| sum.bytes() + part.as_ref().map_or(0, Stored::bytes));
+                match part {
+                    Some(Stored::Blocks(part)) => {
+                        let ranges: PerAxis<_> =
+                            labels.iter().map(|&label| slice.range(label)).collect();
+                        sum.blocks = Some(structures().add_slice(
+                            sum.blocks,
+                            Some((part, &ranges)),
+                            bound,
+                            labels,
+                        )?);
+                    }
+                    Some(part) => sum.entries.add(part.into_sparse())?,
+                    None => {}
                 }
                 done += slice.share();
             }
@@ -124,11 +147,16 @@ pub fn run<'a, T: Scalar>(
             Err(error) => return Err(error),
         }
     }
-    match output {
-        StepOutput::Dense(mut target) => target.clear_if_stale().map(|()| None),
-        StepOutput::Sparse { shape, .. } => {
-            start.settle(|| sum.bytes());
-            sum.finish(shape).map(Some)
+    start.settle(|| sum.bytes());
+    match goal {
+        Goal::Plain(StepOutput::Dense(mut target)) => target.clear_if_stale().map(|()| None),
+        Goal::Plain(StepOutput::Sparse { shape, .. }) => {
+            sum.entries.finish(shape).map(Some).map(Stored::of_result)
+        }
+        Goal::Blocks(..) => {
+            let blocks =
+                sum.blocks.map_or_else(|| structures().add_slice(None, None, bound, labels), Ok);
+            Ok(Some(Stored::Blocks(blocks?)))
         }
     }
 }
@@ -136,8 +164,10 @@ pub fn run<'a, T: Scalar>(
 /// Where to cut a range: at the median of the largest sparse holder, whose entries may lie anywhere.
 fn middle<T>(nodes: &[Node<'_, T>], label: usize, range: Range<usize>) -> usize {
     let holders = nodes.iter().filter_map(|node| match &node.tensor {
-        Operand::Sparse(sparse) => Some((sparse.layout(), node.axis_of(label)?)),
-        Operand::Dense(_) => None,
+        Operand::Sparse(sparse) if sparse.len() > 0 => {
+            Some((sparse.layout(), node.axis_of(label)?))
+        }
+        _ => None,
     });
     let mut middle = range.start.midpoint(range.end);
     if let Some((layout, axis)) = holders.max_by_key(|(layout, _)| layout.pattern.len()) {
@@ -155,78 +185,122 @@ fn middle<T>(nodes: &[Node<'_, T>], label: usize, range: Range<usize>) -> usize 
     middle.clamp(range.start + 1, range.end - 1)
 }
 
-/// The part of an operand that lies in a slice.
-fn restricted<'a, T: Scalar>(mut node: Node<'a, T>, slice: &Slice) -> Result<Node<'a, T>> {
-    let mark = Mark::now();
-    for (axis, &label) in node.labels.iter().enumerate() {
-        match &mut node.tensor {
-            tensor if tensor.shape()[axis] == slice.extents[label] => {}
-            Operand::Dense(dense) => dense.narrow(axis, slice.range(label)),
-            Operand::Sparse(tensor) => {
-                *tensor = translate::within(tensor, axis, slice.range(label))?;
-                mark.settle(|| tensor.bytes());
-            }
-        }
-    }
-
-    Ok(without_unit_axes(node))
+/// The contraction before any slicing.
+struct Whole<'w, 'a, T: 'static> {
+    route: &'w Route,
+    bound: &'w Bound<'a, T>,
+    structures: Option<Structures<T>>,
 }
 
-/// Adds a slice's result to a dense output, or gives it, if it has any, in the shape of a sparse one.
-fn run_slice<'a, T: Scalar>(
-    route: &Route,
-    nodes: &[Node<'a, T>],
-    slice: &Slice,
-    output: &mut StepOutput<'_, T>,
-    progress: Progress<'_>,
-    step: &mut usize,
-) -> StepResult<'a, T> {
-    let (mut operands, mark) = (Vec::new(), Mark::now());
-    for (operand, node) in nodes.iter().enumerate() {
-        *step = route.consumers[operand];
-        operands.push(restricted(node.clone(), slice)?);
-        if operands[operand].tensor.len() == 0 {
-            return Ok(None);
+impl<'a, T: Scalar> Whole<'_, 'a, T> {
+    /// An operand, or its part within a slice.
+    fn operand(&self, number: usize, slice: Option<&Slice>) -> Result<Part<'a, T>> {
+        let range_of = slice.map(|slice| |label| slice.range(label));
+        let Some(Structures(structures)) = self.bound.structure(number).and(self.structures) else {
+            let node = self.bound.nodes[number].clone();
+            return Ok(match range_of {
+                Some(range_of) => single::within(node, &range_of)?,
+                None => node,
+            }
+            .map(Stored::Plain));
+        };
+        let part = structures.part(self.bound, number)?;
+        match range_of {
+            Some(range_of) => structures.within(part, &range_of),
+            None => Ok(part),
         }
     }
-    let labels = &labels_where(output.labels(), &|label| slice.extents[label] > 1)[..];
-    let shape = &picked(&slice.extents, labels)[..];
-    let mut execution = Execution::new(route, &slice.extents, operands.into_iter())?;
-    *step = route.steps.len() - 1;
-    let StepOutput::Dense(target) = output else {
-        let part = execution
-            .run(StepOutput::Sparse { labels, shape, progress }, progress)
-            .inspect_err(|_| *step = execution.step)?;
-        let part = part
-            .expect("a sparse output gives a result")
-            .with_unit_axes(&picked(&slice.extents, output.labels()));
-        drop(execution);
-        mark.settle(|| part.bytes());
-        note(Choice::SliceOfEntries);
-        let shifts: PerAxis<u64> =
-            output.labels().iter().map(|&label| slice.starts[label] as u64).collect();
-        return translate::translate(part, output.shape(), &shifts).map(Some);
-    };
 
-    let mut part = dense_zeros(shape)?;
-    execution
-        .run(StepOutput::Dense(Target::zeros(&mut part, shape, labels)), progress)
-        .inspect_err(|_| *step = execution.step)?;
-    note(Choice::SliceOfCells);
-    target.clear_if_stale()?;
-    let (from, to) = (row_major_strides(shape), target.strides_of(labels));
-    let axes = (0..labels.len()).map(|n| Axis { extent: shape[n], strides: [from[n], 0, to[n]] });
-    let corner = target
-        .labels
-        .iter()
-        .zip(row_major_strides(target.shape))
-        .map(|(&label, stride)| slice.starts[label] * stride as usize);
-    dense::copy(
-        axes.collect(),
-        [0, 0, corner.sum()],
-        Cells::new(&part),
-        target.data,
-        Prior::Addend,
-    )?;
-    Ok(None)
+    fn run(
+        &self,
+        goal: &mut Goal<'_, T>,
+        progress: Progress<'_>,
+        step: &mut usize,
+    ) -> Outcome<'a, T> {
+        let Self { route, bound, structures } = *self;
+        let operands = (0..bound.nodes.len())
+            .map(|number| self.operand(number, None))
+            .collect::<Result<_>>()?;
+        let repeats = route.repeats.as_ref().filter(|repeats| {
+            repeats.tensors == facts::tensors(&Facts::of_each(bound).collect::<Vec<_>>())
+        });
+        let mut execution = Execution::new(route, &bound.extents, (structures, repeats), operands)?;
+        let outcome = execution.run(&route.turns, goal.reporting_to(progress), progress);
+        *step = execution.step;
+        // A limited call has a result of its own, which the last step may have begun to fill.
+        if let (Err(error), Goal::Plain(StepOutput::Dense(target))) = (&outcome, goal)
+            && error.kind() == ErrorKind::MemoryLimit
+        {
+            assert!(target.prior != Prior::Addend);
+            target.prior = Prior::Stale;
+        }
+        outcome
+    }
+
+    /// Adds a slice's result to a dense output. Or gives it, if it has any: as its own blocks, or as entries in the shape
+    /// of the whole.
+    fn run_slice(
+        &self,
+        slice: &Slice,
+        goal: &mut Goal<'_, T>,
+        progress: Progress<'_>,
+        step: &mut usize,
+    ) -> Outcome<'a, T> {
+        let (route, mut operands, mark) = (self.route, Vec::new(), Mark::now());
+        for number in 0..self.bound.nodes.len() {
+            *step = route.consumers[number];
+            operands.push(self.operand(number, Some(slice))?);
+            if operands[number].tensor.len() == 0 {
+                return Ok(None);
+            }
+        }
+        let labels = &labels_where(goal.labels(), &|label| slice.extents[label] > 1)[..];
+        let shape = &picked(&slice.extents, labels)[..];
+        let mut execution =
+            Execution::new(route, &slice.extents, (self.structures, None), operands)?;
+        *step = route.steps.len() - 1;
+        let mut run = |goal: Goal<'_, T>| {
+            execution.run(&route.turns, goal, progress).inspect_err(|_| *step = execution.step)
+        };
+        let target = match goal {
+            Goal::Blocks(..) => return run(Goal::Blocks(labels, progress)),
+            Goal::Plain(StepOutput::Dense(target)) => target,
+            Goal::Plain(output) => {
+                let part = run(Goal::Plain(StepOutput::Sparse { labels, shape, progress }))?;
+                let part = part.expect("a sparse output gives a result").into_sparse();
+                let part = part.with_unit_axes(&picked(&slice.extents, output.labels()));
+                drop(execution);
+                mark.settle(|| part.bytes());
+                note(Choice::SliceOfEntries);
+                let shifts: PerAxis<u64> =
+                    output.labels().iter().map(|&label| slice.starts[label] as u64).collect();
+                return Ok(Stored::of_result(Some(translate::translate(
+                    part,
+                    output.shape(),
+                    &shifts,
+                )?)));
+            }
+        };
+
+        let mut part = dense_zeros(shape)?;
+        run(Goal::Plain(StepOutput::Dense(Target::zeros(&mut part, shape, labels))))?;
+        note(Choice::SliceOfCells);
+        target.clear_if_stale()?;
+        let (from, to) = (row_major_strides(shape), target.strides_of(labels));
+        let axes =
+            (0..labels.len()).map(|n| Axis { extent: shape[n], strides: [from[n], 0, to[n]] });
+        let corner = target
+            .labels
+            .iter()
+            .zip(row_major_strides(target.shape))
+            .map(|(&label, stride)| slice.starts[label] * stride as usize);
+        dense::copy(
+            axes.collect(),
+            [0, 0, corner.sum()],
+            Cells::new(&part),
+            target.data,
+            Prior::Addend,
+        )?;
+        Ok(None)
+    }
 }

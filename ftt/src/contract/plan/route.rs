@@ -1,85 +1,156 @@
 //! The steps of a contraction, and the memory that they are expected to take.
 
-use ftt_plan::order::{Effort, Estimate, Network, Step, Steps};
-use ftt_plan::path;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+use std::sync::Arc;
 
+use ftt_plan::order::{Effort, Estimate, Network, Step, Steps, Stream, streams};
+use ftt_plan::{path, thresholds};
+
+use super::facts::{self, Arrangement, Facts};
+use super::recall::{Recent, recall};
+use super::repeats::Repeats;
 use super::statistics;
-use super::statistics::Holder;
-use crate::base::axes::has;
-use crate::base::choices::{Choice, note};
 use crate::base::trace;
 use crate::contract::bind::Bound;
 use crate::error::error;
-use crate::index::pattern::Layout;
-use crate::kernel::Operand;
 use crate::scalar::is_built_in;
 use crate::{Order, Result, Scalar, tuning};
 
+#[derive(Clone)]
 pub struct Route {
     network: Network,
     pub steps: Vec<Step>,
+    /// The steps' numbers in the order in which they run. Those of a stream come together.
+    pub turns: Vec<usize>,
+    pub streams: Vec<Stream>,
+    pub repeats: Option<Repeats>,
     pub extents: Vec<usize>,
     /// For each tensor but the result, the step that takes it.
     pub consumers: Vec<usize>,
     scalar_bytes: f64,
 }
 
-/// What planning needs of an operand: its labels, its entries, and their pattern if it is sparse.
-type Facts<'a> = (&'a [usize], usize, Option<Layout<'a>>);
+thread_local! {
+    static RECENT: Recent<Route> = const { Recent::new(Vec::new()) };
+}
 
-impl Route {
-    pub fn new<T: Scalar>(bound: &Bound<'_, T>, out: &[usize], order: &Order) -> Result<Self> {
-        let facts = bound.nodes.iter().enumerate().map(|(number, node)| {
-            if let Some(structure) = bound.structure(number) {
-                return (&node.labels[..], structure.len(), None);
-            }
-            let layout = if let Operand::Sparse(sparse) = &node.tensor {
-                Some(sparse.layout())
-            } else {
-                None
-            };
-            (&node.labels[..], node.tensor.len(), layout)
-        });
-        Self::from_facts(
-            &facts.collect::<Vec<_>>(),
-            &bound.extents,
-            out,
-            order,
-            bound.structured.is_none(),
-            is_built_in::<T>(),
-            size_of::<T>(),
-        )
+/// All that a route follows from, but for the operands' degrees.
+struct Question<'a> {
+    operands: &'a [Facts<'a>],
+    extents: &'a [usize],
+    out: &'a [usize],
+    order: &'a Order,
+    /// Whether the scalar has vector arithmetic. Only then is it known to commute.
+    is_built_in: bool,
+    scalar_bytes: usize,
+}
+
+impl Question<'_> {
+    fn key(&self, tensors: &[usize]) -> Vec<u64> {
+        let mut key = Vec::with_capacity(16 + self.extents.len() + 8 * self.operands.len());
+        let mut add =
+            |list: &[usize]| key.extend(list.iter().chain(&[list.len()]).map(|&word| word as u64));
+        let (order, path) = match self.order {
+            Order::Automatic => (0, &[][..]),
+            Order::Thorough => (1, &[][..]),
+            Order::LeftToRight => (2, &[][..]),
+            Order::Path(path) => (3, &path[..]),
+        };
+        path.iter().for_each(|step| add(step));
+        for operand in self.operands {
+            let grains = operand.grains();
+            add(operand.labels);
+            grains.iter().flatten().for_each(|&(_, grain)| add(&[grain as usize]));
+            add(&[operand.entries, usize::from(grains.is_some())]);
+        }
+        [tensors, self.extents, self.out].into_iter().for_each(&mut add);
+        add(&[order, path.len(), usize::from(self.is_built_in), self.scalar_bytes]);
+        key.push(thresholds::generation());
+        key
     }
 
-    fn from_facts(
-        operands: &[Facts<'_>],
-        extents: &[usize],
-        out: &[usize],
-        order: &Order,
-        may_fuse: bool,
-        vectorized: bool,
-        scalar_bytes: usize,
-    ) -> Result<Self> {
-        let _span = trace::span("choose the order", operands.len());
-        let sizes: Vec<_> =
-            operands.iter().map(|&(labels, entries, _)| (labels, entries)).collect();
-        let mut network = Network::new(extents, &sizes, out, vectorized);
-        network.may_fuse = may_fuse;
-        let mut steps = choose_steps(&network, order)?;
-        if sample_degrees(&mut network, operands, extents.len(), &steps) {
-            steps = choose_steps(&network, order)?;
+    fn network(&self, tensors: &[usize]) -> Network {
+        let sizes: Vec<_> = self.operands.iter().map(|own| (own.labels, own.entries)).collect();
+        let mut network = Network::new(self.extents, &sizes, self.out, self.is_built_in);
+        for (number, operand) in self.operands.iter().enumerate() {
+            let Some(mut grains) = operand.grains() else { continue };
+            grains.iter_mut().for_each(|(_, grain)| *grain = grain.floor());
+            network.set_blocks(number, operand.entries, &grains);
         }
-        let mut consumers = vec![0; operands.len() + steps.len() - 1];
+        // A fused step would lose the result its blocks.
+        network.may_fuse =
+            !self.operands.iter().all(|own| matches!(own.arrangement, Arrangement::Blocks(..)));
+        if tensors.iter().enumerate().any(|(operand, &first)| first != operand) {
+            let named: Vec<_> = tensors
+                .iter()
+                .zip(self.operands)
+                .map(|(&first, own)| (first, own.labels))
+                .collect();
+            network.set_tensors(&named, self.is_built_in);
+        }
+        network
+    }
+
+    fn route(&self) -> Result<Arc<Route>> {
+        let tensors = &facts::tensors(self.operands);
+        let mut key = self.key(tensors);
+        let rough = recall(&RECENT, &key, || self.search(self.network(tensors), tensors))?;
+        let sampled =
+            statistics::sample(&rough.network, &rough.steps, self.operands, self.extents.len())?;
+        if sampled.is_empty() {
+            return Ok(rough);
+        }
+        key.push(BuildHasherDefault::<DefaultHasher>::new().hash_one(&sampled));
+        recall(&RECENT, &key, || {
+            let mut network = rough.network.clone();
+            sampled.refine(&mut network);
+            self.search(network, tensors)
+        })
+    }
+
+    fn search(&self, network: Network, tensors: &[usize]) -> Result<Route> {
+        let _span = trace::span("choose the order", self.operands.len());
+        let steps = choose_steps(&network, self.order)?;
+        let mut consumers = vec![0; self.operands.len() + steps.len() - 1];
         for (number, step) in steps.iter().enumerate() {
             step.inputs.iter().for_each(|&input| consumers[input] = number);
         }
-        Ok(Self {
+        let forms = network.forms_of(&steps).map(|(forms, _)| forms);
+        let streams = streams(&network, &steps, forms.as_deref().unwrap_or_default());
+        let mut turns: Vec<_> = (0..steps.len()).map(|step| (step as u64, step)).collect();
+        for Stream { steps, .. } in &streams {
+            steps.iter().for_each(|&step| turns[step].0 = steps[steps.len() - 1] as u64);
+        }
+        turns.sort_unstable();
+        Ok(Route {
+            repeats: forms
+                .and_then(|forms| Repeats::find(tensors, (&steps, &consumers), &streams, forms)),
             network,
             steps,
-            extents: extents.to_vec(),
+            turns: turns.into_iter().map(|(_, step)| step).collect(),
+            streams,
+            extents: self.extents.to_vec(),
             consumers,
-            scalar_bytes: scalar_bytes as f64,
+            scalar_bytes: self.scalar_bytes as f64,
         })
+    }
+}
+
+impl Route {
+    pub fn new<T: Scalar>(bound: &Bound<'_, T>, out: &[usize], order: &Order) -> Result<Arc<Self>> {
+        let (operands, extents) = (&Facts::of_each(bound).collect::<Vec<_>>(), &bound.extents);
+        let (is_built_in, scalar_bytes) = (is_built_in::<T>(), size_of::<T>());
+        Question { operands, extents, out, order, is_built_in, scalar_bytes }.route()
+    }
+
+    /// Whether a step runs, on operands that are the same tensors as those that were planned for.
+    pub fn is_run(&self, step: usize) -> bool {
+        self.repeats.as_ref().is_none_or(|repeats| repeats.is_run[step])
+    }
+
+    /// The stream through which a step's result passes, and is never whole.
+    pub fn passing(&self, step: usize) -> Option<&Stream> {
+        self.streams.iter().find(|stream| stream.steps[..stream.steps.len() - 1].contains(&step))
     }
 
     pub fn operand_count(&self) -> usize {
@@ -98,30 +169,49 @@ impl Route {
         self.steps.iter().map(|step| step.work.cost).sum()
     }
 
-    /// The memory of a tensor when the labels are cut down to `extents`.
+    /// The share of a tensor that is left when the labels are cut down to `extents`.
+    pub fn share(&self, tensor: usize, extents: &[usize]) -> f64 {
+        let labels = self.estimate(tensor).labels();
+        labels.map(|label| extents[label] as f64 / self.extents[label].max(1) as f64).product()
+    }
+
+    /// The memory of that share.
     pub fn bytes(&self, tensor: usize, extents: &[usize]) -> f64 {
         let estimate = self.estimate(tensor);
-        let share: f64 = estimate
-            .labels()
-            .map(|label| extents[label] as f64 / self.extents[label].max(1) as f64)
-            .product();
-        let index_bytes = if estimate.is_dense() { 0 } else { size_of::<u32>() };
-        estimate.stored() * share * (self.scalar_bytes + index_bytes as f64)
+        let index_bytes =
+            if estimate.is_dense() || estimate.in_blocks { 0 } else { size_of::<u32>() };
+        estimate.stored() * self.share(tensor, extents) * (self.scalar_bytes + index_bytes as f64)
     }
 
     /// For each step: the intermediate results that are alive, its copies of its inputs, and its result.
     pub fn memory(&self, extents: &[usize]) -> impl Iterator<Item = f64> {
+        let held = move |tensor: usize| match tensor.checked_sub(self.operand_count()) {
+            Some(step) if self.is_run(step) => {
+                let ranges =
+                    self.passing(step).map_or(1, |stream| stream.ranges / tuning::fewest_tasks());
+                self.bytes(tensor, extents) / ranges.max(1) as f64
+            }
+            _ => 0.0,
+        };
         let mut alive = 0.0;
         self.steps.iter().zip(self.operand_count()..).map(move |(step, result)| {
-            let copies = |&input: &usize| {
-                self.bytes(input, extents) * copies(self.estimate(input).is_dense())
+            let inputs = || step.inputs.iter().copied();
+            let is_dense =
+                |input| self.estimate(input).is_dense() && !self.estimate(input).in_blocks;
+            let copies = match inputs().all(is_dense) {
+                true => inputs().map(|input| self.bytes(input, extents)).sum(),
+                false => {
+                    let share =
+                        inputs().map(|input| self.share(input, extents)).fold(0.0, f64::max);
+                    step.work.sorted
+                        * share
+                        * tuning::SORTING_COPIES
+                        * (self.scalar_bytes + size_of::<u32>() as f64)
+                }
             };
-            alive += self.bytes(result, extents);
-            let peak = alive + step.inputs.iter().map(copies).sum::<f64>();
-            let freed = step.inputs.iter().filter(|&&input| input >= self.operand_count());
-            alive =
-                f64::max(alive - freed.map(|&input| self.bytes(input, extents)).sum::<f64>(), 0.0);
-            peak
+            let peak = alive + held(result);
+            alive = f64::max(peak - inputs().map(held).sum::<f64>(), 0.0);
+            peak + copies
         })
     }
 
@@ -157,11 +247,6 @@ impl Route {
     }
 }
 
-/// The most copies that a step makes of an input while it reshapes it.
-fn copies(is_dense: bool) -> f64 {
-    if is_dense { 1.0 } else { tuning::SORTING_COPIES }
-}
-
 fn choose_steps(network: &Network, order: &Order) -> Result<Vec<Step>> {
     let (mut steps, count) = (Steps::new(network), network.operands().len());
     match order {
@@ -188,44 +273,4 @@ fn choose_steps(network: &Network, order: &Order) -> Result<Vec<Step>> {
         }
     }
     Ok(steps.finish())
-}
-
-/// Refines the network's chances of matching, if `steps` rest on them and are dear enough to repay
-/// that. Returns whether any has changed.
-fn sample_degrees(
-    network: &mut Network,
-    operands: &[Facts<'_>],
-    labels: usize,
-    steps: &[Step],
-) -> bool {
-    let is_sparse = |tensor: usize| {
-        !network
-            .operands()
-            .get(tensor)
-            .unwrap_or_else(|| &steps[tensor - operands.len()].result)
-            .is_dense()
-    };
-    let matches_entries =
-        |step: &Step| step.inputs.iter().filter(|&&input| is_sparse(input)).count() > 1;
-    if !steps.iter().any(matches_entries) {
-        return false;
-    }
-    let mut holders: Vec<Vec<Holder<'_>>> = vec![Vec::new(); labels];
-    for (_, &(labels, _, layout)) in
-        operands.iter().enumerate().filter(|&(operand, _)| is_sparse(operand))
-    {
-        let axes = labels.iter().enumerate().filter(|&(axis, label)| !has(&labels[..axis], *label));
-        axes.for_each(|(axis, &label)| holders[label].extend(layout.map(|layout| (layout, axis))));
-    }
-    let shared = || holders.iter().enumerate().filter(|(_, holders)| holders.len() > 1);
-    let allowed = tuning::sampling_share() * steps.iter().map(|step| step.work.cost).sum::<f64>();
-    let cost: f64 = shared().map(|(_, holders)| statistics::cost(holders)).sum();
-    // Hubs can make a contraction far dearer than it looks, so large operands are always sampled.
-    if cost > allowed && operands.iter().all(|&(_, entries, _)| entries < tuning::block()) {
-        return false;
-    }
-    note(Choice::DegreesSampled);
-    let chances = shared()
-        .filter_map(|(label, holders)| Some((label, statistics::chance_of_matching(holders)?)));
-    chances.map(|(label, chance)| network.set_chance_of_matching(label, chance)).count() > 0
 }

@@ -1,48 +1,151 @@
-//! Measuring how often two operands' entries agree in a label.
-//!
-//! Entry counts alone miss the hubs of real data: the square of a star has a million times more
-//! products than that of a path with as many edges. A sample of the order of the square root of
-//! the entries shows them, by the birthday paradox.
+//! Sampling the coordinates of sparse operands, as far as a contraction repays it.
 
-use crate::base::parallel::share;
+use ftt_plan::order::{Degrees, Network, Random, Step};
+
+use super::facts::{Arrangement, Facts};
+use crate::base::axes::has;
+use crate::base::choices::{Choice, note};
+use crate::base::scratch::{self, Recycled};
+use crate::base::{parallel, trace};
 use crate::index::pattern::Layout;
 use crate::index::pattern::projection::Projection;
-use crate::tuning;
+use crate::{Result, tuning};
 
 /// An axis of a sparse operand.
-pub type Holder<'a> = (Layout<'a>, usize);
-
-fn sample_size(holder: &Holder<'_>) -> usize {
-    holder.0.pattern.len().min(2 * holder.0.pattern.len().isqrt())
+struct Holder<'a> {
+    operand: usize,
+    layout: Layout<'a>,
+    axis: usize,
 }
 
-pub fn cost(holders: &[Holder<'_>]) -> f64 {
-    holders.iter().map(sample_size).sum::<usize>() as f64 * tuning::SAMPLE_COST
-}
-
-/// The chance that entries of two different holders have the same coordinate, if a sample shows it.
-pub fn chance_of_matching(holders: &[Holder<'_>]) -> Option<f64> {
-    let mut sample = Vec::new();
-    for (number, holder @ &(layout, axis)) in holders.iter().enumerate() {
-        let (coords, size) = (Projection::packed(layout, &[axis]), sample_size(holder));
-        let draws = (0..size).map(|draw| {
-            // Each holder draws other entries, or one tensor that is given twice would always agree.
-            let stratum = share(layout.pattern.len(), size, draw);
-            let scramble =
-                ((((number as u64) << 32) + draw as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32)
-                    .pow(2)
-                    >> 16;
-            stratum.start + scramble as usize % stratum.len()
-        });
-        sample.extend(coords.sample(draws).map(|coord| (coord, number)));
+impl Holder<'_> {
+    /// So many draws show a few agreements even if there are no hubs.
+    fn fewest_draws(&self) -> f64 {
+        2.0 * (self.layout.pattern.len() as f64).sqrt()
     }
-    sample.sort_unstable();
-    let crossing_pairs = |sizes: &mut dyn Iterator<Item = usize>| {
-        sizes.fold((0, 0), |(pairs, earlier), size| (pairs + earlier * size, earlier + size)).0
+
+    /// Draws entries at random, each operand others, or one tensor that is given twice would always agree.
+    fn entries(&self, draws: f64) -> impl Iterator<Item = usize> {
+        let (len, mut place) = (self.layout.pattern.len() as f64, 0.0);
+        let mut random = Random((self.operand as u64) << 32);
+        // With exponential gaps they come in order.
+        std::iter::from_fn(move || {
+            place -= random.unit().ln() * len / draws;
+            (place < len).then_some(place as usize)
+        })
+    }
+}
+
+#[derive(Default, Hash)]
+pub struct Statistics {
+    /// Each label, the operands that were sampled along it, and what that showed.
+    degrees: Vec<(usize, Vec<usize>, Degrees)>,
+    /// Each operand that has any, and its [`locality`] in percent.
+    localities: Vec<(usize, u8)>,
+}
+
+impl Statistics {
+    pub fn is_empty(&self) -> bool {
+        self.degrees.is_empty()
+    }
+
+    pub fn refine(self, network: &mut Network) {
+        self.degrees
+            .into_iter()
+            .for_each(|(label, holders, degrees)| network.set_degrees(label, &holders, degrees));
+        self.localities
+            .into_iter()
+            .for_each(|(operand, share)| network.set_locality(operand, f64::from(share) / 100.0));
+    }
+}
+
+/// The share of a row's columns that the next row has too, beyond chance. A little is taken for noise.
+fn locality(layout: Layout<'_>) -> f64 {
+    const ROWS: usize = 24;
+    const COLUMNS: usize = 32;
+    let (pattern, mut shared) = (layout.pattern, 0.0);
+    for draw in 0..ROWS {
+        let row = pattern
+            .row_of(parallel::share(pattern.len(), ROWS + 1, draw).end.min(pattern.len() - 1));
+        if row + 1 < pattern.row_count() {
+            let [own, next] = [row, row + 1].map(|row| &pattern.columns[pattern.entries_of(row)]);
+            let some = own.iter().step_by(own.len().div_ceil(COLUMNS));
+            shared += some.clone().filter(|column| next.binary_search(column).is_ok()).count()
+                as f64
+                / some.len() as f64
+                - next.len() as f64 / layout.column_space() as f64;
+        }
+    }
+    Some(shared / ROWS as f64).filter(|&share| share > 0.2).unwrap_or(0.0)
+}
+
+/// What is worth sampling for a contraction by about these `steps`.
+pub fn sample(
+    network: &Network,
+    steps: &[Step],
+    operands: &[Facts<'_>],
+    labels: usize,
+) -> Result<Statistics> {
+    let is_sparse = |tensor: usize| {
+        let estimate = network.operands().get(tensor);
+        !estimate.unwrap_or_else(|| &steps[tensor - operands.len()].result).is_dense()
     };
-    let agreeing =
-        |equal: &[(u64, usize)]| crossing_pairs(&mut equal.chunk_by(|a, b| a == b).map(<[_]>::len));
-    let agreements: usize = sample.chunk_by(|a, b| a.0 == b.0).map(agreeing).sum();
-    let pairs = crossing_pairs(&mut holders.iter().map(sample_size));
-    (agreements >= tuning::fewest_agreements()).then(|| agreements as f64 / pairs as f64)
+    let matches_entries =
+        |step: &Step| step.inputs.iter().filter(|&&input| is_sparse(input)).count() > 1;
+    let allowed = tuning::sampling_share() * steps.iter().map(|step| step.work.cost).sum::<f64>();
+    // Hubs can make a contraction far dearer than it looks, so large operands that meet are always sampled.
+    let is_needed = steps.iter().any(matches_entries)
+        && operands.iter().any(|own| own.entries >= tuning::block());
+    if !is_needed && (allowed < tuning::weighing_cost() || !(0..operands.len()).any(is_sparse)) {
+        return Ok(Statistics::default());
+    }
+
+    let mut holders: Vec<Vec<Holder<'_>>> = (0..labels).map(|_| Vec::new()).collect();
+    for (operand, facts) in operands.iter().enumerate().filter(|&(operand, _)| is_sparse(operand)) {
+        let Arrangement::Sparse(layout) = facts.arrangement else { continue };
+        for (axis, &label) in facts.labels.iter().enumerate().filter(|_| facts.entries > 0) {
+            if network.operands()[operand].has(label) && !has(&facts.labels[..axis], label) {
+                holders[label].push(Holder { operand, layout, axis });
+            }
+        }
+    }
+    let fewest: f64 = holders.iter().flatten().map(Holder::fewest_draws).sum();
+    let affordable = allowed / (fewest * tuning::SAMPLE_COST);
+    let fewest_holders = match affordable {
+        1.0.. => 1,
+        _ if is_needed => 2,
+        _ => return Ok(Statistics::default()),
+    };
+    let _span = trace::span("sample degrees", fewest as usize);
+    note(Choice::DegreesSampled);
+    let (mut sample, mut sampled) = (Recycled::<Vec<(u64, usize)>>::default(), Vec::new());
+    for (label, holders) in
+        holders.iter().enumerate().filter(|(_, own)| own.len() >= fewest_holders)
+    {
+        sample.clear();
+        for (number, holder) in holders.iter().enumerate() {
+            let entries = holder.entries(holder.fewest_draws() * affordable.clamp(1.0, 4.0));
+            let coords = Projection::packed(holder.layout, &[holder.axis]);
+            coords
+                .sample(entries)
+                .try_for_each(|coord| scratch::push(&mut sample, (coord, number)))?;
+        }
+        sample.sort_unstable();
+        let sizes = |own: &Holder<'_>| {
+            [usize::MAX, own.layout.shape[own.axis]]
+                .map(|most| own.layout.pattern.len().min(most) as f64)
+        };
+        let degrees = Degrees::new(&sample, &holders.iter().map(sizes).collect::<Vec<_>>());
+        sampled.push((label, holders.iter().map(|holder| holder.operand).collect(), degrees));
+    }
+    let localities =
+        operands.iter().enumerate().filter_map(|(operand, facts)| match facts.arrangement {
+            Arrangement::Sparse(layout)
+                if is_sparse(operand) && facts.entries >= tuning::block() =>
+            {
+                Some((operand, (100.0 * locality(layout)) as u8))
+            }
+            _ => None,
+        });
+    Ok(Statistics { degrees: sampled, localities: localities.collect() })
 }

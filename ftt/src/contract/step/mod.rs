@@ -4,3 +4,4 @@ pub mod direct;
 pub mod output;
 mod pair;
 pub mod single;
+pub mod tiny;

@@ -1,9 +1,12 @@
 //! What happens to one operand by itself: intra-intersection, private sums and permutation.
 
+use std::ops::Range;
+
 use crate::base::axes::{PerAxis, labels_where, picked, place_of};
 use crate::base::budget::Mark;
+use crate::contract::bind::without_unit_axes;
 use crate::kernel::unary::convert::{dense_zeros, from_full_cells, suits_cells, to_sparse};
-use crate::kernel::unary::{regroup, scatter, select};
+use crate::kernel::unary::{regroup, scatter, select, translate};
 use crate::kernel::{Dense, Labeled, Node, Operand, Sparse, Target, Values, dense};
 use crate::{Result, Scalar, tuning};
 
@@ -100,4 +103,23 @@ pub fn prepared<T: Scalar>(
 ) -> Result<Node<'_, T>> {
     let mark = Mark::now().without(|| node.tensor.bytes());
     sum_private(intra_intersect(node)?, &needed).inspect(|node| mark.settle(|| node.tensor.bytes()))
+}
+
+/// What lies within the range of each label, counted from its start, and without axes of extent 1.
+pub fn within<'a, T: Scalar>(
+    mut node: Node<'a, T>,
+    range_of: &dyn Fn(usize) -> Range<usize>,
+) -> Result<Node<'a, T>> {
+    let mark = Mark::now();
+    for (axis, &label) in node.labels.iter().enumerate() {
+        match &mut node.tensor {
+            tensor if tensor.shape()[axis] == range_of(label).len() => {}
+            Operand::Dense(dense) => dense.narrow(axis, range_of(label)),
+            Operand::Sparse(tensor) => {
+                *tensor = translate::within(tensor, axis, range_of(label))?;
+                mark.settle(|| tensor.bytes());
+            }
+        }
+    }
+    Ok(without_unit_axes(node))
 }

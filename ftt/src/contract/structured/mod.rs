@@ -1,42 +1,27 @@
-//! Contractions in which an operand is block-sparse or symmetric.
+//! Steps in which an operand is block-sparse or symmetric.
 //!
-//! They go pair by pair, in the planner's order. `part` chooses each step's kernel, `terms` runs those
-//! on orbits, and `charges` checks the labels before anything runs.
+//! `part` chooses each step's kernel, `terms` runs those on orbits, and `ranges` cuts such operands into slices.
 
-mod part;
+pub mod part;
+mod ranges;
 mod terms;
 
 use std::borrow::Cow;
+use std::ops::Range;
 
-use self::part::Part;
+pub use terms::PlainStep;
+
+use self::part::{Goal, Outcome, Part, Stored};
 use super::bind::{Bound, Output};
-use super::plan::route::Route;
-use super::reporter::Reporter;
-use super::settings::Settings;
 use super::step::output::{StepOutput, StepResult};
-use crate::base::axes::{PerAxis, has, labels_where};
-use crate::base::budget::Mark;
-use crate::base::memory;
+use crate::base::axes::{has, labels_where};
 use crate::base::progress::Progress;
 use crate::blocks::BlockLayout;
-use crate::index::blocks::map::{BlockMap, whole};
+use crate::index::blocks::map::whole;
+use crate::kernel::Labeled;
 use crate::kernel::blocks::operand::Blocks;
+use crate::tensor::blocks::Charges;
 use crate::{AnyTensor, BlockSparseTensor, Result, Scalar};
-
-/// The route's steps as pairs, each with its share of the work. Their results are numbered in turn.
-fn pairs(route: &Route) -> Vec<([usize; 2], f64)> {
-    let (mut numbers, mut pairs): (Vec<_>, _) = ((0..route.operand_count()).collect(), Vec::new());
-    for step in &route.steps {
-        let share = step.work.cost / route.cost().max(1.0) / (step.inputs.len() - 1) as f64;
-        let inputs = step.inputs.iter().map(|&input| numbers[input]);
-        let result = inputs.reduce(|left, right| {
-            pairs.push(([left, right], share));
-            route.operand_count() + pairs.len() - 1
-        });
-        numbers.extend(result);
-    }
-    pairs
-}
 
 /// The way into this module. It is a value so that only the calls that may need it compile it.
 pub struct Structures<T: 'static>(pub(super) &'static dyn Steps<T>);
@@ -44,160 +29,164 @@ pub struct Structures<T: 'static>(pub(super) &'static dyn Steps<T>);
 impl<T: Scalar> Structures<T> {
     #[inline(never)]
     pub(crate) fn new() -> Self {
-        Self(&InPairs)
+        Self(&Compiled)
     }
 }
 
-/// A call's settings, and whether its order is planned. If not, there are at most two operands.
-pub type Planning<'s> = (&'s Settings, bool);
-
+/// Each is described where it is written.
 pub trait Steps<T>: Sync {
-    fn to_output<'a>(
+    fn part<'a>(&self, bound: &Bound<'a, T>, operand: usize) -> Result<Part<'a, T>>;
+
+    fn prepared<'a>(
         &self,
-        planning: Planning<'_>,
-        bound: Bound<'a, T>,
+        part: Part<'a, T>,
+        needed: &dyn Fn(usize) -> bool,
+    ) -> Result<Part<'a, T>>;
+
+    fn intermediate<'a>(
+        &self,
+        parts: Vec<Part<'_, T>>,
+        needed: &dyn Fn(usize) -> bool,
+        extents: &[usize],
+        progress: Progress<'_>,
+    ) -> Result<Part<'a, T>>;
+
+    fn last<'a>(&self, parts: Vec<Part<'_, T>>, goal: Goal<'_, T>) -> Outcome<'a, T>;
+
+    fn fused<'a>(
+        &self,
+        parts: Vec<Part<'_, T>>,
+        in_images: Option<usize>,
+        extents: &[usize],
+        step: &PlainStep<'_, T>,
         output: StepOutput<'_, T>,
     ) -> StepResult<'a, T>;
 
-    /// The result of operands that are all block-sparse.
-    fn to_blocks(
+    fn within<'a>(
         &self,
-        planning: Planning<'_>,
-        bound: Bound<'_, T>,
+        part: Part<'a, T>,
+        range_of: &dyn Fn(usize) -> Range<usize>,
+    ) -> Result<Part<'a, T>>;
+
+    fn add_slice(
+        &self,
+        sum: Option<Blocks<'static, T>>,
+        slice: Option<(Blocks<'_, T>, &[Range<usize>])>,
+        bound: &Bound<'_, T>,
+        labels: &[usize],
+    ) -> Result<Blocks<'static, T>>;
+
+    /// The whole contraction of one or two operands.
+    fn unplanned<'a>(&self, bound: Bound<'a, T>, goal: Goal<'_, T>) -> Outcome<'a, T>;
+
+    /// The result of operands that are all block-sparse, from the blocks of its distinct labels.
+    fn finished(
+        &self,
+        result: Blocks<'_, T>,
         output: &Output,
+        charges: Option<Charges>,
     ) -> Result<BlockSparseTensor<T>>;
 
     /// Any other result as a block-sparse one.
     fn one_block(&self, result: &AnyTensor<T>) -> Result<BlockSparseTensor<T>>;
 }
 
-struct InPairs;
+struct Compiled;
 
-impl InPairs {
-    /// Runs all steps but the last, whose one or two operands go to `finish`.
-    fn run<'a, T: Scalar, R>(
-        (settings, is_planned): Planning<'_>,
-        bound: Bound<'a, T>,
-        out: &[usize],
-
-        finish: impl FnOnce(Vec<Part<'a, T>>, Progress<'_>) -> Result<R>,
-    ) -> Result<R> {
-        let count = bound.nodes.len();
-        let mut pairs = match is_planned {
-            true => pairs(&*settings.route_for(&bound, out)?),
-            false => Vec::from_iter((count == 2).then_some(([0, 1], 1.0))),
-        };
-        let last = pairs.pop();
-        let reporter = Reporter::new(settings.progress.as_deref());
-        reporter.report(0.0)?;
-
-        let structures = bound.structured.expect("an operand has a structure").operands;
-        let start = Mark::now();
-        let mut parts: Vec<_> = bound
-            .nodes
-            .into_iter()
-            .zip(structures)
-            .map(|(node, structure)| Part::of(node, structure).map(Some))
-            .collect::<Result<_>>()?;
-        let mut holders = vec![0usize; bound.extents.len()];
-        parts
-            .iter()
-            .flatten()
-            .flat_map(|part| &part.labels)
-            .chain(out)
-            .for_each(|&label| holders[label] += 1);
-        let mut done = 0.0;
-        for (inputs, share) in pairs {
-            let report = |part: f64| reporter.report(done + part * share);
-            let progress = Progress { report: reporter.is_wanted().then_some(&report) };
-            let inputs = take(&mut parts, &inputs, &mut holders)?;
-            let result =
-                part::intermediate(inputs, &|label| holders[label] > 0, &bound.extents, progress)?;
-            result.labels.iter().for_each(|&label| holders[label] += 1);
-            parts.push(Some(result));
-            start.settle(|| parts.iter().flatten().map(Part::bytes).sum());
-            report(1.0)?;
-            done += share;
-        }
-        let report = |part: f64| reporter.report(done + part * (1.0 - done));
-        let progress = Progress { report: reporter.is_wanted().then_some(&report) };
-        let inputs = last.as_ref().map_or(&[0][..], |(inputs, _)| inputs);
-        finish(take(&mut parts, inputs, &mut holders)?, progress).inspect(|_| reporter.finish())
+impl<T: Scalar> Steps<T> for Compiled {
+    fn part<'a>(&self, bound: &Bound<'a, T>, operand: usize) -> Result<Part<'a, T>> {
+        Part::of(bound.nodes[operand].clone(), bound.structure(operand))
     }
-}
 
-impl<T: Scalar> Steps<T> for InPairs {
-    fn to_output<'a>(
+    fn prepared<'a>(
         &self,
-        planning: Planning<'_>,
-        bound: Bound<'a, T>,
-        mut output: StepOutput<'_, T>,
+        part: Part<'a, T>,
+        needed: &dyn Fn(usize) -> bool,
+    ) -> Result<Part<'a, T>> {
+        part.prepared(needed)
+    }
+
+    fn intermediate<'a>(
+        &self,
+        parts: Vec<Part<'_, T>>,
+        needed: &dyn Fn(usize) -> bool,
+        extents: &[usize],
+        progress: Progress<'_>,
+    ) -> Result<Part<'a, T>> {
+        part::intermediate(part::fill_small_partner(parts)?, needed, extents, progress)
+    }
+
+    fn last<'a>(&self, parts: Vec<Part<'_, T>>, goal: Goal<'_, T>) -> Outcome<'a, T> {
+        let parts = part::fill_small_partner(parts)?;
+        match goal {
+            Goal::Plain(output) => part::to_output(parts, output).map(Stored::of_result),
+            Goal::Blocks(labels, progress) => {
+                Ok(Some(Stored::Blocks(part::to_blocks(parts, labels, progress)?.tensor)))
+            }
+        }
+    }
+
+    fn fused<'a>(
+        &self,
+        parts: Vec<Part<'_, T>>,
+        in_images: Option<usize>,
+        extents: &[usize],
+        step: &PlainStep<'_, T>,
+        output: StepOutput<'_, T>,
     ) -> StepResult<'a, T> {
-        if has(&bound.extents, 0) {
-            return output.zeros();
-        }
-
-        Self::run(planning, bound, output.labels(), |parts, progress| {
-            part::to_output(parts, output.reporting_to(progress))
-        })
+        part::fused(parts, in_images, extents, step, output)
     }
 
-    fn to_blocks(
+    fn within<'a>(
         &self,
-        planning: Planning<'_>,
-        mut bound: Bound<'_, T>,
+        part: Part<'a, T>,
+        range_of: &dyn Fn(usize) -> Range<usize>,
+    ) -> Result<Part<'a, T>> {
+        ranges::within(part, range_of)
+    }
+
+    fn add_slice(
+        &self,
+        sum: Option<Blocks<'static, T>>,
+        slice: Option<(Blocks<'_, T>, &[Range<usize>])>,
+        bound: &Bound<'_, T>,
+        labels: &[usize],
+    ) -> Result<Blocks<'static, T>> {
+        ranges::add_slice(sum, slice, bound, labels)
+    }
+
+    fn unplanned<'a>(&self, bound: Bound<'a, T>, goal: Goal<'_, T>) -> Outcome<'a, T> {
+        let prepared = |operand: usize| {
+            let other = bound.nodes.get(1 - operand);
+            let needed =
+                |label| has(goal.labels(), label) || other.is_some_and(|other| other.has(label));
+            self.part(&bound, operand)?.prepared(&needed)
+        };
+        self.last((0..bound.nodes.len()).map(prepared).collect::<Result<_>>()?, goal)
+    }
+
+    fn finished(
+        &self,
+        result: Blocks<'_, T>,
         output: &Output,
+        charges: Option<Charges>,
     ) -> Result<BlockSparseTensor<T>> {
-        let charges = bound.structured.as_mut().and_then(|structured| structured.charges.take());
-        let long = labels_where(&output.labels, &|label| bound.extents[label] != 1);
-        let mut result = Self::run(planning, bound, &output.distinct, |parts, progress| {
-            part::to_blocks(parts, &output.distinct, progress)
-        })?;
+        let long = labels_where(&output.labels, &|label| has(&output.distinct, label));
+        let mut result = Labeled::new(result, &output.distinct);
         if long != result.labels {
             result = result.arranged(&long)?;
         }
         let Blocks { mut block_map, data } = result.tensor;
         if long != output.labels {
-            block_map = Cow::Owned(with_unit_axes(&block_map, &output.shape)?);
+            block_map = Cow::Owned(block_map.with_unit_axes(&output.shape)?);
         }
-        Ok(BlockSparseTensor::from_kernel(Blocks { block_map, data }, charges))
+        Ok(BlockSparseTensor::from_kernel(Blocks { block_map, data }.into_owned(), charges))
     }
 
     fn one_block(&self, result: &AnyTensor<T>) -> Result<BlockSparseTensor<T>> {
         let cuts = result.shape().iter().map(|&extent| whole(extent)).collect();
         BlockSparseTensor::from_tensor(BlockLayout::from_cuts(cuts, None), result)
     }
-}
-
-/// Takes a step's inputs out of `parts` and `holders`, and prepares them.
-fn take<'a, T: Scalar>(
-    parts: &mut [Option<Part<'a, T>>],
-    inputs: &[usize],
-    holders: &mut [usize],
-) -> Result<Vec<Part<'a, T>>> {
-    let taken: Vec<_> =
-        inputs.iter().map(|&input| parts[input].take().expect("a tensor is taken once")).collect();
-    let labels: Vec<_> = taken.iter().map(|part| part.labels.clone()).collect();
-    labels.iter().flatten().for_each(|&label| holders[label] -= 1);
-    let prepared = taken.into_iter().enumerate().map(|(side, part)| {
-        part.prepared(&|label| {
-            holders[label] > 0 || labels.get(1 - side).is_some_and(|other| has(other, label))
-        })
-    });
-    prepared.collect::<Result<_>>().and_then(part::fill_small_partner)
-}
-
-/// A packed block map with the axes of extent 1 that `shape` has. Its data lies as before.
-fn with_unit_axes(block_map: &BlockMap, shape: &[usize]) -> Result<BlockMap> {
-    fn spread<X: Clone>(shape: &[usize], long: &[X], unit: X) -> impl Iterator<Item = X> {
-        let mut long = long.iter();
-        shape.iter().map(move |&extent| {
-            if extent == 1 { &unit } else { long.next().expect("an axis each") }.clone()
-        })
-    }
-    let coords =
-        block_map.blocks.iter().map(|block| spread(shape, &block.coords, 0).collect::<PerAxis>());
-    BlockMap::packed(spread(shape, &block_map.cuts, whole(1)).collect(), memory::collect(coords)?)
 }
 
 impl<T> Clone for Structures<T> {

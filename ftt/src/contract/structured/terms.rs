@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use crate::base::axes::{cells, has, labels_where, picked};
+use crate::base::axes::{PerAxis, cells, has, labels_where, picked};
 use crate::base::budget::{self, Mark};
 use crate::base::choices::{Choice, note};
 use crate::base::long_sums::{cells_in_pairs, longest_run};
@@ -13,6 +13,7 @@ use crate::base::progress::Progress;
 use crate::base::{memory, parallel};
 use crate::contract::bind::without_unit_axes;
 use crate::contract::step::output::{StepOutput, StepResult, run_step};
+use crate::contract::step::single;
 use crate::kernel::parts::sum_in_parts;
 use crate::kernel::unary::convert::{dense_zeros, from_full_cells, map_entries, suits_cells};
 use crate::kernel::unary::select;
@@ -47,32 +48,60 @@ impl<'a, T: Scalar> Images<'a, T> {
         Self { nodes: nodes.collect(), minus_one: tensor.symmetry().minus_one.as_ref() }
     }
 
-    fn len(&self) -> usize {
+    pub fn len(&self) -> usize {
         self.nodes.iter().map(|(node, _)| node.tensor.len()).sum()
+    }
+
+    /// The memory that it owns.
+    pub fn bytes(&self) -> usize {
+        self.nodes.iter().map(|(node, _)| node.tensor.bytes()).sum()
+    }
+
+    pub fn borrowed(&self) -> Images<'_, T> {
+        let nodes = self
+            .nodes
+            .iter()
+            .map(|(node, sign)| (Node::new(node.tensor.borrowed(), &node.labels), *sign));
+        Images { nodes: nodes.collect(), minus_one: self.minus_one }
+    }
+
+    /// Each image as `map` makes it, unless that is empty.
+    pub fn mapped(self, map: &dyn Fn(Node<'a, T>) -> Result<Node<'a, T>>) -> Result<Self> {
+        let mut nodes = Vec::new();
+        for (node, is_negative) in self.nodes {
+            nodes.extend(Some((map(node)?, is_negative)).filter(|(node, _)| node.tensor.len() > 0));
+        }
+        Ok(Self { nodes, ..self })
     }
 }
 
-/// The products of one image of each of one or two operands.
-struct Terms<'o, 'a, T>(&'o [Images<'a, T>]);
+/// A step on three or more prepared operands, none of them empty.
+pub type PlainStep<'f, T> =
+    dyn for<'n> Fn(Vec<Node<'n, T>>, StepOutput<'_, T>) -> StepResult<'n, T> + Sync + 'f;
+
+/// The products of one image of each operand, and the step that takes them if they are more than two.
+struct Terms<'o, 'a, T>(&'o [Images<'a, T>], Option<&'o PlainStep<'o, T>>);
 
 impl<'o, T: Scalar> Terms<'o, '_, T> {
     fn count(&self) -> usize {
         self.0.iter().map(|images| images.nodes.len()).product()
     }
 
-    fn factors(&self, term: usize) -> impl Iterator<Item = &(Node<'_, T>, bool)> {
-        let first = self.0[0].nodes.len();
-        self.0
-            .iter()
-            .zip([term % first, term / first])
-            .map(|(images, number)| &images.nodes[number])
+    fn factors(&self, mut term: usize) -> impl Iterator<Item = &(Node<'_, T>, bool)> {
+        self.0.iter().map(move |images| {
+            let number = term % images.nodes.len();
+            term /= images.nodes.len();
+            &images.nodes[number]
+        })
+    }
+
+    fn is_negative(&self, term: usize) -> bool {
+        self.factors(term).fold(false, |sign, factor| sign ^ factor.1)
     }
 
     fn with_sign(&self, is_negative: bool) -> Result<Vec<usize>> {
         let mut terms = memory::with_capacity(self.count())?;
-        terms.extend((0..self.count()).filter(|&term| {
-            self.factors(term).fold(false, |sign, factor| sign ^ factor.1) == is_negative
-        }));
+        terms.extend((0..self.count()).filter(|&term| self.is_negative(term) == is_negative));
         Ok(terms)
     }
 
@@ -80,20 +109,31 @@ impl<'o, T: Scalar> Terms<'o, '_, T> {
         let nodes = self
             .factors(term)
             .map(|(node, _)| Node { tensor: node.tensor.borrowed(), labels: node.labels.clone() });
-        run_step(nodes, output)
+        let Some(step) = self.1 else { return run_step(nodes, output) };
+        let is_needed = |label| {
+            has(output.labels(), label)
+                || self.factors(term).filter(|(node, _)| node.has(label)).count() > 1
+        };
+        let nodes =
+            nodes.map(|node| single::prepared(node, is_needed)).collect::<Result<Vec<_>>>()?;
+        if nodes.iter().any(|node| node.tensor.len() == 0) {
+            output.zeros()
+        } else {
+            step(nodes, output)
+        }
     }
 
     /// The most products that one term adds to a cell of a result with the labels `out`.
     fn most_products(&self, out: &[usize]) -> usize {
-        let summed = |images: &Images<'_, T>| {
+        let (mut seen, mut most) = (PerAxis::from_slice(out), 1usize);
+        for images in self.0 {
             let (node, _) = &images.nodes[0];
-            let extents = picked(
-                node.tensor.shape(),
-                &node.axes_of(&labels_where(&node.labels, &|label| !has(out, label))),
-            );
-            (cells(&extents) as usize).min(images.len())
-        };
-        self.0.iter().map(summed).max().unwrap_or(1).max(1)
+            let summed = labels_where(&node.labels, &|label| !has(&seen, label));
+            let extents = picked(node.tensor.shape(), &node.axes_of(&summed));
+            most = most.saturating_mul((cells(&extents) as usize).min(images.len()));
+            seen.extend(summed);
+        }
+        most.max(1)
     }
 
     fn minus_one(&self) -> &T {
@@ -149,19 +189,19 @@ impl<'o, T: Scalar> Terms<'o, '_, T> {
     }
 }
 
-/// Runs a step on one or two operands.
+/// Runs a step on one or two operands, or the `step` that is given.
 pub fn run<'a, T: Scalar>(
     operands: &[Images<'_, T>],
+    step: Option<&PlainStep<'_, T>>,
     output: StepOutput<'_, T>,
 ) -> StepResult<'a, T> {
-    let terms = Terms(operands);
-
+    let terms = Terms(operands, step);
     let owned = |sparse: Option<Sparse<'_, T>>| {
         sparse.map(|sparse| select::without_zeros(sparse)?.into_owned()).transpose()
     };
     let (labels, shape, progress) = match output {
         _ if terms.count() == 0 => return output.zeros(),
-        _ if terms.count() == 1 => return owned(terms.run(0, output)?),
+        _ if terms.count() == 1 && !terms.is_negative(0) => return owned(terms.run(0, output)?),
         StepOutput::Dense(target) => return terms.put_in_cells(target).map(|()| None),
         StepOutput::Sparse { labels, shape, progress } => (labels, shape, progress),
     };

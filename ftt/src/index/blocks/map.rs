@@ -2,6 +2,7 @@
 //!
 //! A block is a strided box, so cutting blocks finer or taking a diagonal moves no value.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use crate::Result;
@@ -242,6 +243,65 @@ impl BlockMap {
                 (picked(&block.coords, axes), picked(&block.strides, axes));
         }
         Self { cuts: axes.iter().map(|&axis| Arc::clone(&self.cuts[axis])).collect(), ..self }
+    }
+
+    /// What lies within `ranges`, counted from their starts. Only a whole axis may be empty.
+    pub fn within(&self, ranges: &[Range<usize>]) -> Result<Self> {
+        let cuts = self.cuts.iter().zip(ranges).map(|(cuts, range)| {
+            let inner = cuts.iter().filter(|&&cut| range.start < cut && cut < range.end);
+            let end = (!range.is_empty()).then_some(&range.end);
+            memory::gather(
+                [&range.start].into_iter().chain(inner).chain(end).map(|cut| cut - range.start),
+            )
+        });
+        let cuts = cuts.map(|cuts| cuts.map(Cuts::from)).collect::<Result<_>>()?;
+        let mut part = Self { cuts, blocks: Vec::new() };
+        for block in &self.blocks {
+            let (corner, extents) = (self.corner(&block.coords), self.extents(&block.coords));
+            let first: PerAxis =
+                corner.iter().zip(ranges).map(|(&own, range)| own.max(range.start)).collect();
+            if (0..first.len())
+                .all(|axis| first[axis] < ranges[axis].end.min(corner[axis] + extents[axis]))
+            {
+                let origin =
+                    block.place(first.iter().zip(&corner).map(|(first, corner)| first - corner));
+                let at: PerAxis =
+                    first.iter().zip(ranges).map(|(first, range)| first - range.start).collect();
+                let block =
+                    Block { coords: part.around(&at), origin, strides: block.strides.clone() };
+                budget::charge(heap_bytes(first.len()))?;
+                memory::push(&mut part.blocks, block)?;
+            }
+        }
+        Ok(part)
+    }
+
+    /// The same blocks at `ranges` of a tensor whose axes end where the `whole` cuts do.
+    pub fn placed(mut self, ranges: &[Range<usize>], whole: &[Cuts]) -> Self {
+        for (axis, (range, whole)) in ranges.iter().zip(whole).enumerate() {
+            let moved = self.cuts[axis].iter().map(|cut| cut + range.start);
+            let mut cuts: Vec<_> =
+                [0].into_iter().chain(moved).chain([whole[whole.len() - 1]]).collect();
+            cuts.dedup();
+            self.cuts[axis] = cuts.into();
+            self.blocks
+                .iter_mut()
+                .for_each(|block| block.coords[axis] += usize::from(range.start > 0));
+        }
+        self
+    }
+
+    /// A packed block map with the axes of extent 1 that `shape` has. Its data lies as before.
+    pub fn with_unit_axes(&self, shape: &[usize]) -> Result<Self> {
+        fn spread<X: Clone>(shape: &[usize], long: &[X], unit: X) -> impl Iterator<Item = X> {
+            let mut long = long.iter();
+            shape.iter().map(move |&extent| {
+                if extent == 1 { &unit } else { long.next().expect("an axis each") }.clone()
+            })
+        }
+        let coords =
+            self.blocks.iter().map(|block| spread(shape, &block.coords, 0).collect::<PerAxis>());
+        Self::packed(spread(shape, &self.cuts, whole(1)).collect(), memory::collect(coords)?)
     }
 
     /// Visits a block's cells in order, with their coordinates and places, while `visit` is true.

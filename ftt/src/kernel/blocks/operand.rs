@@ -24,6 +24,16 @@ impl<'a, T: Scalar> Blocks<'a, T> {
         Self { block_map: Cow::Owned(BlockMap { cuts, blocks }), data }
     }
 
+    pub fn borrowed(&self) -> Blocks<'_, T> {
+        Blocks { block_map: Cow::Borrowed(&self.block_map), data: Held::Lent(self.data.cells()) }
+    }
+
+    /// A kernel's result, which borrows nothing.
+    pub fn into_owned(self) -> Blocks<'static, T> {
+        let Held::Owned(data) = self.data else { unreachable!("a result has its own values") };
+        Blocks { block_map: Cow::Owned(self.block_map.into_owned()), data: Held::Owned(data) }
+    }
+
     /// The memory that it owns.
     pub fn bytes(&self) -> usize {
         self.data.bytes()

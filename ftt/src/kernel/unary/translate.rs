@@ -10,13 +10,13 @@ use crate::base::axes::PerAxis;
 use crate::base::choices::{Choice, note};
 use crate::base::{memory, trace};
 use crate::index::collector::Collector;
-use crate::index::keys::check_countable;
+use crate::index::keys::{Keys, check_countable};
 use crate::index::pattern::projection::{Projection, moved_wide_keys, packing_weights};
-use crate::index::pattern::{Cursor, natural_split};
+use crate::index::pattern::{Cursor, Pattern, Rows, natural_split};
 use crate::index::shoelace::key_index::KeyIndex;
 use crate::index::well_order::known::Order;
 use crate::index::well_order::{well_order, well_order_wide};
-use crate::kernel::Sparse;
+use crate::kernel::{HeldPattern, Sparse, Values};
 use crate::{Result, Scalar, tuning};
 
 /// The tensor of `shape` with the entries of `source`, each moved by `shifts`, which wrap in 64 bits. All of
@@ -60,6 +60,32 @@ pub fn within<T: Scalar>(
         })?,
     };
     translate(subset(source, &positions)?, &shape, &shifts)
+}
+
+/// [`within`] along the first axis. If that is the rows' only one, the entries are borrowed.
+pub fn rows_within<'a, T: Scalar>(
+    source: &'a Sparse<'_, T>,
+    range: Range<usize>,
+) -> Result<Sparse<'a, T>> {
+    let whole = &*source.pattern;
+    if source.split != 1 || whole.dictionary.is_some() {
+        return within(source, 0, range);
+    }
+    let (rows, numbers) = match &whole.rows {
+        Rows::All => (Rows::All, range.clone()),
+        Rows::Listed(keys) => {
+            let place = |coord: usize| keys.data.partition_point(|&key| key < coord as u64);
+            let numbers = place(range.start)..place(range.end);
+            let moved = keys.data[numbers.clone()].iter().map(|key| key - range.start as u64);
+            (Rows::Listed(Keys::narrow(memory::collect(moved)?)), numbers)
+        }
+    };
+    let (offsets, mut shape) = (&whole.offsets[numbers.start..=numbers.end], source.shape.clone());
+    let entries = offsets[0]..offsets[numbers.len()];
+    let offsets = memory::collect(offsets.iter().map(|offset| offset - entries.start))?;
+    shape[0] = range.len();
+    let pattern = HeldPattern::Owned(Pattern::new(rows, offsets, &whole.columns[entries.clone()]));
+    Ok(Sparse { shape, split: 1, pattern, values: Values::Borrowed(&source.values[entries]) })
 }
 
 /// The tensor whose coordinate `n` along `axis` is the source's `coords[n]`.

@@ -117,6 +117,10 @@ impl<T> BlockSparseTensor<T> {
         self.layout.charges = self.layout.charges.as_ref().map(Charges::dual);
     }
 
+    pub(crate) fn block_map(&self) -> &BlockMap {
+        &self.block_map
+    }
+
     pub(crate) fn as_kernel(&self) -> Blocks<'_, T> {
         Blocks {
             block_map: Cow::Borrowed(&self.block_map),
