@@ -1,5 +1,6 @@
 """Seeded operands, real ones from files, and the file that carries them to the timers."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -77,6 +78,22 @@ def coarsening(side: int) -> Sparse:
 def undirected(graph: Sparse) -> Sparse:
     edges = graph.coords[:, graph.coords[0] != graph.coords[1]]
     return on_pattern(graph.shape, np.concatenate([edges, edges[::-1]], axis=1))
+
+
+def with_ones(tensor: Sparse) -> Sparse:
+    return Sparse(tensor.shape, tensor.coords, np.ones(tensor.values.size))
+
+
+def oriented(graph: Sparse) -> Sparse:
+    """Each edge of an undirected graph once, towards the end that has more."""
+    ranks = np.argsort(np.argsort(np.bincount(graph.coords[0], minlength=graph.shape[0]), kind="stable"))
+    return on_pattern(graph.shape, graph.coords[:, ranks[graph.coords[0]] < ranks[graph.coords[1]]])
+
+
+def in_all_orders(tensor: Sparse) -> Sparse:
+    """The pattern that has each entry with its axes in every order."""
+    orders = itertools.permutations(range(len(tensor.shape)))
+    return on_pattern(tensor.shape, np.hstack([tensor.coords[list(order)] for order in orders]))
 
 
 def star(leaves: int) -> Sparse:

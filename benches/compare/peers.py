@@ -35,6 +35,8 @@ FORMULAS: dict[str, Callable[..., Any]] = {
     "ij,jk,k->i": lambda dot, _, a, b, x: dot(a, dot(b, x)),
     "ji,jk,kl->il": lambda dot, _, r, a, p: dot(r.T, dot(a, p)),
     "ij,jk,ik->": lambda dot, times, a, b, c: total(times(masked(dot, a, b, c), c)),
+    "ij,jk,ik->ik": lambda dot, times, a, b, c: times(masked(dot, a, b, c), c),
+    "i,ij,j->": lambda dot, _, x, a, y: dot(x, dot(a, y)),
     "ij->ji": lambda _, __, a: a.T,
 }
 
@@ -242,7 +244,7 @@ def by_loop(job: str, _: str, operands: list[Operand]) -> Call:
 
     first, *factors = operands
     assert isinstance(first, Sparse)
-    return {"ijk,jr,kr->ir": loops.mttkrp, "ij,ik,jk->ij": loops.sampled_product}[job](first, *factors)
+    return loops.BY_FORMULA[job](first, *factors)
 
 
 PEERS: dict[str, Peer] = {

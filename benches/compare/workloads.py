@@ -17,6 +17,8 @@ from operands import (
     eightfold,
     filled,
     from_file,
+    in_all_orders,
+    oriented,
     sectors,
     shuffled,
     spread,
@@ -24,6 +26,7 @@ from operands import (
     undirected,
     uniform,
     weights,
+    with_ones,
 )
 
 Make = Callable[[], Sequence[Operand]]
@@ -214,6 +217,23 @@ def on_files(data: Path) -> Iterator[Workload]:
     yield Workload("network/matrix-matrix-vector", "ij,jk,k->i", lambda: [a := enron(), a, weights(a.shape[0])], MATRIX)
     yield Workload("network/mttkrp-FB15k", "ijk,jr,kr->ir", with_factors(freebase, "ijk,jr,kr", 32), ("loop",))
     yield Workload("network/sddmm-Enron", "ij,ik,jk->ij", with_factors(enron, "ij,ik,jk", 64), ("loop",), output="sparse")
+
+    for name, spec, sparse in [
+        ("normal-equations", "ijk,jr,kr,js,ks->irs", freebase),
+        ("two-modes", "ijk,jl,km->ilm", freebase),
+        ("mttkrp-by-matrix", "ikl,lj,kj,jm->im", freebase),
+        ("attention", "ij,ik,jk,jl->il", enron),
+        ("attention-by-matrix", "ij,ik,jk,jl,lm->im", enron),
+    ]:
+        yield Workload(f"planner/{name}", spec, with_factors(sparse, spec, 32), ("loop",))
+    yield Workload("planner/quadratic-form", "i,ij,j->", lambda: [x := weights(enron().shape[0]), enron(), x], ("scipy", "mkl"))
+    yield Workload("planner/four-cycles", "ij,jk,kl,li->", lambda: [with_ones(undirected(enron()))] * 4, ("loop",))
+    yield Workload("planner/four-cliques", "ab,ac,ad,bc,bd,cd->", lambda: [with_ones(oriented(undirected(enron())))] * 6, ("loop",))
+    for name in ("email-Enron", "ca-HepPh", "bcsstk33"):
+        yield Workload(f"planner/masked-{name}", "ij,jk,ik->ik", thrice(matrix(name)), ("graphblas",))
+    symmetric = with_factors(lambda: with_ones(in_all_orders(uniform((3000,) * 3, 60_000))), "ijk,jr,kr", 32)
+    yield Workload("planner/symmetric-mttkrp", "symmetric:ijk,jr,kr->ir", symmetric, ("ftt-sparse",))
+    yield Workload("planner/three-tiny", "work:three-tiny", each(partial(weights, (4, 4))), ("plain",))
 
     for width in (2, 5, 12):
         yield Workload(f"narrow/spmm-{width}", "ij,jk->ik", with_factors(enron, "ij,jk", width), MATRIX)

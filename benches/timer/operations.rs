@@ -25,6 +25,7 @@ pub fn run(job: &Job, name: &str, is_plain: bool) -> Outcome<Figures> {
             let layout = BlockLayout::charged(vec![axis; 24], Charge::u1(1))?;
             job.time(|| BlockSparseTensor::from_fn(layout.clone(), |_| 1.0))
         }
+        "three-tiny" => three_tiny(job, is_plain),
         "descent" => descent(job, is_plain),
         "zero-stride" => repeated_factor(job, is_plain),
         _ => on_values(job, name, is_plain),
@@ -66,6 +67,17 @@ fn descent(job: &Job, is_plain: bool) -> Outcome<Figures> {
         }
         Ok(0.0)
     })
+}
+
+/// A product of three tiny matrices, a thousand times; plainly, by two calls.
+fn three_tiny(job: &Job, is_plain: bool) -> Outcome<Figures> {
+    let a = DenseTensor::from_vec(&job.operands[0].shape, job.operands[0].values.clone())?;
+    let (b, c) = (a.clone(), a.clone());
+    let product = |_| match is_plain {
+        true => einsum!("ik,kl->il", einsum!("ij,jk->ik", black_box(&a), b), c).as_slice()[0],
+        false => einsum!("ij,jk,kl->il", black_box(&a), b, c).as_slice()[0],
+    };
+    time(job, || Ok((0..1000).map(product).sum()))
 }
 
 /// A batch of matrices by one that a stride of zero repeats; plainly, by broadcasting.

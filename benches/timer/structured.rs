@@ -50,11 +50,13 @@ pub fn contract(job: &Job, storage: &str, notation: &str, is_plain: bool) -> Out
             BlockSparseTensor::from_tensor(BlockLayout::new(vec![sizes; tensor.rank()])?, &tensor)
                 .map(Into::into)
         }
-        (tensor, None) => SymmetricTensor::from_tensor(
-            Symmetry::new().symmetric([1, 0, 2, 3]).symmetric([2, 3, 0, 1]),
-            &tensor,
-        )
-        .map(Into::into),
+        (tensor, None) => {
+            let symmetry = match tensor.rank() {
+                3 => Symmetry::new().symmetric([1, 0, 2]).symmetric([0, 2, 1]),
+                _ => Symmetry::new().symmetric([1, 0, 2, 3]).symmetric([2, 3, 0, 1]),
+            };
+            SymmetricTensor::from_tensor(symmetry, &tensor).map(Into::into)
+        }
     });
     let tensors: Vec<AnyTensor<f64>> = tensors.collect::<ftt::Result<_>>()?;
     let (views, einsum): (Vec<_>, _) =
