@@ -26,6 +26,9 @@ const PATIENCE: f64 = 2.0;
 /// reach a fifth of the first and half the second.
 const HOPELESS: [f64; 2] = [2e10, 5e10];
 
+/// Nor if it is thought to take so many times the real products of the automatic order, and a million.
+const HOPELESS_RATIO: f64 = 100.0;
+
 /// Each tree of pairs over `count` operands, once.
 fn paths(count: usize) -> Vec<Path> {
     fn extend(sets: &[u32], path: &Path, made: &[u32], found: &mut Vec<(Vec<u32>, Path)>) {
@@ -129,6 +132,13 @@ fn measure(network: &Network) -> ftt::Result<Option<[f64; 3]>> {
     {
         return Ok(None);
     }
+    let (products, memory) = match first {
+        Some(_) => (
+            real_products(network, &plan)?,
+            measured(2, || automatic.run(operands).is_ok()).1.peak as f64,
+        ),
+        None => (f64::INFINITY, f64::INFINITY),
+    };
     let mut rivals = Vec::new();
     for path in paths(operands.len()) {
         let rival = automatic.clone().order(Order::Path(path));
@@ -138,7 +148,7 @@ fn measure(network: &Network) -> ftt::Result<Option<[f64; 3]>> {
     let (mut finished, mut deadline) = (Vec::new(), own);
     for (plan, rival) in &rivals {
         let has_hope = plan.memory() < 2e7 + HOPELESS[0] * deadline
-            && plan.products() < HOPELESS[1] * deadline;
+            && plan.products() < (HOPELESS[1] * deadline).min(HOPELESS_RATIO * products + 1e6);
         if let Some(seconds) =
             has_hope.then(|| time(rival, operands, Some(1.2 * deadline))).flatten()
         {
@@ -161,13 +171,6 @@ fn measure(network: &Network) -> ftt::Result<Option<[f64; 3]>> {
     }
     let best = finished.iter().min_by(|a, b| a.0.total_cmp(&b.0));
     let regret = best.map_or(1.0, |best| (own / best.0).max(1.0));
-    let (products, memory) = match first {
-        Some(_) => (
-            real_products(network, &plan)?,
-            measured(2, || automatic.run(operands).is_ok()).1.peak as f64,
-        ),
-        None => (f64::INFINITY, f64::INFINITY),
-    };
     // Below these, neither figure matters to anyone.
     let errors =
         [(plan.products() + 1e4) / (products + 1e4), (plan.memory() + 1e6) / (memory + 1e6)];

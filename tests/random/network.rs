@@ -8,7 +8,7 @@ use crate::draw::{any_size, weighted};
 
 /// Forms that chance alone seldom gives, and the storages for which they have kernels of their own: dense,
 /// sparse, blocks, with a symmetry, or the same tensor as the one before.
-const FORMS: [(&str, &str); 37] = [
+const FORMS: [(&str, &str); 39] = [
     ("ab,bc->ac", "ss"),
     ("ab,bc->ac", "sd"),
     ("ab,bc->ac", "dd"),
@@ -41,6 +41,8 @@ const FORMS: [(&str, &str); 37] = [
     ("ab,ac,bc,bd->ad", "sddd"),
     ("abc,bd,cd,be,ce->ade", "sdddd"),
     ("abc,bd,cd->ad", "ydd"),
+    ("abc,bd,cd->ad", "yd="),
+    ("ab,ac,bc->c", "yd="),
     ("ab,bc,ca->", "y=s"),
     ("ab,bc,cd,da->", "s==="),
     ("ab,bc,cd,de->ae", "d==="),

@@ -120,7 +120,8 @@ pub fn among_all(
             let is_repeat = numbering.is_some() && forms[left].id == forms[right].id;
             let total =
                 work.cost + ways[left].total + if is_repeat { 0.0 } else { ways[right].total };
-            if total < way.total {
+            // The result is the same every way, so a low guess at its entries must not decide.
+            if total - network.traffic(&trial) < way.total - network.traffic(&way.step.result) {
                 let (inputs, result) = (vec![left, right], trial.clone());
                 way = Way { step: Step { inputs, kernel: Kernel::Pair, result, work }, total };
             }

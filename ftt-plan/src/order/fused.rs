@@ -47,9 +47,9 @@ fn several_dense(network: &Network, inputs: &[&Estimate], result: &Estimate) -> 
         .map(|input| span(lanes.into_iter().chain(rows).find(|&label| input.has(label))))
         .sum();
     let outer = rows.map_or(0.0, |rows| extent(rows) * span(lanes));
-    let each_turn = read * tuning::mixed_product().max(network.dense_product)
+    let each_turn = read * (1.5 * tuning::mixed_product()).max(network.dense_product)
         + rows.map_or(0.0, |_| outer * network.dense_product + 2.0 * tuning::fetched_row())
-        + (inputs.len() - 1) as f64 * tuning::scanned_entry();
+        + inputs.len() as f64 * tuning::scanned_entry();
     let summing = sparse.entries * turns * each_turn;
 
     let sorting = sparse.sorting(|label| result.has(label) || result.legs.is_empty());
@@ -60,6 +60,7 @@ fn several_dense(network: &Network, inputs: &[&Estimate], result: &Estimate) -> 
         cost: summing
             + traffic
             + network.traffic(result)
+            + network.ordering(result, sparse)
             + if sorts { sorting } else { sorting.min(summing / 2.0) },
         sorted: if sorts && sorting > 0.0 { sparse.entries } else { 0.0 },
     };
@@ -169,19 +170,20 @@ fn matches(
     }
     for &other in bound.iter().chain([&label]) {
         let (facts, mut earlier, mut factor) = (&network.labels[other], None, 1.0);
-        for input in (0..inputs.len()).filter(|&input| binds(input, other)) {
-            let Some(leg) = inputs[input].leg(other) else { continue };
-            if !tying[input] {
-                factor *= (inputs[input].entries / facts.distinct).min(1.0);
-                continue;
+        let holders = (0..inputs.len()).filter(|&input| binds(input, other));
+        let holders = holders.filter_map(|input| Some((input, inputs[input].leg(other)?.sampled)));
+        let agreement = |input: usize, earlier: Option<u8>, sampled: u8| match earlier {
+            Some(earlier) if !inputs[input].is_dense() => facts.agreement(earlier, sampled),
+            _ => facts.distinct.recip(),
+        };
+        for (input, sampled) in holders.clone().filter(|&(input, _)| tying[input]) {
+            if earlier.is_some() {
+                (factor, links) = (factor * agreement(input, earlier, sampled), links + 1);
             }
-            factor *= match earlier {
-                None => 1.0,
-                Some(_) if inputs[input].is_dense() => facts.extent.recip(),
-                Some(earlier) => facts.agreement(earlier, leg.sampled),
-            };
-            (earlier, links) =
-                (Some(earlier.unwrap_or(0) | leg.sampled), links + usize::from(earlier.is_some()));
+            earlier = Some(earlier.unwrap_or(0) | sampled);
+        }
+        for (input, sampled) in holders.filter(|&(input, _)| !tying[input]) {
+            factor *= (inputs[input].entries * agreement(input, earlier, sampled)).min(1.0);
         }
         let share = facts.share_without_hubs(earlier.unwrap_or(0)).ln();
         (hubless, least_hubless) = (hubless + share, least_hubless.min(share));

@@ -27,6 +27,7 @@ pub use estimate::{Estimate, Work};
 pub use network::Network;
 pub use streams::{Stream, streams};
 pub use tree::Random;
+pub use tuning::MOST_SAMPLED;
 #[cfg(all(feature = "_varied", debug_assertions))]
 pub use tuning::vary;
 

@@ -15,6 +15,8 @@ pub(super) struct LabelFacts {
     /// The operands that hold it, and one more if the result does.
     pub holders: u32,
     degrees: Option<Box<Degrees>>,
+    /// Two sampled holders that share further labels, and how much more often than by chance they agree in all.
+    bonds: Vec<(u8, f64)>,
 }
 
 impl LabelFacts {
@@ -23,7 +25,10 @@ impl LabelFacts {
         match &self.degrees {
             Some(degrees) if left != 0 && right != 0 => {
                 let of = |set: u8| degrees.agreements[usize::from(set)][0];
+                let bonds =
+                    self.bonds.iter().filter(|(pair, _)| pair & left != 0 && pair & right != 0);
                 (of(left | right) / (of(left) * of(right))).min(1.0)
+                    * bonds.fold(1.0, |most, bond| bond.1.max(most))
             }
             Some(degrees) if degrees.spreads.len() > 1 => degrees.mean_agreement,
             _ => self.distinct.recip(),
@@ -53,8 +58,8 @@ pub struct Network {
     operands: Vec<Estimate>,
     /// The cost of a product of dense factors.
     pub(super) dense_product: f64,
-    /// The first label of the result. Its holder gives a sparse product its rows.
-    pub(super) leading: Option<usize>,
+    /// The labels of the result. The holder of the first gives a sparse product its rows.
+    pub(super) output: Vec<usize>,
     /// Only if a tensor is given more than once: each operand's form, and their numbering.
     pub(super) forms: Option<(Vec<Form>, Forms)>,
 }
@@ -70,7 +75,14 @@ impl Network {
     ) -> Self {
         let facts = |&extent: &usize| {
             let extent = extent.max(1) as f64;
-            LabelFacts { extent, distinct: 1.0, grain: extent, holders: 0, degrees: None }
+            LabelFacts {
+                extent,
+                distinct: 1.0,
+                grain: extent,
+                holders: 0,
+                degrees: None,
+                bonds: Vec::new(),
+            }
         };
         let mut labels: Vec<_> = extents.iter().map(facts).collect();
         output.iter().for_each(|&label| labels[label].holders = 1);
@@ -111,7 +123,7 @@ impl Network {
             labels,
             operands: estimates,
             dense_product: if vectorized { tuning::vectorized_product() } else { 1.0 },
-            leading: output.first().copied(),
+            output: output.into(),
             forms: None,
         }
     }
@@ -128,6 +140,29 @@ impl Network {
             legs.find(|leg| leg.label as usize == label).expect("a holder").sampled = 1 << number;
         }
         self.labels[label].degrees = Some(Box::new(degrees));
+    }
+
+    /// Notes how many pairs of entries of two operands agree in all the labels that they share. Their degrees must be set.
+    pub fn set_matches(&mut self, operands: [usize; 2], matches: f64) {
+        let [left, right] = operands.map(|operand| &self.operands[operand]);
+        let excess = matches / (left.entries * right.entries * self.agreement(left, right));
+        let sampled = |own: &Leg| {
+            Some((own.label as usize, [own.sampled, right.leg(own.label as usize)?.sampled]))
+        };
+        if let Some((label, [own, other])) =
+            left.legs.iter().rev().find_map(sampled).filter(|_| excess > 2.0)
+        {
+            self.labels[label].bonds.push((own | other, excess));
+        }
+    }
+
+    /// The chance that entries of two sparse tensors agree in all the labels that they share.
+    pub(super) fn agreement(&self, left: &Estimate, right: &Estimate) -> f64 {
+        let chance = |own: &Leg| {
+            let other = right.leg(own.label as usize)?;
+            Some(self.labels[own.label as usize].agreement(own.sampled, other.sampled))
+        };
+        left.legs.iter().filter_map(chance).product()
     }
 
     /// Notes the share of an operand's entries that neighbouring rows have in common, beyond chance.
@@ -178,6 +213,22 @@ impl Network {
             false => points,
         };
         (reached * full[1]).min(tensor.entries)
+    }
+
+    /// The order that a sparse `result` must have: the output's if it is that, or else none.
+    pub(super) fn order_of(&self, result: &Estimate) -> &[usize] {
+        let is_complete = |leg: &Leg| leg.holders + 1 == self.labels[leg.label as usize].holders;
+        let is_output = !result.is_dense()
+            && result.legs.len() == self.output.len()
+            && result.legs.iter().all(is_complete)
+            && self.output.iter().all(|&label| result.has(label));
+        if is_output { &self.output } else { &[] }
+    }
+
+    /// The cost of sorting a result into its order, if it is made with the labels of `rows` first.
+    pub(super) fn ordering(&self, result: &Estimate, rows: &Estimate) -> f64 {
+        let is_in_order = self.order_of(result).is_sorted_by_key(|&label| !rows.has(label));
+        if is_in_order { 0.0 } else { result.entries * tuning::sorted_entry() }
     }
 
     /// The cost of reading or writing a tensor once.

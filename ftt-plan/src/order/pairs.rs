@@ -46,7 +46,7 @@ impl Network {
             }
             [false, true] => self.mixed([left, right], sides.right, result),
             [true, false] => self.mixed([right, left], sides.left, result),
-            [false, false] => self.sparse([left, right], matches, sides.summed, result),
+            [false, false] => self.sparse([left, right], matches, &sides, result),
         };
         if !result.in_blocks {
             work.cost += self.unpacking(left) + self.unpacking(right);
@@ -90,15 +90,6 @@ impl Network {
         sides
     }
 
-    /// The chance that entries of two sparse tensors agree in all the labels that they share.
-    fn agreement(&self, left: &Estimate, right: &Estimate) -> f64 {
-        let chance = |own: &Leg| {
-            let other = right.leg(own.label as usize)?;
-            Some(self.labels[own.label as usize].agreement(own.sampled, other.sampled))
-        };
-        left.legs.iter().filter_map(chance).product()
-    }
-
     /// The cost of listing a tensor's blocks as entries.
     pub(super) fn unpacking(&self, tensor: &Estimate) -> f64 {
         if tensor.in_blocks { tensor.entries * 2.0 * tuning::sorted_entry() } else { 0.0 }
@@ -132,11 +123,13 @@ impl Network {
         let sorts = !result.is_dense() || sorting < summing;
         result.sorted_by = sparse.sorted_by.filter(|&label| result.has(label));
         result.resorting = sparse.resorting;
+        let ordering = self.ordering(result, sparse);
         let read = self.traffic(dense).min(products * tuning::sparse_entry());
         Work {
             products,
-            cost: summing + read + if sorts { sorting } else { summing },
-            sorted: if sorts && sorting > 0.0 { sparse.entries } else { 0.0 },
+            cost: summing + read + ordering + if sorts { sorting } else { summing },
+            sorted: if sorts && sorting > 0.0 { sparse.entries } else { 0.0 }
+                + ordering.min(result.entries),
         }
     }
 
@@ -144,7 +137,7 @@ impl Network {
         &self,
         [left, right]: [&Estimate; 2],
         products: f64,
-        summed: f64,
+        sides: &Sides,
         result: &mut Estimate,
     ) -> Work {
         let (locality, is_shared) =
@@ -156,7 +149,7 @@ impl Network {
             false => products,
         };
         result.entries = products.min(result.cells);
-        if summed > 1.0 {
+        if sides.summed > 1.0 {
             let rows = self.spread(left, |label| result.has(label));
             let spread = rows.times(self.spread(right, |label| !left.has(label)));
             let mut reached = spread.reached_by(products);
@@ -168,14 +161,9 @@ impl Network {
                 reached = reached
                     .min(products / (1.0 + locality * terms(left).min(terms(right)).powf(0.7)));
             }
-            result.entries = reached.max(products / summed).max(1.0).min(result.entries);
+            result.entries = reached.max(products / sides.summed).max(1.0).min(result.entries);
         }
-        // Only the last step must give its rows in a certain order.
-        let is_complete = |leg: &Leg| leg.holders + 1 == self.labels[leg.label as usize].holders;
-        let leading = self
-            .leading
-            .filter(|&label| result.has(label) && result.legs.iter().all(is_complete))
-            .filter(|_| !result.is_dense());
+        let leading = self.order_of(result).first().copied();
         let sorting_result = result.entries * tuning::sorted_entry();
 
         // Each entry of the factor that gives the rows fetches a row of the other.
@@ -187,11 +175,20 @@ impl Network {
                     wanted.map_or(!has_rows || result.has(label), |own| own == label)
                 }),
                 inner.sorting(|label| outer.has(label)),
-                if wanted == leading { 0.0 } else { sorting_result },
+                self.ordering(result, outer),
             ];
             let is_searched = shares_several && outer.sorted_by != inner.sorted_by;
-            let fetching =
-                outer.entries * tuning::fetched_row() * if is_searched { 3.0 } else { 1.0 };
+            // Keys of more than a word, or columns of more than half a word, are ranked first.
+            let is_wide = outer.cells * sides.batch > 2f64.powi(64)
+                || sides.batch * sides.summed > 2f64.powi(32);
+            let searches = if is_wide {
+                10.0
+            } else if is_searched {
+                4.0
+            } else {
+                1.0
+            };
+            let fetching = outer.entries * tuning::fetched_row() * searches;
             let sorted = sortings.iter().zip([outer.entries, inner.entries, result.entries]);
             let work = Work {
                 products,

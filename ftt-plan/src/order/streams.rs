@@ -72,7 +72,8 @@ impl Finder<'_> {
     /// The stream over `label` that ends with the step `last`, and the time that it saves, if it does.
     fn stream(&self, last: usize, label: usize, forms: &[Form]) -> Option<(Stream, f64)> {
         let (result, operands) = (&self.steps[last].result, self.network.operands().len());
-        let is_in_order = last + 1 < self.steps.len() || self.network.leading == Some(label);
+        let is_in_order =
+            last + 1 < self.steps.len() || self.network.output.first() == Some(&label);
         (self.can_divide(last, label) && (is_in_order || !result.has(label))).then_some(())?;
         let passes = |tensor: usize| {
             let twins = forms.get(tensor).map_or(&[][..], |form| &self.twins[form.id]);

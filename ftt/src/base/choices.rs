@@ -199,6 +199,7 @@ choices! {
     ImagesSideBySide,
     ImagesInTurn,
     ImagesMerged,
+    ImagesAlike,
     IntermediateMadeSparse,
     IntermediateMadeDense,
     DegreesSampled,

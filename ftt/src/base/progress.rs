@@ -28,6 +28,10 @@ pub struct Meter<'a> {
 }
 
 impl Meter<'_> {
+    pub fn is_wanted(&self) -> bool {
+        self.report.is_some()
+    }
+
     #[inline]
     pub fn advance(&self, work: usize) -> Result<()> {
         let Some(report) = self.report else { return Ok(()) };

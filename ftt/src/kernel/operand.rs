@@ -280,6 +280,29 @@ impl<T> Operand<'_, T> {
         }
     }
 
+    /// Where its first value is.
+    pub fn address(&self) -> usize {
+        match self {
+            Self::Sparse(sparse) => sparse.values.as_ptr().addr(),
+            Self::Dense(dense) => {
+                dense.cells().as_raw().cast::<T>().wrapping_add(dense.origin).addr()
+            }
+        }
+    }
+
+    /// Whether both are views of the same values at the same coordinates.
+    pub fn is_same(&self, other: &Operand<'_, T>) -> bool {
+        (self.address(), self.shape()) == (other.address(), other.shape())
+            && match (self, other) {
+                (Self::Dense(own), Operand::Dense(other)) => own.strides == other.strides,
+                (Self::Sparse(own), Operand::Sparse(other)) => {
+                    own.split == other.split
+                        && (&raw const *own.pattern).addr() == (&raw const *other.pattern).addr()
+                }
+                _ => false,
+            }
+    }
+
     pub fn is_dense(&self) -> bool {
         matches!(self, Self::Dense(_))
     }

@@ -255,11 +255,11 @@ impl<'r, 'a, T: Scalar> Execution<'r, 'a, T> {
                         .iter()
                         .copied()
                         .zip(nodes.into_iter().map(|node| node.map(Stored::Plain)));
-                    let streamed = Some(ranges.stream.label);
+                    let (streamed, progress) = (Some(ranges.stream.label), output.progress());
                     let mut range =
                         Execution { streamed, ..Execution::with_tensors(route, extents, given) };
                     Ok(range
-                        .run(&ranges.stream.steps, Goal::Plain(output), Progress::NONE)?
+                        .run(&ranges.stream.steps, Goal::Plain(output), progress)?
                         .map(Stored::into_sparse))
                 })
             }

@@ -12,7 +12,7 @@ use crate::base::axes::{PerAxis, has, labels_where, picked, place_of, places_of}
 use crate::base::budget::{self, LargeScratch, Shares};
 use crate::base::choices::{Choice, note};
 use crate::base::long_sums::cells_in_pairs;
-use crate::base::progress::Progress;
+use crate::base::progress::{Meter, Progress};
 use crate::base::scratch::Recycled;
 use crate::base::sorting::sort_short;
 use crate::base::{memory, parallel, trace};
@@ -114,11 +114,14 @@ impl<'r> Ranges<'r> {
         }
         let cost: f64 = stream.steps.iter().map(|&step| route.steps[step].work.cost).sum();
         let work = (cost as usize).min(shares.count.saturating_mul(tuning::work_per_thread()));
+        let bounds = self.bounds(inputs)?;
+        let work = if bounds.len() > tuning::fewest_tasks() { work } else { 0 };
         let tasks = Tasks {
             label: stream.label,
             extents: self.extents,
             inputs,
-            bounds: self.bounds(inputs)?,
+            meter: output.progress().meter(bounds.len() - 1),
+            bounds,
             steps,
             shares,
             work,
@@ -126,9 +129,7 @@ impl<'r> Ranges<'r> {
         match (output, has(labels, stream.label)) {
             (StepOutput::Dense(target), true) => tasks.into_rows(target).map(|()| None),
             (StepOutput::Dense(target), false) => tasks.into_sum(target).map(|()| None),
-            (StepOutput::Sparse { shape, progress, .. }, true) => {
-                tasks.into_entries(labels, shape, progress).map(Some)
-            }
+            (StepOutput::Sparse { shape, .. }, true) => tasks.into_entries(labels, shape).map(Some),
             (StepOutput::Sparse { shape, progress, .. }, false) => {
                 by_cells(shape, labels, progress, |target| tasks.into_sum(target)).map(Some)
             }
@@ -218,7 +219,10 @@ struct Tasks<'t, 'n, T> {
     bounds: Vec<usize>,
     steps: &'t Steps<'t, T>,
     shares: Shares,
+    /// What the ranges share out among threads. With none, each range has all threads in turn.
     work: usize,
+    /// It counts the ranges that are done.
+    meter: Meter<'t>,
 }
 
 impl<T: Scalar> Tasks<'_, '_, T> {
@@ -239,12 +243,14 @@ impl<T: Scalar> Tasks<'_, '_, T> {
     ) -> StepResult<'_, T> {
         let (range, mut extents) = (self.range(number), self.extents.to_vec());
         extents[self.label] = range.len();
-        let shape = &picked(&extents, labels)[..];
+        // A range may take long, and must hear of a cancellation.
+        let (shape, report) = (&picked(&extents, labels)[..], |_| self.meter.advance(0));
+        let progress = Progress { report: self.meter.is_wanted().then_some(&report) };
         let output = match cells {
             Some((data, prior)) => {
-                StepOutput::Dense(Target { prior, ..Target::zeros(data, shape, labels) })
+                StepOutput::Dense(Target { data, shape, labels, prior, progress })
             }
-            None => StepOutput::Sparse { labels, shape, progress: Progress::NONE },
+            None => StepOutput::Sparse { labels, shape, progress },
         };
         let inputs = self.inputs.iter().map(|node| {
             let tensor = match (&node.tensor, node.has(self.label)) {
@@ -260,27 +266,26 @@ impl<T: Scalar> Tasks<'_, '_, T> {
             };
             Ok(Node::new(tensor, &node.labels))
         });
-        self.shares.run(|| {
-            parallel::alone(|| (self.steps)(&extents, inputs.collect::<Result<_>>()?, output))
-        })
+        let steps = || (self.steps)(&extents, inputs.collect::<Result<_>>()?, output);
+        let result =
+            self.shares.run(|| if self.work > 0 { parallel::alone(steps) } else { steps() })?;
+        self.meter.advance(1).map(|()| result)
     }
 
     fn into_rows(self, target: Target<'_, T>) -> Result<()> {
         note(Choice::StreamOfCells);
-        let Target { data: mut rest, shape, labels, prior, progress } = target;
-        let (row, meter) = (rest.len() / shape[0], progress.meter(self.count()));
+        let Target { data: mut rest, shape, labels, prior, .. } = target;
+        let row = rest.len() / shape[0];
         let tasks = (0..self.count())
             .map(|n| (n, rest.split_off_mut(..self.range(n).len() * row).expect("a row each")));
         parallel::for_each(parallel::threads_for(self.work), tasks, |(number, cells)| {
-            self.run(number, labels, Some((cells, prior)))?;
-            meter.advance(1)
+            self.run(number, labels, Some((cells, prior))).map(drop)
         })
     }
 
     fn into_sum(self, target: Target<'_, T>) -> Result<()> {
         note(Choice::StreamSummed);
-        let (parts, meter) =
-            (self.count().min(tuning::most_parts()), target.progress.meter(self.count()));
+        let parts = self.count().min(tuning::most_parts());
         sum_in_parts(target.data, target.prior, parts, self.work, &|part, cells| {
             // The parts take the ranges by turns, since hubs often lie together.
             cells_in_pairs(
@@ -292,19 +297,14 @@ impl<T: Scalar> Tasks<'_, '_, T> {
                         turns.start * parts + part,
                         target.labels,
                         Some((cells, Prior::Addend)),
-                    )?;
-                    meter.advance(1)
+                    )
+                    .map(drop)
                 },
             )
         })
     }
 
-    fn into_entries<'a>(
-        self,
-        labels: &[usize],
-        shape: &[usize],
-        progress: Progress<'_>,
-    ) -> Result<Sparse<'a, T>> {
+    fn into_entries<'a>(self, labels: &[usize], shape: &[usize]) -> Result<Sparse<'a, T>> {
         note(Choice::StreamOfEntries);
         let (split, axes): (_, PerAxis) = (natural_split(shape), (0..shape.len()).collect());
         let (order, weights) = (Order::unknown(shape, split), packing_weights(shape, &axes));
@@ -317,7 +317,6 @@ impl<T: Scalar> Tasks<'_, '_, T> {
             .max();
         let job = Job {
             threads: parallel::threads_for(self.work),
-            progress,
             scratch: LargeScratch::charge(|| self.shares.bytes_each())?,
             ..Job::unreported(self.count(), expected.unwrap_or(0), order.row_space)
         };
@@ -363,7 +362,7 @@ pub fn multiply<'a, T: Scalar>(
     let product = product::multiply(
         kernel,
         inputs,
-        StepOutput::Sparse { labels: &labels, shape, progress: Progress::NONE },
+        StepOutput::Sparse { labels: &labels, shape, progress: output.progress() },
     )?;
     match product.filter(|product| product.len() > 0) {
         Some(product) => output.single(Node::new(Operand::Sparse(product), &labels)),

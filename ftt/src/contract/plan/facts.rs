@@ -39,11 +39,10 @@ impl<'a> Facts<'a> {
                         (Arrangement::Orbits, (&raw const **tensor).addr())
                     }
                     (None, Operand::Sparse(sparse)) => {
-                        (Arrangement::Sparse(sparse.layout()), sparse.values.as_ptr().addr())
+                        (Arrangement::Sparse(sparse.layout()), node.tensor.address())
                     }
                     (None, Operand::Dense(dense)) => {
-                        let first = dense.cells().as_raw().cast::<T>().wrapping_add(dense.origin);
-                        (Arrangement::Dense(&dense.shape, &dense.strides), first.addr())
+                        (Arrangement::Dense(&dense.shape, &dense.strides), node.tensor.address())
                     }
                 };
             let entries = structure.map_or_else(|| node.tensor.len(), |own| own.tensor.len());

@@ -1,12 +1,13 @@
 //! Sampling the coordinates of sparse operands, as far as a contraction repays it.
 
-use ftt_plan::order::{Degrees, Network, Random, Step};
+use ftt_plan::order::{Degrees, MOST_SAMPLED, Network, Random, Step};
 
 use super::facts::{Arrangement, Facts};
-use crate::base::axes::has;
+use crate::base::axes::{PerAxis, has, labels_where, places_of};
 use crate::base::choices::{Choice, note};
 use crate::base::scratch::{self, Recycled};
 use crate::base::{parallel, trace};
+use crate::index::keys::packing::total_bits;
 use crate::index::pattern::Layout;
 use crate::index::pattern::projection::Projection;
 use crate::{Result, tuning};
@@ -42,6 +43,8 @@ pub struct Statistics {
     degrees: Vec<(usize, Vec<usize>, Degrees)>,
     /// Each operand that has any, and its [`locality`] in percent.
     localities: Vec<(usize, u8)>,
+    /// Pairs of operands, and their [`matches`].
+    matches: Vec<([usize; 2], u64)>,
 }
 
 impl Statistics {
@@ -53,6 +56,7 @@ impl Statistics {
         self.degrees
             .into_iter()
             .for_each(|(label, holders, degrees)| network.set_degrees(label, &holders, degrees));
+        self.matches.into_iter().for_each(|(pair, count)| network.set_matches(pair, count as f64));
         self.localities
             .into_iter()
             .for_each(|(operand, share)| network.set_locality(operand, f64::from(share) / 100.0));
@@ -77,6 +81,31 @@ fn locality(layout: Layout<'_>) -> f64 {
         }
     }
     Some(shared / ROWS as f64).filter(|&share| share > 0.2).unwrap_or(0.0)
+}
+
+/// The pairs of entries that agree in two or more shared labels, if a few searches find some. A symmetric matrix and its
+/// transpose, or two tables of the same events, agree far more often than their degrees say.
+fn matches(own: &Facts<'_>, searched: &Facts<'_>) -> Option<u64> {
+    const DRAWS: usize = 32;
+    let (Arrangement::Sparse(layout), Arrangement::Sparse(other)) =
+        (&own.arrangement, &searched.arrangement)
+    else {
+        return None;
+    };
+    let shared = labels_where(searched.labels, &|label| has(own.labels, label));
+    let is_searchable = searched.labels.starts_with(&shared)
+        && total_bits(&other.shape[..shared.len()]) < u64::BITS as usize;
+    (shared.len() > 1 && is_searchable && own.entries >= DRAWS.max(tuning::block()))
+        .then_some(())?;
+    let wanted = Projection::packed(*layout, &places_of(own.labels, &shared));
+    let (keys, mut found, mut hits) =
+        (Projection::packed(*other, &(0..shared.len()).collect::<PerAxis>()), 0, 0);
+    for key in wanted.sample((0..DRAWS).map(|draw| parallel::share(own.entries, DRAWS, draw).start))
+    {
+        let partners = keys.search(key..key + 1, 0).len();
+        (found, hits) = (found + partners as u64, hits + usize::from(partners > 0));
+    }
+    (hits > 2).then(|| found.saturating_mul((own.entries / DRAWS) as u64))
 }
 
 /// What is worth sampling for a contraction by about these `steps`.
@@ -147,5 +176,24 @@ pub fn sample(
             }
             _ => None,
         });
-    Ok(Statistics { degrees: sampled, localities: localities.collect() })
+    let mut pairs = Vec::new();
+    for holders in holders.iter().filter(|holders| holders.len() <= MOST_SAMPLED) {
+        for (place, second) in holders.iter().enumerate() {
+            pairs.extend(
+                holders[..place].iter().map(|first| (first.operand as u64, second.operand)),
+            );
+        }
+    }
+    pairs.sort_unstable();
+    // A pair that is listed twice shares two labels.
+    let pairs = pairs.chunk_by(|a, b| a == b).filter(|equal| equal.len() > 1);
+    let matches = pairs.map(|equal| [equal[0].0 as usize, equal[0].1]).filter_map(|pair| {
+        let [first, second] = pair.map(|operand| &operands[operand]);
+        Some((pair, matches(first, second).or_else(|| matches(second, first))?))
+    });
+    Ok(Statistics {
+        degrees: sampled,
+        localities: localities.collect(),
+        matches: matches.collect(),
+    })
 }

@@ -266,7 +266,16 @@ pub fn fused<'a, T: Scalar>(
         let tensor = Operand::Sparse(whole.expect("a sparse output gives a result"));
         Ok(Images::of_plain(Node { tensor, labels }))
     });
-    terms::run(&images.collect::<Result<Vec<_>>>()?, Some(step), output)
+    let mut images = images.collect::<Result<Vec<_>>>()?;
+    if let Some(place) = in_images {
+        let mut own = images.remove(place);
+        own.merge_alike(
+            &images.iter().filter_map(Images::first).collect::<Vec<_>>(),
+            output.labels(),
+        )?;
+        images.insert(place, own);
+    }
+    terms::run(&images, Some(step), output)
 }
 
 /// The product of two prepared parts, with the labels that are still `needed`.

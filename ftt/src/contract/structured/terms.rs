@@ -48,6 +48,11 @@ impl<'a, T: Scalar> Images<'a, T> {
         Self { nodes: nodes.collect(), minus_one: tensor.symmetry().minus_one.as_ref() }
     }
 
+    /// A plain operand's one node, unless that is empty.
+    pub fn first(&self) -> Option<&Node<'a, T>> {
+        self.nodes.first().map(|(node, _)| node)
+    }
+
     pub fn len(&self) -> usize {
         self.nodes.iter().map(|(node, _)| node.tensor.len()).sum()
     }
@@ -65,6 +70,31 @@ impl<'a, T: Scalar> Images<'a, T> {
         Images { nodes: nodes.collect(), minus_one: self.minus_one }
     }
 
+    /// Adds up the images that give the same product with `others`, because those are one tensor under labels that the
+    /// images exchange. `out` are the result's labels.
+    pub fn merge_alike(&mut self, others: &[&Node<'_, T>], out: &[usize]) -> Result<()> {
+        let mut merged: Vec<(Node<'a, T>, bool, usize)> = Vec::new();
+        for (node, is_negative) in std::mem::take(&mut self.nodes) {
+            match merged
+                .iter_mut()
+                .find(|(own, sign, _)| *sign == is_negative && are_alike([own, &node], others, out))
+            {
+                Some((.., count)) => *count += 1,
+                None => merged.push((node, is_negative, 1)),
+            }
+        }
+        for (mut node, is_negative, count) in merged {
+            if let (Operand::Sparse(sparse), 2..) = (&mut node.tensor, count) {
+                note(Choice::ImagesAlike);
+                let multiple =
+                    |value: T| (1..count).fold(value.clone(), |sum, _| sum + value.clone());
+                *sparse = map_entries(sparse.clone(), &multiple)?;
+            }
+            self.nodes.extend((node.tensor.len() > 0).then_some((node, is_negative)));
+        }
+        Ok(())
+    }
+
     /// Each image as `map` makes it, unless that is empty.
     pub fn mapped(self, map: &dyn Fn(Node<'a, T>) -> Result<Node<'a, T>>) -> Result<Self> {
         let mut nodes = Vec::new();
@@ -73,6 +103,32 @@ impl<'a, T: Scalar> Images<'a, T> {
         }
         Ok(Self { nodes, ..self })
     }
+}
+
+/// Whether renaming the labels of one image to those of the other leaves `out` as it is, and only reorders `others`.
+fn are_alike<T>(
+    [first, second]: [&Node<'_, T>; 2],
+    others: &[&Node<'_, T>],
+    out: &[usize],
+) -> bool {
+    let renamed = |&label: &usize| first.axis_of(label).map_or(label, |axis| second.labels[axis]);
+    let becomes = |from: &Node<'_, T>, to: &Node<'_, T>| {
+        from.tensor.is_same(&to.tensor)
+            && from.labels.iter().map(renamed).eq(to.labels.iter().copied())
+    };
+    let count =
+        |test: &dyn Fn(&Node<'_, T>) -> bool| others.iter().filter(|other| test(other)).count();
+    let copies = |own: &Node<'_, T>| {
+        count(&|other| own.tensor.is_same(&other.tensor) && own.labels == other.labels)
+    };
+    // A repeated label could make the renaming join two.
+    becomes(first, second)
+        && first
+            .labels
+            .iter()
+            .all(|&label| second.labels.iter().filter(|&&other| other == label).count() == 1)
+        && out.iter().all(|label| renamed(label) == *label)
+        && others.iter().all(|own| count(&|other| becomes(own, other)) == copies(own))
 }
 
 /// A step on three or more prepared operands, none of them empty.
