@@ -27,9 +27,6 @@ pub const SORTING_COPIES: f64 = 2.5;
 
 /// The cost of one sampled coordinate, in nanoseconds.
 pub const SAMPLE_COST: f64 = 80.0;
-/// The routes that a thread recalls: those of an iteration of coupled cluster, and of some thousand operands in all.
-pub const RECALLED_ROUTES: usize = 128;
-pub const RECALLED_WORDS: usize = 1 << 15;
 
 // Arrays on the stack have these sizes, so tests may only shrink the thresholds that they bound.
 pub const LARGEST_BLOCK: usize = 1 << 10;

@@ -7,7 +7,7 @@ use ftt::{
 };
 use ftt_oracle::Fill::{self, *};
 use ftt_oracle::allocations::measured;
-use ftt_oracle::{Case, Sample, einsum_in_steps, operands, stored};
+use ftt_oracle::{Block, Case, Sample, einsum_in_steps, operands, stored};
 
 const MB: usize = 1_000_000;
 
@@ -207,4 +207,51 @@ fn a_value_that_is_not_finite_needs_a_partner_in_a_masked_product() {
         found.into_sparse().unwrap() == wanted
             && wanted.entries().any(|(_, value)| value.is_infinite())
     );
+}
+
+#[test]
+fn a_plan_for_scalars_that_commute_keeps_the_order_of_others() {
+    let spec = "i,i,j,j->ij";
+    let einsum = Einsum::new(spec).unwrap().order(Order::Path(vec![vec![0, 1]; 3]));
+    let case: Case = ("i,i->i", "*=5", &[Dense; 2]);
+    let numbers = stored(&operands(case, f64::exact), case.2);
+    let plan = einsum.plan(&[0, 1, 1, 0].map(|n| numbers[n].view())).unwrap();
+    assert!(plan.to_string().contains("the same as"), "{plan}");
+    let plain = operands(case, Block::exact);
+    let blocks = stored(&plain, case.2);
+    let wanted =
+        einsum_in_steps(spec, &[0, 1, 1, 0].map(|n| plain[n].clone()), usize::MAX).unwrap();
+    wanted.assert_equals(&plan.run(&[0, 1, 1, 0].map(|n| blocks[n].view())).unwrap(), spec);
+}
+
+#[test]
+fn a_real_conjugate_in_blocks_is_not_the_tensor_itself() {
+    let axis = ChargedAxis::new(Direction::Out, (0..3).map(|q| (Charge::u1(q), 40)));
+    let a = charged(&[&axis, &axis.dual()]);
+    let b = a.map(|value| value + 1.0).unwrap();
+    let wanted = einsum!("ij,jk->ik", a, b).to_dense().unwrap() * 2.0;
+    let (mut plain, mut mixed) =
+        (DenseTensor::zeros([120; 2]).unwrap(), DenseTensor::zeros([120; 2]).unwrap());
+    let ((), same) = ftt::trace(|| tensor!(plain[i, k] = a[i, j] * b[j, k] + a[i, j] * b[j, k]));
+    let ((), dual) =
+        ftt::trace(|| tensor!(mixed[i, k] = a[i, j] * b[j, k] + conj(a[i, j]) * conj(b[j, k])));
+    assert!(plain == wanted && mixed == wanted);
+    assert_eq!(
+        [&same, &dual].map(|trace| lines_with(trace, "jk->") + lines_with(trace, "0 1,1 2->")),
+        [1, 2]
+    );
+}
+
+#[test]
+fn a_range_with_a_hub_may_use_a_generous_limit() {
+    // Row 0 alone meets the row that has a million entries.
+    const N: usize = 1 << 20;
+    let a = SparseTensor::from_entries([N; 2], (0..N).map(|n| ([n, n], 1.0))).unwrap();
+    let b = SparseTensor::from_entries([N; 2], (0..N).flat_map(|n| [([0, n], 1.0), ([n, n], 1.0)]))
+        .unwrap();
+    let c = SparseTensor::from_entries([N, 3], [([5, 1], 1.0)]).unwrap();
+    let chain =
+        Einsum::new("ij,jk,kl->il").unwrap().order(Order::LeftToRight).memory_limit(1000 * MB);
+    let (found, trace) = ftt::trace(|| chain.run(&[a.view(), b.view(), c.view()]).unwrap());
+    assert!(found.nnz() == 2 && lines_with(&trace, "on ranges") == 1, "{trace}");
 }

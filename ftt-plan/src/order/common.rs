@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::{Estimate, Network, Step};
+use super::{Estimate, Step};
 
 /// Tensors with one `id` have the same values, once their `ports` are paired in order.
 #[derive(Clone, Debug, Default)]
@@ -75,13 +75,4 @@ fn spelled(inputs: &[&Form], result: &Estimate) -> (Vec<usize>, Vec<usize>) {
     }
     seen.retain(|&label| result.has(label));
     (words, seen)
-}
-
-impl Network {
-    /// The form of each operand and of each step's result, with their numbering, if a tensor is given twice.
-    pub fn forms_of(&self, steps: &[Step]) -> Option<(Vec<Form>, Forms)> {
-        let (mut forms, mut numbering) = self.forms.clone()?;
-        numbering.extend(&mut forms, steps);
-        Some((forms, numbering))
-    }
 }

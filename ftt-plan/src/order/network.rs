@@ -3,7 +3,7 @@
 use super::common::{Form, Forms};
 use super::degrees::{Degrees, Spread, members};
 use super::estimate::{Estimate, Leg, VAST};
-use super::tuning;
+use super::{Step, tuning};
 
 #[derive(Clone, Debug)]
 pub(super) struct LabelFacts {
@@ -186,6 +186,13 @@ impl Network {
         let own = operands.iter().zip(&self.operands);
         let own = own.map(|(&(tensor, axes), estimate)| forms.of_operand(tensor, axes, estimate));
         self.forms = Some((own.collect(), forms));
+    }
+
+    /// The form of each operand and of each step's result, with their numbering, if a tensor is given twice.
+    pub fn forms_of(&self, steps: &[Step]) -> Option<(Vec<Form>, Forms)> {
+        let (mut forms, mut numbering) = self.forms.clone()?;
+        numbering.extend(&mut forms, steps);
+        Some((forms, numbering))
     }
 
     /// How a tensor's entries spread over the labels that pass `test`.

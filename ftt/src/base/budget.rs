@@ -139,12 +139,11 @@ pub struct Shares {
 }
 
 impl Shares {
-    /// Charges up to half of what is left, for tasks that should each have the `wanted` bytes.
+    /// Charges half of what is left, and divides it among as many tasks as can have the `wanted` bytes.
     pub fn charge(wanted: usize) -> Result<Self> {
         let Some(room) = room() else { return Ok(Self { each: None, count: usize::MAX }) };
-        let each = wanted.min(room / 2);
-        let count = (room / 2 / each.max(1)).clamp(1, tuning::most_parts());
-        charge(each * count).map(|()| Self { each: Some(each), count })
+        let count = (room / 2 / wanted.max(1)).clamp(1, tuning::most_parts());
+        charge(room / 2).map(|()| Self { each: Some(room / 2 / count), count })
     }
 
     pub fn bytes_each(self) -> usize {

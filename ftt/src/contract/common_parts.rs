@@ -147,8 +147,12 @@ fn find(
                 step.inputs.iter().flat_map(|&input| beneath[input].0.clone()).collect();
             let cost =
                 step.work.cost + step.inputs.iter().map(|&input| beneath[input].1).sum::<f64>();
-            operands.sort_unstable();
             beneath.push((operands.clone(), cost));
+            // The part is computed with its operands as they are written.
+            if !commutes && !operands.is_sorted() {
+                continue;
+            }
+            operands.sort_unstable();
             // A whole term would go straight to the destination, and now takes a pass.
             let adding = if operands.len() == counts[term] {
                 step.result.stored() * tuning::entry_cost()

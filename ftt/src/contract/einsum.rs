@@ -106,8 +106,7 @@ impl Einsum {
     /// Where a step would pass the limit, the contraction is cut into slices over its labels, at
     /// most 4,096. If that does not suffice, the call fails with [`ErrorKind::MemoryLimit`] and the
     /// size that it needs. Not counted are the operands, a few megabytes of scratch for each
-    /// thread, and what scalars such as `BigInt` hold on the heap. A contraction with a block-sparse or
-    /// symmetric operand is never sliced, so it fails if a step passes the limit.
+    /// thread, and what scalars such as `BigInt` hold on the heap.
     pub fn memory_limit(mut self, bytes: usize) -> Self {
         self.settings.memory_limit = Some(bytes);
         self

@@ -26,6 +26,7 @@ use crate::kernel::loop_nest::Axis;
 use crate::kernel::unary::convert::dense_zeros;
 use crate::kernel::unary::translate;
 use crate::kernel::{Cells, Node, Operand, Prior, Target, dense, sparse};
+use crate::scalar::is_built_in;
 use crate::{ErrorKind, Result, Scalar, tuning};
 
 #[derive(Clone)]
@@ -222,7 +223,8 @@ impl<'a, T: Scalar> Whole<'_, 'a, T> {
             .map(|number| self.operand(number, None))
             .collect::<Result<_>>()?;
         let repeats = route.repeats.as_ref().filter(|repeats| {
-            repeats.tensors == facts::tensors(&Facts::of_each(bound).collect::<Vec<_>>())
+            (is_built_in::<T>() || !repeats.commutes)
+                && repeats.tensors == facts::tensors(&Facts::of_each(bound).collect::<Vec<_>>())
         });
         let mut execution = Execution::new(route, &bound.extents, (structures, repeats), operands)?;
         let outcome = execution.run(&route.turns, goal.reporting_to(progress), progress);

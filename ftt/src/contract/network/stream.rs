@@ -317,7 +317,7 @@ impl<T: Scalar> Tasks<'_, '_, T> {
             .max();
         let job = Job {
             threads: parallel::threads_for(self.work),
-            scratch: LargeScratch::charge(|| self.shares.bytes_each())?,
+            scratch: LargeScratch::charge(|| self.shares.bytes_each() / 2)?,
             ..Job::unreported(self.count(), expected.unwrap_or(0), order.row_space)
         };
         let result = assemble(&job, &|| -> Worker<'_, T> {

@@ -31,9 +31,10 @@ impl<'a> Facts<'a> {
             let structure = bound.structure(number);
             let (arrangement, address) =
                 match (structure.map(|own| (own.tensor, &own.labels)), &node.tensor) {
-                    (Some((Structure::Blocks { tensor, .. }, labels)), _) => (
+                    (Some((Structure::Blocks { tensor, is_dual }, labels)), _) => (
                         Arrangement::Blocks(tensor.block_map(), labels),
-                        (&raw const **tensor).addr(),
+                        // A real tensor's conjugate has its values, but other charges.
+                        (&raw const **tensor).addr() + usize::from(*is_dual),
                     ),
                     (Some((Structure::Symmetric(tensor), _)), _) => {
                         (Arrangement::Orbits, (&raw const **tensor).addr())

@@ -5,8 +5,12 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
+use crate::Result;
 use crate::base::choices::{Choice, note};
-use crate::{Result, tuning};
+
+/// Room for the routes of an iteration of coupled cluster, and for keys of some thousand operands in all.
+const MOST_ROUTES: usize = 128;
+const MOST_WORDS: usize = 1 << 15;
 
 /// The most recently used last.
 pub type Recent<R> = RefCell<Vec<(Vec<u64>, Arc<R>)>>;
@@ -32,8 +36,8 @@ pub fn recall<R>(
     let _ = recent.try_with(|recent| {
         let mut recent = recent.borrow_mut();
         recent.push((key.into(), Arc::clone(&found)));
-        while recent.len() > tuning::RECALLED_ROUTES
-            || recent.iter().map(|(key, _)| key.len()).sum::<usize>() > tuning::RECALLED_WORDS
+        while recent.len() > MOST_ROUTES
+            || recent.iter().map(|(key, _)| key.len()).sum::<usize>() > MOST_WORDS
         {
             recent.remove(0);
         }

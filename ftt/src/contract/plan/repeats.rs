@@ -8,6 +8,8 @@ use crate::base::axes::{PerAxis, picked, places_of};
 pub struct Repeats {
     /// This holds only for operands that are the same tensors as these: for each, the first like it.
     pub tensors: Vec<usize>,
+    /// Whether it holds only for scalars that commute.
+    pub commutes: bool,
     pub is_run: Vec<bool>,
     /// For each step, whether its result goes into one that is repeated.
     pub is_shared: Vec<bool>,
@@ -20,7 +22,7 @@ pub struct Repeats {
 impl Repeats {
     /// `None` if no step repeats. `forms` are those of the operands and then of the steps' results.
     pub fn find(
-        tensors: &[usize],
+        (tensors, commutes): (&[usize], bool),
         (steps, consumers): (&[Step], &[usize]),
         streams: &[Stream],
         mut forms: Vec<Form>,
@@ -49,7 +51,7 @@ impl Repeats {
             }
         }
         let ports = forms.into_iter().map(|form| form.ports).collect();
-        Some(Self { tensors: tensors.into(), is_run, is_shared, copies, ports })
+        Some(Self { tensors: tensors.into(), commutes, is_run, is_shared, copies, ports })
     }
 
     /// The steps that repeat `step`, each with its names for the `labels` of that one's result.

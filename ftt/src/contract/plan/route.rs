@@ -123,8 +123,9 @@ impl Question<'_> {
         }
         turns.sort_unstable();
         Ok(Route {
-            repeats: forms
-                .and_then(|forms| Repeats::find(tensors, (&steps, &consumers), &streams, forms)),
+            repeats: forms.and_then(|forms| {
+                Repeats::find((tensors, self.is_built_in), (&steps, &consumers), &streams, forms)
+            }),
             network,
             steps,
             turns: turns.into_iter().map(|(_, step)| step).collect(),
