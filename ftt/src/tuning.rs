@@ -26,7 +26,7 @@ pub const VECTOR_BYTES: usize = 64;
 pub const SORTING_COPIES: f64 = 2.5;
 
 /// The cost of one sampled coordinate, in nanoseconds.
-pub const SAMPLE_COST: f64 = 80.0;
+pub const SAMPLE_COST: f64 = 150.0;
 
 // Arrays on the stack have these sizes, so tests may only shrink the thresholds that they bound.
 pub const LARGEST_BLOCK: usize = 1 << 10;
@@ -215,8 +215,8 @@ ftt_plan::thresholds! {
     full_enough: f64 = 0.5, tested in 0.05..=1.0;
     /// The cells that are looked at to measure that share.
     density_sample: usize = 256, tested in 1..=256;
-    /// Sampling the operands' degrees may take this share of a contraction's estimated time.
-    sampling_share: f64 = 0.05, tested in 0.01..=100.0;
+    /// Sampling the operands' degrees has one thread, and may take this share of a contraction's estimated work.
+    sampling_share: f64 = 0.01, tested in 0.01..=400.0;
     /// An operand with more entries than this takes too long to set up as a mask for every step.
     largest_mask: usize = 1 << 8, tested in 1..=1 << 14;
     /// A smaller intermediate result is not worth masking.

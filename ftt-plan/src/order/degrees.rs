@@ -6,6 +6,7 @@
 //! and Lu's random graphs, those chances give the matches of any network, with cycles too.
 
 use std::hash::{Hash, Hasher};
+use std::ops::RangeInclusive;
 
 use super::tuning::{MOST_SAMPLED, PRIOR_AGREEMENTS};
 
@@ -46,6 +47,14 @@ impl Spread {
     }
 }
 
+/// What is known of a label's holder without a sample.
+pub struct Size {
+    /// Its entries.
+    pub entries: f64,
+    /// The fewest and the most values of the label that it uses.
+    pub values: RangeInclusive<f64>,
+}
+
 /// What a sample shows of one label.
 #[derive(Clone, Debug)]
 pub struct Degrees {
@@ -58,9 +67,8 @@ pub struct Degrees {
 }
 
 impl Degrees {
-    /// `sample` has coordinates with the numbers of their holders, drawn independently and then sorted. `sizes` has each
-    /// holder's entries, and the most values that it can use.
-    pub fn new(sample: &[(u64, usize)], sizes: &[[f64; 2]]) -> Self {
+    /// `sample` has coordinates with the numbers of their holders, drawn independently and then sorted.
+    pub fn new(sample: &[(u64, usize)], sizes: &[Size]) -> Self {
         let sets = if sizes.len() <= MOST_SAMPLED { 1 << sizes.len() } else { 0 };
         let (mut tallies, mut agreeing) =
             (vec![Tally::default(); sizes.len()], vec![[0.0; 2]; sets]);
@@ -73,7 +81,7 @@ impl Degrees {
                 tallies[holder].add(own.len());
                 (pairs, earlier) = (pairs + earlier * count, earlier + count);
                 if sets > 0 {
-                    let tame = 1.0 + tallies[holder].draws / sizes[holder][0].sqrt();
+                    let tame = 1.0 + tallies[holder].draws / sizes[holder].entries.sqrt();
                     (counts[holder], present) = ([count, count.min(tame)], present | 1 << holder);
                 }
             }
@@ -89,10 +97,13 @@ impl Degrees {
         let draws = sample.len() as f64;
         let trials =
             (draws * draws - tallies.iter().map(|own| own.draws.powi(2)).sum::<f64>()) / 2.0;
-        let mean_agreement =
-            chance(pairs, trials, sizes.iter().fold(1.0, |most, own| own[1].max(most)).recip());
+        let mean_agreement = chance(
+            pairs,
+            trials,
+            sizes.iter().fold(1.0, |most, own| own.values.end().max(most)).recip(),
+        );
         let spreads: Vec<_> =
-            tallies.iter().zip(sizes).map(|(own, size)| own.spread(size[1])).collect();
+            tallies.iter().zip(sizes).map(|(own, size)| own.spread(size)).collect();
         let mut agreements = vec![[1.0; 2]; sets];
         for set in (1..sets).filter(|set| !set.is_power_of_two()) {
             let (last, others) = (set.ilog2() as usize, set ^ 1 << set.ilog2());
@@ -145,14 +156,16 @@ impl Tally {
         self.values[equal_draws.min(3) - 1] += 1.0;
     }
 
-    fn spread(&self, most: f64) -> Spread {
+    fn spread(&self, Size { entries, values }: &Size) -> Spread {
+        let (least, most) = (*values.start(), *values.end());
         let pairs = self.draws * (self.draws - 1.0) / 2.0;
         let busy = chance(self.agreeing_pairs, pairs, most.recip()).recip().clamp(1.0, most);
-        // Chao's estimate of the values that no draw has met.
+        // Chao's estimate of the values that no draw has met is exact for even degrees, and otherwise too low. They are the
+        // most if each has one entry.
         let [once, twice, more] = self.values;
-        let unseen = once * (once - 1.0) / (2.0 * (twice + 1.0));
-        let at_least = (once + twice + more + unseen).max(busy);
-        // That is exact for even degrees, and the lower the more they differ.
-        Spread { used: (at_least * (at_least / busy).powf(0.7)).min(most), busy }
+        let unseen =
+            [once * (once - 1.0) / (2.0 * (twice + 1.0)), once / self.draws.max(1.0) * entries];
+        let [low, high] = unseen.map(|unseen| (once + twice + more + unseen).clamp(busy, most));
+        Spread { used: (low * high.max(low)).sqrt().max(least), busy }
     }
 }

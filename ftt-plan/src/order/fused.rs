@@ -47,7 +47,10 @@ fn several_dense(network: &Network, inputs: &[&Estimate], result: &Estimate) -> 
         .map(|input| span(lanes.into_iter().chain(rows).find(|&label| input.has(label))))
         .sum();
     let outer = rows.map_or(0.0, |rows| extent(rows) * span(lanes));
-    let each_turn = read * (1.5 * tuning::mixed_product()).max(network.dense_product)
+    // Two factors in lanes, and no others, have a loop of their own.
+    let in_lanes = dense.clone().filter(|input| lanes.is_some_and(|label| input.has(label)));
+    let slowness = if inputs.len() == 3 && in_lanes.count() == 2 { 0.7 } else { 1.5 };
+    let each_turn = read * (slowness * tuning::mixed_product()).max(network.dense_product)
         + rows.map_or(0.0, |_| outer * network.dense_product + 2.0 * tuning::fetched_row())
         + inputs.len() as f64 * tuning::scanned_entry();
     let summing = sparse.entries * turns * each_turn;
@@ -106,13 +109,17 @@ fn shoelace(network: &Network, inputs: &[&Estimate], result: &Estimate) -> Optio
 
 /// The cost of making an input ready for the shoelace. A matrix needs only a list of its rows.
 pub fn trie(network: &Network, input: &Estimate) -> f64 {
-    let nodes = match input.labels().next() {
+    match input.labels().next() {
         Some(first) if input.legs.len() == 2 && !input.is_dense() => {
-            2.0 * input.entries.min(network.labels[input.sorted_by.unwrap_or(first)].extent)
+            let rows = input.entries.min(network.labels[input.sorted_by.unwrap_or(first)].extent);
+            2.0 * rows * tuning::scanned_entry()
         }
-        _ => input.stored() * input.legs.len() as f64,
-    };
-    nodes * tuning::scanned_entry()
+        // Its later labels are as likely out of order as not.
+        _ => {
+            input.stored()
+                * (input.legs.len() as f64 * tuning::scanned_entry() + tuning::sorted_entry() / 2.0)
+        }
+    }
 }
 
 /// The look-ups that binding `label` takes, and bounds on its matches: by locality, and by the shortest list. The list that is known last is

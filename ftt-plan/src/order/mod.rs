@@ -22,7 +22,7 @@ mod tree;
 mod tuning;
 
 pub use common::{Form, Forms};
-pub use degrees::Degrees;
+pub use degrees::{Degrees, Size};
 pub use estimate::{Estimate, Work};
 pub use network::Network;
 pub use streams::{Stream, streams};

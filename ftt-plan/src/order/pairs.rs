@@ -170,11 +170,18 @@ impl Network {
         let by_rows = |outer: &Estimate, inner: &Estimate| {
             let has_rows = outer.labels().any(|label| result.has(label));
             let wanted = leading.filter(|&label| outer.has(label));
+            // Only the first label's place is known, and the others are as likely out of order as not.
+            let has_columns = inner.labels().any(|label| !outer.has(label));
+            let regrouping = if shares_several && has_columns {
+                inner.entries * tuning::sorted_entry() / 2.0
+            } else {
+                0.0
+            };
             let sortings = [
                 outer.sorting(|label| {
                     wanted.map_or(!has_rows || result.has(label), |own| own == label)
                 }),
-                inner.sorting(|label| outer.has(label)),
+                inner.sorting(|label| outer.has(label)).max(regrouping),
                 self.ordering(result, outer),
             ];
             let is_searched = shares_several && outer.sorted_by != inner.sorted_by;

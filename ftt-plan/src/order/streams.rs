@@ -128,7 +128,14 @@ impl Finder<'_> {
             (Kernel::Shoelace(_), true, _) => [0.0; 2],
             (Kernel::Shoelace(_), false, _) => [0.0, fused::trie(self.network, input)],
             (_, true, _) => [input.sorting(|first| first == label), 0.0],
-            (Kernel::Pair, _, Some(sparse)) => [input.sorting(|first| sparse.has(first)), 0.0],
+            (Kernel::Pair, _, Some(sparse)) => {
+                // Each entry of a range must search this input, where the whole step might have done the reverse.
+                let is_searched =
+                    !input.is_dense() && input.labels().filter(|own| !is_own(own)).count() > 1;
+                let searches =
+                    if is_searched { (sparse.entries - input.entries).max(0.0) } else { 0.0 };
+                [input.sorting(|first| sparse.has(first)) + searches * tuning::scanned_entry(), 0.0]
+            }
             (_, _, Some(_)) if input.labels().filter(is_own).count() <= 1 => [0.0; 2],
             _ => [0.0, self.network.traffic(input)],
         }

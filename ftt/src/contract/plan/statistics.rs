@@ -1,6 +1,6 @@
 //! Sampling the coordinates of sparse operands, as far as a contraction repays it.
 
-use ftt_plan::order::{Degrees, MOST_SAMPLED, Network, Random, Step};
+use ftt_plan::order::{Degrees, MOST_SAMPLED, Network, Random, Size, Step};
 
 use super::facts::{Arrangement, Facts};
 use crate::base::axes::{PerAxis, has, labels_where, places_of};
@@ -20,9 +20,23 @@ struct Holder<'a> {
 }
 
 impl Holder<'_> {
+    fn size(&self) -> Size {
+        let Layout { shape, split, pattern } = self.layout;
+        let most = pattern.len().min(shape[self.axis]) as f64;
+        // Few stored rows are empty.
+        let least =
+            if (self.axis, split) == (0, 1) { most.min(pattern.row_count() as f64) } else { 1.0 };
+        Size { entries: pattern.len() as f64, values: least..=most }
+    }
+
     /// So many draws show a few agreements even if there are no hubs.
-    fn fewest_draws(&self) -> f64 {
+    fn usual_draws(&self) -> f64 {
         2.0 * (self.layout.pattern.len() as f64).sqrt()
+    }
+
+    /// A share of the usual draws, but enough to show any hub that would multiply the work.
+    fn draws(&self, share: f64) -> f64 {
+        (self.usual_draws() * share.min(4.0)).max(self.usual_draws().min(512.0))
     }
 
     /// Draws entries at random, each operand others, or one tensor that is given twice would always agree.
@@ -125,7 +139,9 @@ pub fn sample(
     // Hubs can make a contraction far dearer than it looks, so large operands that meet are always sampled.
     let is_needed = steps.iter().any(matches_entries)
         && operands.iter().any(|own| own.entries >= tuning::block());
-    if !is_needed && (allowed < tuning::weighing_cost() || !(0..operands.len()).any(is_sparse)) {
+    let has_guesses = steps.iter().any(matches_entries)
+        || (operands.len()..operands.len() + steps.len() - 1).any(is_sparse);
+    if !is_needed && (allowed < tuning::weighing_cost() || !has_guesses) {
         return Ok(Statistics::default());
     }
 
@@ -138,14 +154,14 @@ pub fn sample(
             }
         }
     }
-    let fewest: f64 = holders.iter().flatten().map(Holder::fewest_draws).sum();
-    let affordable = allowed / (fewest * tuning::SAMPLE_COST);
+    let usual: f64 = holders.iter().flatten().map(Holder::usual_draws).sum();
+    let affordable = allowed / (usual * tuning::SAMPLE_COST);
     let fewest_holders = match affordable {
-        1.0.. => 1,
+        0.25.. => 1,
         _ if is_needed => 2,
         _ => return Ok(Statistics::default()),
     };
-    let _span = trace::span("sample degrees", fewest as usize);
+    let _span = trace::span("sample degrees", usual as usize);
     note(Choice::DegreesSampled);
     let (mut sample, mut sampled) = (Recycled::<Vec<(u64, usize)>>::default(), Vec::new());
     for (label, holders) in
@@ -153,18 +169,14 @@ pub fn sample(
     {
         sample.clear();
         for (number, holder) in holders.iter().enumerate() {
-            let entries = holder.entries(holder.fewest_draws() * affordable.clamp(1.0, 4.0));
+            let entries = holder.entries(holder.draws(affordable));
             let coords = Projection::packed(holder.layout, &[holder.axis]);
             coords
                 .sample(entries)
                 .try_for_each(|coord| scratch::push(&mut sample, (coord, number)))?;
         }
         sample.sort_unstable();
-        let sizes = |own: &Holder<'_>| {
-            [usize::MAX, own.layout.shape[own.axis]]
-                .map(|most| own.layout.pattern.len().min(most) as f64)
-        };
-        let degrees = Degrees::new(&sample, &holders.iter().map(sizes).collect::<Vec<_>>());
+        let degrees = Degrees::new(&sample, &holders.iter().map(Holder::size).collect::<Vec<_>>());
         sampled.push((label, holders.iter().map(|holder| holder.operand).collect(), degrees));
     }
     let localities =
