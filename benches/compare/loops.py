@@ -147,7 +147,7 @@ def four_cycles(graph: Sparse, *_: Any) -> Callable[[], float]:
     return lambda: _four_cycles(*arrays)
 
 
-@numba.njit
+@numba.njit(fastmath=True)
 def _four_cliques(starts: Array, columns: Array) -> int:
     marks, common, total = np.zeros(starts.size - 1, np.uint8), np.empty(starts.size, np.uint32), 0
     for a in range(marks.size):

@@ -24,3 +24,15 @@ fn the_enron_graph_has_its_published_triangles() {
     let graph = ftt::io::read::<i64>(data("matrices/email-Enron.mtx.gz")).unwrap();
     assert_eq!(einsum!("ij,jk,ik->", graph, graph, graph), 6 * 727_044);
 }
+
+#[test]
+#[ignore = "needs FTT_TEST_DATA"]
+fn the_enron_graphs_cliques_are_estimated_within_ten_times() {
+    let graph = ftt::io::read::<f64>(data("matrices/email-Enron.mtx.gz")).unwrap();
+    let (cliques, operands) =
+        (ftt::Einsum::new("ab,ac,ad,bc,bd,cd->").unwrap(), vec![graph.view(); 6]);
+    let count = cliques.run(&operands).unwrap().get([]).unwrap();
+    assert_eq!(count, 24.0 * 2_341_639.0);
+    let plan = cliques.plan(&operands).unwrap();
+    assert!((0.1..10.0).contains(&(plan.products() / (5.0 * count))), "{plan}");
+}

@@ -115,18 +115,15 @@ fn terms_share_their_equal_parts() {
 }
 
 #[test]
-fn cycles_on_skewed_data_are_estimated_within_ten_times() {
+fn triangles_on_skewed_data_are_estimated_within_ten_times() {
     let directed = tensor("ij->ij", "*=3000", &[Skewed(12_000)]).into_sparse().unwrap();
     let edges =
         directed.entries().flat_map(|(at, _)| [([at[0], at[1]], 1.0), ([at[1], at[0]], 1.0)]);
     let g = SparseTensor::from_entries([3000; 2], edges).unwrap().map(|_| 1.0).unwrap();
-    for (spec, count) in [("ab,bc,ac->", 3), ("ab,ac,ad,bc,bd,cd->", 6)] {
-        let (einsum, operands) = (Einsum::new(spec).unwrap(), vec![g.view(); count]);
-        let (plan, matches) =
-            (einsum.plan(&operands).unwrap(), einsum.run(&operands).unwrap().get([]).unwrap());
-        let products = matches * (count - 1) as f64;
-        assert!((products / 10.0..products * 10.0).contains(&plan.products()), "{matches}\n{plan}");
-    }
+    let (einsum, operands) = (Einsum::new("ab,bc,ac->").unwrap(), vec![g.view(); 3]);
+    let products = 2.0 * einsum.run(&operands).unwrap().get([]).unwrap();
+    let plan = einsum.plan(&operands).unwrap();
+    assert!((products / 10.0..products * 10.0).contains(&plan.products()), "{products}\n{plan}");
 }
 
 fn charged(axes: &[&ChargedAxis]) -> BlockSparseTensor<f64> {

@@ -137,6 +137,8 @@ pub(super) fn members(set: usize) -> impl Iterator<Item = usize> {
 
 /// The chance that `trials` show, which stays near the `guess` while they show little.
 fn chance(successes: f64, trials: f64, guess: f64) -> f64 {
+    // A small sample that has many is not to be outweighed.
+    let guess = guess.max((successes - PRIOR_AGREEMENTS) / trials.max(1.0));
     (successes + PRIOR_AGREEMENTS) / (trials + PRIOR_AGREEMENTS / guess)
 }
 

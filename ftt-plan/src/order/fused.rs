@@ -85,10 +85,11 @@ fn shoelace(network: &Network, inputs: &[&Estimate], result: &Estimate) -> Optio
         let fewest = options.iter().map(|&(_, count)| count).fold(f64::INFINITY, f64::min);
         // Near ties go to the label written first, by which operands are most likely sorted.
         let (label, by_chance) = options.into_iter().find(|&(_, count)| count <= 2.0 * fewest)?;
-        let (probes, [fewest, most]) = lists(network, inputs, &order, label);
+        let (probes, [each, most]) = lists(network, inputs, &order, label);
         cost += alive * tuning::intersection() + excess * probes;
-        alive = (excess * by_chance.max(fewest).min(most)).min(VAST);
-        excess = alive / by_chance;
+        alive = (excess * by_chance).max(alive * each).min(excess * most).min(VAST);
+        // A list that is short here says nothing of the later levels.
+        excess = (alive / by_chance).max(1.0);
         listed = if any_kept { alive } else { listed };
         unbound.retain(|&other| other != label);
         order.push(label);
@@ -122,7 +123,8 @@ pub fn trie(network: &Network, input: &Estimate) -> f64 {
     }
 }
 
-/// The look-ups that binding `label` takes, and bounds on its matches: by locality, and by the shortest list. The list that is known last is
+/// The look-ups that binding `label` takes, the matches that locality gives each partial one, and the most
+/// matches in all. The list that is known last is
 /// passed over, unless another is short enough to be searched for in that.
 fn lists(
     network: &Network,
@@ -134,6 +136,7 @@ fn lists(
     let known_at = |&input: &usize| bound.iter().rposition(|&other| inputs[input].has(other));
     let (last, mut probes) = (holders.clone().max_by_key(known_at), f64::INFINITY);
     let (mut shortest, mut locality, mut tied) = (f64::INFINITY, 1.0, 0);
+    let mut mean_length = f64::INFINITY;
     for input in holders {
         let length = matches(network, inputs, bound, label, Some(input));
         probes = probes.min(
@@ -145,11 +148,13 @@ fn lists(
                 },
         );
         if known_at(&input).is_some() {
+            let lists = network.tuples(inputs[input], |other| bound.contains(&other));
+            mean_length = mean_length.min(inputs[input].entries / lists);
             (shortest, locality, tied) =
                 (shortest.min(length), locality * inputs[input].locality, tied + 1);
         }
     }
-    (probes, [if tied > 1 { shortest * locality } else { 0.0 }, shortest])
+    (probes, [if tied > 1 { mean_length * locality } else { 0.0 }, shortest])
 }
 
 /// The tuples of the `bound` labels and of `label` that all inputs allow; or, for `label`, `only` one.
@@ -176,7 +181,7 @@ fn matches(
         count += network.tuples(inputs[input], |other| binds(input, other)).ln();
     }
     for &other in bound.iter().chain([&label]) {
-        let (facts, mut earlier, mut factor) = (&network.labels[other], None, 1.0);
+        let (facts, mut earlier, mut factor, mut within) = (&network.labels[other], None, 1.0, 1.0);
         let holders = (0..inputs.len()).filter(|&input| binds(input, other));
         let holders = holders.filter_map(|input| Some((input, inputs[input].leg(other)?.sampled)));
         let agreement = |input: usize, earlier: Option<u8>, sampled: u8| match earlier {
@@ -188,11 +193,13 @@ fn matches(
                 (factor, links) = (factor * agreement(input, earlier, sampled), links + 1);
             }
             earlier = Some(earlier.unwrap_or(0) | sampled);
+            within *= facts.share_without_hubs(sampled);
         }
         for (input, sampled) in holders.filter(|&(input, _)| !tying[input]) {
             factor *= (inputs[input].entries * agreement(input, earlier, sampled)).min(1.0);
         }
-        let share = facts.share_without_hubs(earlier.unwrap_or(0)).ln();
+        // The hubs within one input count as its own estimate has counted them.
+        let share = (facts.share_without_hubs(earlier.unwrap_or(0)) / within).min(1.0).ln();
         (hubless, least_hubless) = (hubless + share, least_hubless.min(share));
         count += (factor * if earlier.is_none() { facts.distinct } else { 1.0 }).ln();
     }
