@@ -143,6 +143,19 @@ fn suits_table<T: Scalar>(step: &Step<'_, T>, side: usize) -> bool {
         && width <= tuning::dense_width().max(1.0)
 }
 
+/// Whether the factor on `side` is a few cells with no label of its own, beside a far larger dense one. Its one short row
+/// repays no panel, while a dense kernel passes over the other once, in its own order.
+fn suits_streaming<T: Scalar>(step: &Step<'_, T>, side: usize) -> bool {
+    let (node, other) = (&step[side], &step[1 - side]);
+    let (all, entries) = (cells(node.tensor.shape()), node.tensor.len() as f64);
+    is_built_in::<T>()
+        && other.tensor.is_dense()
+        && node.labels.iter().all(|&label| other.has(label))
+        && entries <= tuning::wide()
+        && entries >= tuning::dense_if_wide() * all
+        && other.tensor.len() as f64 >= tuning::wide() * all
+}
+
 /// The cells that the labels span which pass `test`.
 fn cells_of<T>(node: &Node<'_, T>, test: &dyn Fn(usize) -> bool) -> f64 {
     cells(&picked(node.tensor.shape(), &node.axes_of(&labels_where(&node.labels, test))))
@@ -159,8 +172,8 @@ fn fill_nearly_full<T: Scalar>(
     for side in [first, 1 - first] {
         if let Operand::Sparse(sparse) = &step[side].tensor
             && (suits_dense(step, side, sparse.len(), out)
-                || (has_cells && suits_table(step, side)))
-            && is_finite(&step[1 - side])?
+                || (has_cells && (suits_table(step, side) || suits_streaming(step, side))))
+            && (sparse.density() == 1.0 || is_finite(&step[1 - side])?)
         {
             note(Choice::FactorMadeDense);
             let cells = Values::Owned(to_cells(sparse.borrowed())?);
