@@ -90,7 +90,8 @@ impl Roles {
         if sorts_result && !out.starts_with(&self.rows) {
             // Sorting too large a result costs far more than sorting an operand in vain, so this guess is high.
             let products = outer_len * inner_len / keys.min(outer_len.max(inner_len));
-            cost += products * tuning::sort_cost() * if out[0] == self.rows[0] { 0.7 } else { 2.0 };
+            let entries = products.min(result_cells);
+            cost += entries * tuning::sort_cost() * if out[0] == self.rows[0] { 0.7 } else { 2.0 };
         }
         cost
     }
