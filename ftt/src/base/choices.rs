@@ -92,6 +92,7 @@ choices! {
     JoinInSegments,
     KeysAsMarks,
     KeysHashed,
+    KeysInOrder,
     LinkDirectly,
     LinkByOffsets,
     LinkByDirectory,

@@ -83,6 +83,14 @@ impl KeyIndex {
         let slots = marks::set(words, keys.iter().map(|&key| hash.mark(key)));
         let are_single = is_direct && slots == keys.len();
         let starts = zeroed(&mut self.starts, if are_single { 0 } else { slots + 1 })?;
+        if are_single && keys.is_sorted() {
+            note(Choice::KeysInOrder);
+            self.keys.clear();
+            self.places.clear();
+            scratch::reserve(&mut self.places, keys.len())?;
+            self.places.extend((first..first + keys.len()).map(|place| place as u32));
+            return Ok(());
+        }
         let places = zeroed(&mut self.places, keys.len() + AT_ONCE)?;
         let own = zeroed(&mut self.keys, if is_direct { 0 } else { keys.len() + AT_ONCE })?;
         let mut homes = [0; BATCH];
