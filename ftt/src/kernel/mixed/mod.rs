@@ -16,7 +16,7 @@ mod writer;
 
 use self::full_rows::FullRows;
 use self::gather::Destination;
-use self::pair::{Mixed, rows_and_width, rows_first};
+use self::pair::{Mixed, copy_cost, rows_and_width, rows_first};
 use self::scatter::Scatter;
 use super::loop_nest::steps;
 use super::unary::regroup::{Columns, permute, regrouping_cost};
@@ -48,7 +48,9 @@ pub fn multiply_into<T: Scalar>(mixed: Mixed<'_, T>, mut target: Target<'_, T>) 
     let is_shared = row_count * width.div_ceil(tuning::panel()) >= tuning::fewest_tasks()
         || summing < tuning::shared_work() as f64;
     let scatter = Scatter::new(&mixed, (&width_labels, width), &target);
-    let gathering = sorting + summing * if is_shared { 1.0 } else { 2.0 };
+    // A sorted entry has a column beside its value, in memory that scattering does without.
+    let copy = if sorting > 0.0 { copy_cost::<T>(3 * entries / 2) } else { 0.0 };
+    let gathering = sorting + copy + summing * if is_shared { 1.0 } else { 2.0 };
     if (sorting == 0.0 && is_shared) || gathering <= scatter.cost {
         gather::multiply_into(mixed.by_rows(&rows)?, &width_labels, target)
     } else {
