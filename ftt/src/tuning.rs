@@ -276,6 +276,8 @@ derived! {
     shared_cell_run: usize = (loop_cost() / cell_cost()) as usize + 1;
     /// A contiguous part of the result this long is written in place, even if the panels must be cut to it.
     written_run: usize = panel() / 8;
+    /// The dense cells for each entry that repay a further pass over the entries: about a cache line.
+    band_lanes: usize = panel().div_ceil(32);
 
     /// A tensor more than this many times smaller than another has no say in the shape of their tiles.
     minor_tensor: usize = lopsided().div_ceil(2);

@@ -142,6 +142,7 @@ choices! {
     ScatterRunsOfSegments,
     ScatterSegments,
     ScatterIntoCopy,
+    ScatterInBands,
     ScatterInParts,
     ScatterByFirstAxis,
     SeveralTransposed,

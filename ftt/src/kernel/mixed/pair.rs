@@ -1,5 +1,7 @@
 //! A sparse and a dense operand, and reshaping them for a kernel.
 
+use std::ops::Range;
+
 use crate::base::axes::{PerAxis, has, labels_where};
 use crate::base::budget::LargeScratch;
 use crate::base::choices::{Choice, note};
@@ -43,6 +45,15 @@ impl<T: Scalar> Mixed<'_, T> {
         let rows = self.sparse.tensor.pattern.offsets.windows(2);
         let longest = || rows.map(|row| row[1] - row[0]).max().unwrap_or(0);
         Ok(LargeScratch::charge(|| 2 * size_of::<u64>() * longest())?.threads(threads))
+    }
+
+    /// The part in which `label`, which only the dense operand has, keeps to `range`.
+    pub fn within(&self, label: usize, range: Range<usize>) -> Mixed<'_, T> {
+        let Self { sparse, dense, factors } = self;
+        let mut part = Labeled::new(dense.tensor.borrowed(), &dense.labels);
+        part.tensor.narrow(dense.axes_of(&[label])[0], range);
+        let sparse = Labeled::new(sparse.tensor.borrowed(), &sparse.labels);
+        Mixed { sparse, dense: part, factors: *factors }
     }
 
     pub fn by_rows(self, rows: &[usize]) -> Result<Self> {

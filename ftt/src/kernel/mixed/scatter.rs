@@ -2,7 +2,8 @@
 //!
 //! For a narrow dense side, sorting the entries would cost more than their products. This costs the entries times the
 //! width, and reads and writes the result once for each product. Vectors need the dense labels last and whole, so a
-//! result in another form is summed in a copy: in `slabs` that fit the cache, or else all at once.
+//! result in another form is summed in a copy: in `slabs` that fit the cache, or else all at once. Where
+//! threads can divide neither the entries nor their cells, each takes a *band* of a dense label.
 
 use std::ops::Range;
 
@@ -14,7 +15,7 @@ use super::slabs;
 use crate::base::axes::{PerAxis, has, labels_where, picked, places_of, row_major_strides};
 use crate::base::choices::{Choice, note};
 use crate::base::parallel::{self, Shared};
-use crate::base::scratch;
+use crate::base::{budget, scratch, trace};
 use crate::index::pattern::projection::{Projection, padded};
 use crate::kernel::inner::kernels;
 use crate::kernel::inner::lanes::{QUAD, zeros};
@@ -32,9 +33,11 @@ const RUNS: usize = 16;
 pub struct Scatter {
     pub cost: f64,
     width: usize,
-    /// The cells of a segment in the copy of the result, if it has one.
-    pitch: Option<usize>,
+    /// Whether the sums go to a copy of the result.
+    has_copy: bool,
     in_slabs: bool,
+    /// The coordinates of the result's first axis that one thread takes, with a pass of its own over the entries.
+    band: usize,
 }
 
 impl Scatter {
@@ -49,6 +52,17 @@ impl Scatter {
             sparse.labels.first().is_some_and(|&first| has(target.labels, first)),
         );
         let in_slabs = slabs::applies(mixed, width, target);
+        let is_divided =
+            |lanes: usize| is_ordered || scatter::parts(sparse.tensor.len(), lanes, cells) > 1;
+        // Side by side, the bands' copies would make what a limit allows depend on the threads.
+        let has_bands = width_labels.first().is_some_and(|&first| first == target.labels[0])
+            && size_of_val(target.data) > tuning::kept_bytes()
+            && !is_divided(width)
+            && !budget::is_limited();
+        let band = match has_bands {
+            true => tuning::band_lanes().div_ceil(width / target.shape[0]),
+            false => usize::MAX,
+        };
         let cost = |lanes: usize| {
             let in_use = if is_ordered { cells / sparse.tensor.shape[0] } else { cells };
             let products = 2.0
@@ -57,8 +71,8 @@ impl Scatter {
             let passes = passes_for::<T>(lanes).max(lanes as f64 / 16.0);
             let sums = entries * (tuning::entry_cost() * (1.0 + passes) / 2.0 + products);
             let is_copied = lanes > width || !is_contiguous(&mixed.dense, width_labels);
-            let is_shared = is_ordered
-                || scatter::parts(sparse.tensor.len(), lanes, cells) > 1
+            let is_shared = is_divided(lanes)
+                || (has_bands && band < target.shape[0])
                 || sums < tuning::shared_work() as f64;
             sums * if is_shared { 1.0 } else { 2.0 }
                 + if is_copied { copy_cost::<T>(mixed.dense.tensor.len()) } else { 0.0 }
@@ -68,25 +82,46 @@ impl Scatter {
         let moved =
             if in_slabs { cells as f64 * tuning::cell_cost() } else { 1.5 * copy_cost::<T>(cells) };
         let by_copy = cost(pitch_for::<T>(width)) + moved;
-        Self {
-            cost: direct.min(by_copy),
-            width,
-            pitch: (by_copy < direct).then(|| pitch_for::<T>(width)),
-            in_slabs,
-        }
+        Self { cost: direct.min(by_copy), width, has_copy: by_copy < direct, in_slabs, band }
     }
 
     pub fn multiply_into<T: Scalar>(
         &self,
-        mut mixed: Mixed<'_, T>,
+        mixed: Mixed<'_, T>,
         width_labels: &[usize],
         target: Target<'_, T>,
     ) -> Result<()> {
-        let lanes = self.pitch.unwrap_or(self.width);
-        if lanes > self.width || !is_contiguous(&mixed.dense, width_labels) {
+        if self.band >= target.shape.first().copied().unwrap_or(0) {
+            return self.add(mixed, self.width, width_labels, target);
+        }
+        note(Choice::ScatterInBands);
+        let _span = trace::span("scatter entries into bands", mixed.sparse.tensor.len());
+        let Target { data, shape, labels, prior, progress } = target;
+        let (slab, meter) = (data.len() / shape[0], progress.meter(shape[0]));
+        let bands = data.chunks_mut(self.band * slab).zip((0..).step_by(self.band));
+        parallel::for_each(parallel::threads_for(self.cost as usize), bands, |(data, first)| {
+            let mut own = PerAxis::from_slice(shape);
+            own[0] = data.len() / slab;
+            let target = Target { prior, ..Target::zeros(data, &own, labels) };
+            let (band, width) =
+                (mixed.within(labels[0], first..first + own[0]), self.width / shape[0] * own[0]);
+            parallel::alone(|| self.add(band, width, width_labels, target))?;
+            meter.advance(own[0])
+        })
+    }
+
+    fn add<T: Scalar>(
+        &self,
+        mut mixed: Mixed<'_, T>,
+        width: usize,
+        width_labels: &[usize],
+        target: Target<'_, T>,
+    ) -> Result<()> {
+        let lanes = if self.has_copy { pitch_for::<T>(width) } else { width };
+        if lanes > width || !is_contiguous(&mixed.dense, width_labels) {
             mixed.dense = in_segments(&mixed.dense, width_labels, lanes)?;
         }
-        if self.pitch.is_none() {
+        if !self.has_copy {
             return add_entries(&mixed, lanes, target);
         }
         let mut labels = labels_where(&mixed.sparse.labels, &|label| has(target.labels, label));
