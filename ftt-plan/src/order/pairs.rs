@@ -119,15 +119,17 @@ impl Network {
         let summing = sparse.entries * tuning::scanned_entry()
             + products * tuning::mixed_product().max(self.dense_product);
         let sorting = sparse.sorting(|label| result.has(label) || result.legs.is_empty());
-        // A dense result can take the entries as they come, at a load and a store for each product.
-        let sorts = !result.is_dense() || sorting < summing;
+        // A dense result can take the entries as they come, at a load and a store for each product, and
+        // with little more for each entry.
+        let scattering = summing - 0.75 * sparse.entries * tuning::scanned_entry();
+        let sorts = !result.is_dense() || sorting < scattering;
         result.sorted_by = sparse.sorted_by.filter(|&label| result.has(label));
         result.resorting = sparse.resorting;
         let ordering = self.ordering(result, sparse);
         let read = self.traffic(dense).min(products * tuning::sparse_entry());
         Work {
             products,
-            cost: summing + read + ordering + if sorts { sorting } else { summing },
+            cost: summing + read + ordering + if sorts { sorting } else { scattering },
             sorted: if sorts && sorting > 0.0 { sparse.entries } else { 0.0 }
                 + ordering.min(result.entries),
         }
