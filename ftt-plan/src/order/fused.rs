@@ -88,6 +88,11 @@ fn shoelace(network: &Network, inputs: &[&Estimate], result: &Estimate) -> Optio
         let (probes, [each, most]) = lists(network, inputs, &order, label);
         cost += alive * tuning::intersection() + excess * probes;
         alive = (excess * by_chance).max(alive * each).min(excess * most).min(VAST);
+        let is_tied =
+            |input: &&Estimate| input.has(label) && order.iter().any(|&own| input.has(own));
+        if !order.is_empty() && !inputs.iter().any(is_tied) {
+            cost += alive * tuning::intersection() * tuning::UNTIED_RISK;
+        }
         // A list that is short here says nothing of the later levels.
         excess = (alive / by_chance).max(1.0);
         listed = if any_kept { alive } else { listed };

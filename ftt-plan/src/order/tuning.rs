@@ -18,6 +18,8 @@ pub const MOST_SAMPLED: usize = 6;
 pub const PRIOR_AGREEMENTS: f64 = 2.0;
 /// With fewer cells than this, an entry's outer product is a loop over its rows and no matrix product.
 pub const SMALLEST_OUTER_PRODUCT: f64 = 16.0;
+/// A label that no input ties to those bound before it multiplies their matches, and so any error in their estimate.
+pub const UNTIED_RISK: f64 = 4.0;
 /// The nanoseconds that finding and starting the product of two blocks takes.
 pub const BLOCK_PRODUCT: f64 = 50.0;
 
