@@ -3,7 +3,7 @@
 use std::num::Wrapping;
 
 use ftt::Scalar;
-use ftt::scalar::{Boolean, Checked, MaxPlus, MaxTimes, MinPlus, Modular};
+use ftt::scalar::{Boolean, Checked, LogSumExp, MaxPlus, MaxTimes, MinPlus, Modular};
 use num_complex::Complex;
 
 /// A scalar that can be sent to another rank. Its encoding may have any length.
@@ -67,7 +67,7 @@ macro_rules! wrappers {
         }
     )*};
 }
-wrappers!(Wrapping, MinPlus, MaxPlus, MaxTimes);
+wrappers!(Wrapping, LogSumExp, MinPlus, MaxPlus, MaxTimes);
 
 impl<T: MessageScalar> MessageScalar for Complex<T>
 where

@@ -96,3 +96,19 @@ fn every_accumulator_begins_a_sum_at_zero() {
         }
     }
 }
+
+#[test]
+fn log_sum_exp_adds_what_its_values_are_the_logarithms_of() {
+    use ftt::scalar::LogSumExp;
+
+    let numbers = [0.0, 1e-300, 0.5, 3.0, f64::INFINITY];
+    for (a, b) in numbers.iter().flat_map(|a| numbers.iter().map(move |b| (a, b))) {
+        let (found, wanted) = ((LogSumExp(a.ln()) + LogSumExp(b.ln())).0, (a + b).ln());
+        assert!(found == wanted || (found - wanted).abs() < 1e-12, "{a} + {b}");
+    }
+    for (a, b) in [(f64::NAN, f64::NEG_INFINITY), (f64::NAN, f64::INFINITY), (f64::NAN, 1.0)] {
+        assert!(
+            (LogSumExp(a) + LogSumExp(b)).0.is_nan() && (LogSumExp(b) + LogSumExp(a)).0.is_nan()
+        );
+    }
+}

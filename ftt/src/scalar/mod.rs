@@ -5,6 +5,7 @@
 //! | [`MinPlus`] | least | `+` | +∞ | shortest paths |
 //! | [`MaxPlus`] | greatest | `+` | −∞ | longest paths |
 //! | [`MaxTimes`] | greatest | `×` | 0 | most probable paths |
+//! | [`LogSumExp`] | `ln(eᵃ + eᵇ)` | `+` | −∞ | logarithms of probabilities |
 //! | [`Boolean`] | or | and | false | reachability |
 //! | [`Modular`] | `+` modulo a constant | `×` likewise | 0 | counts modulo that constant |
 //! | [`Checked`] | `+` | `×` | 0 | exact counts, or the news of an overflow |
@@ -14,6 +15,7 @@
 //! [`Scalar`](macro@crate::Scalar).
 
 mod integers;
+mod log_sum_exp;
 mod semirings;
 
 use std::any::{Any, TypeId};
@@ -25,6 +27,7 @@ use num_complex::Complex;
 use num_traits::Zero;
 
 pub use integers::{Checked, Modular};
+pub use log_sum_exp::LogSumExp;
 pub use semirings::{Boolean, MaxPlus, MaxTimes, MinPlus};
 
 /// A value that tensors can hold: anything with a zero, a sum and a product.
@@ -66,7 +69,7 @@ macro_rules! real {
     };
 }
 real!(f32, f64, i8, i16, i32, i64, i128, isize, u8, u16, u32, u64, u128, usize, Boolean);
-real!([T] MinPlus<T>, [T] MaxPlus<T>, [T] MaxTimes<T>, [T] Checked<T>, [T] Wrapping<T>, [const M: u64] Modular<M>);
+real!([T] LogSumExp<T>, [T] MinPlus<T>, [T] MaxPlus<T>, [T] MaxTimes<T>, [T] Checked<T>, [T] Wrapping<T>, [const M: u64] Modular<M>);
 
 #[diagnostic::do_not_recommend]
 impl<T: Scalar + num_traits::Num + std::ops::Neg<Output = T>> Conjugate for Complex<T> {
