@@ -67,38 +67,50 @@ fn problem(
 pub type Carrier = (PerAxis, Option<Charges>);
 
 /// The charges of the result with the labels `out`. It has some if every operand does, and every label
-/// is either kept from one axis or summed over two: nothing else conserves them.
+/// is either kept from one axis or summed over two: nothing else conserves them. A vector with no charges only
+/// weights its label, and does not count.
 pub fn of_result(
     operands: &[Carrier],
     (out, extents): (&[usize], &[usize]),
     label_name: &dyn Fn(usize) -> String,
     operand_name: &dyn Fn(usize) -> String,
 ) -> Result<Option<Charges>> {
-    let mut holders = vec![(0, Vec::new()); extents.len()];
-    for (number, (labels, charges)) in operands.iter().enumerate() {
+    let is_weight = |(labels, charges): &Carrier| labels.len() == 1 && charges.is_none();
+    let mut holders = vec![(0, 0, Vec::new()); extents.len()];
+    for (number, operand @ (labels, charges)) in operands.iter().enumerate() {
         for (axis, &label) in labels.iter().enumerate() {
-            holders[label].0 += 1;
-            holders[label].1.extend(charges.as_ref().map(|charges| (number, &charges.axes[axis])));
+            let (uses, weights, charged) = &mut holders[label];
+            (*uses, *weights) = (*uses + 1, *weights + usize::from(is_weight(operand)));
+            charged.extend(charges.as_ref().map(|charges| (number, &charges.axes[axis])));
         }
     }
     let mut is_conserved = true;
-    for (label, (uses, charged)) in holders.iter().enumerate() {
+    for (label, (uses, weights, charged)) in holders.iter().enumerate() {
         let kept = out.iter().filter(|&&kept| kept == label).count();
-        is_conserved &= charged.len() == *uses && uses + kept == 2;
         for &(number, axis) in charged.iter().skip(1) {
             let names = || [charged[0].0, number].map(operand_name);
             if let Some(problem) = problem([charged[0].1, axis], uses + kept == 2, &names) {
                 return Err(error!(Shape, "{} {problem}", label_name(label)));
             }
         }
+        is_conserved &= charged.len() + weights == *uses
+            && match (&charged[..], kept) {
+                ([], 0) => true,
+                ([(_, axis)], 1) => extent_of(axis) == extents[label],
+                ([(_, first), (_, second)], 0) => {
+                    *weights == 0 || problem([first, second], true, &Default::default).is_none()
+                }
+                _ => false,
+            };
     }
-    // A charged axis broadcasts only against one with no charges, and then nothing is conserved.
+    let carriers = operands.iter().filter(|operand| !is_weight(operand));
     let totals: Option<Vec<_>> =
-        operands.iter().map(|(.., charges)| Some(&charges.as_ref()?.total)).collect();
-    let totals = totals
-        .filter(|totals| is_conserved && totals.iter().all(|total| total.has_group_of(totals[0])));
-    Ok(totals.map(|totals| Charges {
-        axes: out.iter().map(|&label| holders[label].1[0].1.clone()).collect(),
+        carriers.map(|(.., charges)| Some(&charges.as_ref()?.total)).collect();
+    let is_one_group = |totals: &Vec<&Charge>| {
+        totals.first().is_some_and(|first| totals.iter().all(|total| total.has_group_of(first)))
+    };
+    Ok(totals.filter(|totals| is_conserved && is_one_group(totals)).map(|totals| Charges {
+        axes: out.iter().map(|&label| holders[label].2[0].1.clone()).collect(),
         total: totals
             .iter()
             .fold(totals[0].neutral(), |sum, total| sum.with(total, Direction::Out)),

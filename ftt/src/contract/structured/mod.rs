@@ -14,11 +14,12 @@ pub use terms::PlainStep;
 use self::part::{Goal, Outcome, Part, Stored};
 use super::bind::{Bound, Output};
 use super::step::output::{StepOutput, StepResult};
-use crate::base::axes::{has, labels_where};
+use crate::base::axes::{PerAxis, has, labels_where};
 use crate::base::progress::Progress;
 use crate::blocks::BlockLayout;
 use crate::index::blocks::map::whole;
 use crate::kernel::Labeled;
+use crate::kernel::blocks::collect;
 use crate::kernel::blocks::operand::Blocks;
 use crate::tensor::blocks::Charges;
 use crate::{AnyTensor, BlockSparseTensor, Result, Scalar};
@@ -180,7 +181,18 @@ impl<T: Scalar> Steps<T> for Compiled {
         if long != output.labels {
             block_map = Cow::Owned(block_map.with_unit_axes(&output.shape)?);
         }
-        Ok(BlockSparseTensor::from_kernel(Blocks { block_map, data }.into_owned(), charges))
+        let mut result = Blocks { block_map, data }.into_owned();
+        // Weights may have cut the sectors finer.
+        if let Some(Charges { axes, total }) = &charges
+            && axes
+                .iter()
+                .zip(&result.block_map.cuts)
+                .any(|(axis, cuts)| axis.sectors().len() + 1 != cuts.len())
+        {
+            let cuts = BlockLayout::charged(axes.iter().cloned(), total.clone())?.cuts;
+            result = collect(&[&result], &(0..axes.len()).collect::<PerAxis>(), cuts)?;
+        }
+        Ok(BlockSparseTensor::from_kernel(result, charges))
     }
 
     fn one_block(&self, result: &AnyTensor<T>) -> Result<BlockSparseTensor<T>> {
