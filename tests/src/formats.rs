@@ -140,3 +140,45 @@ fn numpy_scipy_and_pydata_exchange_files_with_ftt() {
         assert!(error.rsplit_once(name(&path)).unwrap().1.contains(cause), "{error}");
     }
 }
+
+#[test]
+fn semirings_and_wide_integers_read_back() {
+    use ftt::io::{FileScalar, Format, read_from, write_to};
+    use ftt::scalar::{Boolean, MinPlus, Modular};
+
+    fn check<T: FileScalar + PartialEq + std::fmt::Debug>(values: [T; 2], formats: &[Format]) {
+        let dense =
+            ftt::DenseTensor::from_vec([1, 3], [&values[..], &[T::zero()]].concat()).unwrap();
+        for &format in formats {
+            let mut bytes = Vec::new();
+            write_to(&mut bytes, format, &dense.to_sparse().unwrap()).unwrap();
+            assert_eq!(
+                read_from::<T>(&bytes[..]).unwrap().into_dense().unwrap(),
+                dense,
+                "{format:?}"
+            );
+        }
+    }
+    let all = [Format::MatrixMarket, Format::Tns, Format::Npy, Format::Npz];
+    check([MinPlus(0.0), MinPlus(-2.5)], &all);
+    check([MinPlus(0u64), MinPlus(7)], &all);
+    check([Boolean(false), Boolean(true)], &all);
+    check([i128::MIN, i128::MAX], &all[..2]);
+
+    assert_eq!(read_from::<Modular<7>>(&b"1 -1\n"[..]).unwrap().get([0]), Some(Modular::new(6)));
+    assert_eq!(read_from::<MinPlus<f64>>(&b"1 5\n1 3\n"[..]).unwrap().get([0]), Some(MinPlus(3.0)));
+    let twice = format!("1 {0}\n1 {0}\n", i128::MAX);
+    assert!(
+        read_from::<i128>(twice.as_bytes())
+            .unwrap_err()
+            .to_string()
+            .contains("overflows the type i128")
+    );
+    let wide = ftt::DenseTensor::from_vec([1], vec![i128::MAX]).unwrap();
+    assert!(
+        write_to(Vec::new(), Format::Npy, &wide)
+            .unwrap_err()
+            .to_string()
+            .contains("use a text format")
+    );
+}

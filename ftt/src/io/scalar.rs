@@ -5,8 +5,8 @@ use std::borrow::Cow;
 use num_complex::Complex;
 
 use crate::Scalar;
-use crate::scalar::downcast;
 pub(super) use crate::scalar::name_of;
+use crate::scalar::{Boolean, LogSumExp, MaxPlus, MaxTimes, MinPlus, Modular, downcast};
 
 /// The kind of number in a file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -31,7 +31,8 @@ impl ScalarKind {
     }
 }
 
-/// A scalar that files can hold: floats, complex floats, integers of up to 64 bits, and your own.
+/// A scalar that files can hold: floats, complex floats, integers, the semirings of [`scalar`](crate::scalar), and
+/// your own.
 ///
 /// Text is the meeting point: a number in a binary file reaches a type of your own as the shortest
 /// decimal text that gives the same number, and is written as a 64-bit integer, float or complex number
@@ -39,6 +40,10 @@ impl ScalarKind {
 pub trait FileScalar: Scalar {
     /// What a file's header should say of it.
     const KIND: ScalarKind;
+
+    /// Not public: whether it is one of the library's semirings in which the number 0 is an entry.
+    #[doc(hidden)]
+    const __ZERO_IS_INFINITE: bool = false;
 
     /// The value with this real part and, if the file gives one, this imaginary part; `None` if
     /// this type has no such value.
@@ -68,6 +73,12 @@ pub(super) fn whole_digits(text: &str) -> Option<String> {
     Some([sign, significant, &"0".repeat(zeros)].concat())
 }
 
+pub(super) fn text_of<T: FileScalar>(value: &T) -> String {
+    let mut text = String::new();
+    value.format(&mut text);
+    text
+}
+
 /// The text of a number's negation.
 pub(super) fn negated(text: &str) -> Cow<'_, str> {
     text.strip_prefix('-')
@@ -78,6 +89,13 @@ pub(super) fn negated(text: &str) -> Cow<'_, str> {
 pub(super) type Widening<T> = (fn(&T) -> i128, fn(i128) -> Option<T>);
 
 macro_rules! integers {
+    ($($narrow:ty),*; $($wide:ty),*) => {
+        integers!($($narrow,)* $($wide),*);
+
+        pub(super) fn widening<T: 'static>() -> Option<Widening<T>> {
+            None$(.or(downcast::<Widening<$narrow>, _>((|&value| value as i128, |wide| wide.try_into().ok()))))*
+        }
+    };
     ($($integer:ty),*) => {
         $(impl FileScalar for $integer {
             const KIND: ScalarKind = ScalarKind::Integer;
@@ -92,13 +110,9 @@ macro_rules! integers {
                 text.push_str(itoa::Buffer::new().format(*self));
             }
         })*
-
-        pub(super) fn widening<T: 'static>() -> Option<Widening<T>> {
-            None$(.or(downcast::<Widening<$integer>, _>((|&value| value as i128, |wide| wide.try_into().ok()))))*
-        }
     };
 }
-integers!(i8, i16, i32, i64, isize, u8, u16, u32, u64, usize);
+integers!(i8, i16, i32, i64, isize, u8, u16, u32, u64, usize; i128, u128);
 
 macro_rules! floats {
     ($($float:ty),*) => {$(
@@ -134,3 +148,54 @@ macro_rules! floats {
     )*};
 }
 floats!(f32, f64);
+
+macro_rules! semirings {
+    ($($semiring:ident $zero_is_infinite:literal),*) => {$(
+        /// As the number that it holds.
+        impl<T: FileScalar> FileScalar for $semiring<T>
+        where
+            Self: Scalar,
+        {
+            const KIND: ScalarKind = T::KIND;
+            const __ZERO_IS_INFINITE: bool = $zero_is_infinite;
+
+            #[inline]
+            fn parse(real: &str, imaginary: Option<&str>) -> Option<Self> {
+                T::parse(real, imaginary).map(Self)
+            }
+
+            #[inline]
+            fn format(&self, text: &mut String) {
+                self.0.format(text);
+            }
+        }
+    )*};
+}
+semirings!(LogSumExp true, MaxPlus true, MaxTimes false, MinPlus true);
+
+/// As 0 and 1. Any other number is true, too.
+impl FileScalar for Boolean {
+    const KIND: ScalarKind = ScalarKind::Integer;
+
+    fn parse(real: &str, imaginary: Option<&str>) -> Option<Self> {
+        let number = f64::parse(real, imaginary).filter(|number| !number.is_nan());
+        number.map(|number| number != 0.0).or_else(|| real.to_lowercase().parse().ok()).map(Self)
+    }
+
+    fn format(&self, text: &mut String) {
+        u8::from(self.0).format(text);
+    }
+}
+
+/// Any integer of 128 bits gives its remainder.
+impl<const M: u64> FileScalar for Modular<M> {
+    const KIND: ScalarKind = ScalarKind::Integer;
+
+    fn parse(real: &str, imaginary: Option<&str>) -> Option<Self> {
+        i128::parse(real, imaginary).map(|number| Self::new(number.rem_euclid(M.into()) as u64))
+    }
+
+    fn format(&self, text: &mut String) {
+        self.get().format(text);
+    }
+}

@@ -3,6 +3,7 @@
 use crate::error::error;
 use crate::index::collector::Collector;
 use crate::io::duplicates::summed;
+use crate::io::scalar::text_of;
 use crate::io::text::{Survey, Table};
 use crate::io::{FileScalar, Reader};
 use crate::{Result, SparseTensor, Tensor};
@@ -51,9 +52,7 @@ pub fn are_both_listed<T: FileScalar>(
 
 /// Scalars need no `==`, so their texts are compared, but for the signs of zeros and NaNs.
 fn are_equal<T: FileScalar>(a: &T, b: &T) -> bool {
-    let [mut one, mut other] = [String::new(), String::new()];
-    a.format(&mut one);
-    b.format(&mut other);
+    let [one, other] = [a, b].map(text_of);
     let is_signless =
         |part: &str| part.parse::<f64>().is_ok_and(|part| part == 0.0 || part.is_nan());
     one.split(' ').zip(other.split(' ')).all(|(one, other)| {

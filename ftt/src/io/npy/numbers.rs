@@ -7,7 +7,7 @@ use bytemuck::{Pod, pod_read_unaligned};
 use num_complex::Complex;
 
 use super::header::Dtype;
-use crate::io::scalar::name_of;
+use crate::io::scalar::{name_of, text_of};
 use crate::io::{FileScalar, ScalarKind};
 use crate::scalar::{downcast, is};
 
@@ -210,6 +210,8 @@ macro_rules! natives {
                 return Dtype::native($kind, size_of::<T>());
             })*
             match T::KIND {
+                // The zero of `MinPlus<u64>` is the greatest value.
+                ScalarKind::Integer if text_of(&T::zero()).parse() == Ok(u64::MAX) => Dtype::native('u', 8),
                 ScalarKind::Integer => Dtype::native('i', 8),
                 ScalarKind::Real => Dtype::native('f', 8),
                 ScalarKind::Complex => Dtype::native('c', 16),
@@ -233,27 +235,26 @@ macro_rules! natives {
             $(if let Some(bytes_of) = downcast::<fn(&[$native]) -> &[u8], fn(&[T]) -> &[u8]>(bytemuck::cast_slice) {
                 return Ok(bytes_of(values).into());
             })*
-            let mut bytes = Vec::new();
-            values.iter().try_for_each(|value| encode_by_text(value, &mut bytes))?;
+            let (mut bytes, dtype) = (Vec::new(), dtype_of::<T>());
+            values.iter().try_for_each(|value| encode_by_text(value, dtype, &mut bytes))?;
             Ok(bytes.into())
         }
     };
 }
 natives!(f32: 'f', f64: 'f', Complex<f32>: 'c', Complex<f64>: 'c', i8: 'i', i16: 'i', i32: 'i', i64: 'i', u8: 'u', u16: 'u', u32: 'u', u64: 'u', usize: 'u');
 
-fn encode_by_text<T: FileScalar>(value: &T, bytes: &mut Vec<u8>) -> Result<(), String> {
-    let text_of = |value: &T| {
-        let mut text = String::new();
-        value.format(&mut text);
-        text
-    };
+fn encode_by_text<T: FileScalar>(
+    value: &T,
+    dtype: Dtype,
+    bytes: &mut Vec<u8>,
+) -> Result<(), String> {
     let (text, start) = (text_of(value), bytes.len());
-    let word = |part: &str| match T::KIND {
-        ScalarKind::Integer => i64::parse(part, None).map(i64::to_ne_bytes),
+    let word = |part: &str| match dtype.kind {
+        'i' => i64::parse(part, None).map(i64::to_ne_bytes),
+        'u' => u64::parse(part, None).map(u64::to_ne_bytes),
         _ => f64::parse(part, None).map(f64::to_ne_bytes),
     };
     bytes.extend(text.split(' ').map_while(word).flatten());
-    let dtype = dtype_of::<T>();
     let back = (bytes.len() - start == dtype.size)
         .then(|| dtype.number(&bytes[start..]).to_scalar::<T>().ok())
         .flatten();

@@ -11,6 +11,7 @@ use crate::index::collector::Collector;
 use crate::io::duplicates::summed;
 use crate::io::npy::Array;
 use crate::io::{FileScalar, Format, Info, MOST_AXES, Reader};
+use crate::scalar::name_of;
 use crate::{Error, Result, SparseTensor};
 
 /// Takes the coordinates of each value in turn, or `None` for one that is only padding.
@@ -99,13 +100,6 @@ impl SparseArrays {
     }
 
     fn layout(&mut self, shape: &[usize], data: &[usize]) -> Result<Layout> {
-        if self.has(FILL_VALUE)
-            && self.array(FILL_VALUE)?.into_list::<num_complex::Complex<f64>>()? != [0.0.into()]
-        {
-            return Err(
-                self.error("its fill value is not zero, so its unstored entries are not either")
-            );
-        }
         let format = match self.has(FORMAT) {
             true => self.array(FORMAT)?.into_word()?.to_lowercase(),
             false => self.unnamed_format(shape, data)?.to_owned(),
@@ -126,10 +120,30 @@ impl SparseArrays {
         })
     }
 
+    /// What the file leaves out, or pads with, must be the zero of `T`. The number 0 may stand for what is left out.
+    fn check_zeros<T: FileScalar>(&mut self, layout: &Layout) -> Result<()> {
+        if self.has(FILL_VALUE)
+            && self.array(FILL_VALUE)?.into_list::<num_complex::Complex<f64>>()? != [0.0.into()]
+            && !matches!(self.array(FILL_VALUE)?.into_tensor::<T>().as_ref().map(|fill| fill.as_slice()), Ok([fill]) if fill.is_zero())
+        {
+            return Err(
+                self.error("its fill value is not zero, so its unstored entries are not either")
+            );
+        }
+        if matches!(layout, Layout::Blocks | Layout::Diagonals) && T::__ZERO_IS_INFINITE {
+            return Err(self.error(format_args!(
+                "it is padded with the number 0, which is an entry of type {}; save it as csr",
+                name_of::<T>()
+            )));
+        }
+        Ok(())
+    }
+
     pub fn read<T: FileScalar>(mut self, options: &Reader) -> Result<SparseTensor<T>> {
         let (shape, name) = (self.shape(options)?, self.archive.name.clone());
         let data = self.array(DATA)?.shape().to_vec();
         let layout = self.layout(&shape, &data)?;
+        self.check_zeros::<T>(&layout)?;
         let mut values = self.array(DATA)?.into_tensor::<T>()?.into_vec().into_iter();
         let mut collector = Collector::new(&shape, values.len());
         self.each_place(layout, &shape, &data, &mut |coords| {
