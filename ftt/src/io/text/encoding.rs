@@ -53,11 +53,20 @@ impl Read for Wide<'_> {
                     unit.iter().rev().fold(0, append)
                 }
             };
-            // Surrogates can stand only in comments and names, so they need not be paired.
-            let letters = bytes
-                .chunks(self.width)
-                .map(|unit| char::from_u32(code(unit)).unwrap_or(char::REPLACEMENT_CHARACTER));
-            self.decoded = letters.collect::<String>().into_bytes().into();
+            if self.width == 2
+                && bytes.rchunks(2).next().is_some_and(|last| code(last) & 0xfc00 == 0xd800)
+            {
+                // The other half of a surrogate pair.
+                (&mut self.stream).take(2).read_to_end(&mut bytes)?;
+            }
+            let (codes, lost) = (bytes.chunks(self.width).map(code), char::REPLACEMENT_CHARACTER);
+            let text: String = match self.width {
+                2 => char::decode_utf16(codes.map(|code| code as u16))
+                    .map(|letter| letter.unwrap_or(lost))
+                    .collect(),
+                _ => codes.map(|code| char::from_u32(code).unwrap_or(lost)).collect(),
+            };
+            self.decoded = text.into_bytes().into();
         }
         self.decoded.read(buffer)
     }
