@@ -7,6 +7,7 @@ mod charges;
 mod data;
 mod derives;
 mod errors;
+mod fcidump;
 mod files;
 mod formats;
 mod index_notation;

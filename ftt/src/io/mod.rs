@@ -13,6 +13,7 @@
 
 mod atomic;
 mod duplicates;
+mod fcidump;
 mod format;
 mod matrix_market;
 mod members;
@@ -32,6 +33,7 @@ use std::path::Path;
 use flate2::Compression;
 use flate2::write::GzEncoder;
 
+pub use fcidump::Fcidump;
 pub use format::Format;
 
 pub use reader::{Header, Info, Reader};

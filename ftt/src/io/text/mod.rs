@@ -4,8 +4,9 @@ mod columns;
 mod encoding;
 pub mod fields;
 mod lines;
-mod spelling;
+pub mod spelling;
 mod table;
+pub mod whole;
 pub mod write;
 
 pub use columns::{Columns, Mirror, Survey};
