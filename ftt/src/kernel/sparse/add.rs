@@ -3,14 +3,16 @@
 //! Both are cut at the same keys, so that each task merges in the cache and the result comes out in order. It costs
 //! one pass over both. Keys of more than a word are sorted anew instead.
 
+use std::ops::Range;
+
 use crate::base::axes::PerAxis;
 use crate::base::budget::Mark;
 use crate::base::choices::{Choice, note};
 use crate::base::scratch::{self, Recycled, scratch};
 use crate::base::{memory, trace};
 use crate::index::pattern::assemble::{Job, Worker, assemble};
-use crate::index::pattern::natural_split;
 use crate::index::pattern::projection::{KeySource, Projection, common_cuts, wide_keys};
+use crate::index::pattern::{Layout, natural_split};
 use crate::index::well_order::bucket::split_keys;
 use crate::index::well_order::known::Order;
 use crate::index::well_order::merge::merge;
@@ -43,24 +45,43 @@ fn merged<'a, T: Scalar>(left: Sparse<'a, T>, right: Sparse<'a, T>) -> Result<Sp
         return add_wide(&left, &right, &axes, split);
     }
     note(Choice::AddByMerging);
-    let keys = [&left, &right].map(|term| Projection::packed(term.layout(), &axes));
-    let cuts = common_cuts(&keys, [left.len(), right.len()])?;
-    let (order, entries) = (Order::unknown(shape, split), left.len() + right.len());
-    let job = Job::unreported(cuts.len() - 1, entries, order.row_space);
-    let (keys, cuts, values) = (&keys, &cuts, [&*left.values, &*right.values]);
-    let sum = assemble(&job, &|| -> Worker<'_, T> {
+    let stored = [&*left.values, &*right.values];
+    by_common_keys([left.layout(), right.layout()], &|[left, right], keys, values| {
+        merge((left.0, &stored[0][left.1]), (right.0, &stored[1][right.1]), keys, values)
+    })
+}
+
+/// Given the keys and the numbers of some entries of two tensors, it writes those of the result and counts them.
+pub type Merge<'a, V> =
+    dyn Fn([(&[u64], Range<usize>); 2], &mut [u64], &mut [V]) -> usize + Sync + 'a;
+
+/// The tensor that `merge` makes of two with one narrow shape, not both empty.
+#[inline(never)]
+pub fn by_common_keys<V: Scalar>(
+    layouts: [Layout<'_>; 2],
+    merge: &Merge<'_, V>,
+) -> Result<Sparse<'static, V>> {
+    let (shape, lens) = (layouts[0].shape, layouts.map(|layout| layout.pattern.len()));
+    let (axes, split): (PerAxis, _) = ((0..shape.len()).collect(), natural_split(shape));
+    let keys = &layouts.map(|layout| Projection::packed(layout, &axes));
+    let (cuts, order) = (&common_cuts(keys, lens)?, Order::unknown(shape, split));
+    let job = Job::unreported(cuts.len() - 1, lens[0] + lens[1], order.row_space);
+    let result = assemble(&job, &|| -> Worker<'_, V> {
         let mut scratch = Recycled::<Scratch>::default();
         Box::new(move |task, run| {
             let Scratch { left_keys, right_keys, merged } = &mut *scratch;
             let [a, b] = [0, 1].map(|side| cuts[task][side]..cuts[task + 1][side]);
-            scratch::pad_to(merged, a.len() + b.len())?;
-            let left = (keys[0].keys(a.clone(), left_keys)?, &values[0][a]);
-            let right = (keys[1].keys(b.clone(), right_keys)?, &values[1][b]);
-            run.len = merge(left, right, merged, run.room(left.0.len() + right.0.len())?.1);
+            let most = a.len() + b.len();
+            scratch::pad_to(merged, most)?;
+            let sides = [
+                (keys[0].keys(a.clone(), left_keys)?, a),
+                (keys[1].keys(b.clone(), right_keys)?, b),
+            ];
+            run.len = merge(sides, merged, run.room(most)?.1);
             split_keys(&merged[..run.len], order.column_bits, &mut run.columns, &mut run.rows)
         })
     })?;
-    Ok(Sparse::owned(shape, split, sum))
+    Ok(Sparse::owned(shape, split, result))
 }
 
 /// The sum of many tensors. Those of like size are added first, as in a merge sort.

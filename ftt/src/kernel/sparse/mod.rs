@@ -17,7 +17,7 @@ mod rows;
 mod schedule;
 mod semi_join;
 
-pub use add::{Sum, add};
+pub use add::{Sum, add, by_common_keys};
 pub use many_way::multiply_many;
 pub use semi_join::masked;
 
