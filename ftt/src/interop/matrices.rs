@@ -17,10 +17,7 @@ pub fn compressed<T: crate::Scalar, O, I>(
     offset: impl Fn(usize) -> Option<O>,
     index: impl Fn(usize) -> Option<I>,
 ) -> Result<(Vec<O>, Vec<I>, Vec<T>)> {
-    use crate::Tensor;
-    use crate::base::memory;
-
-    let ([rows, columns], len) = (extents(matrix.shape())?, matrix.nnz());
+    let ([rows, columns], len) = (extents(matrix.shape())?, matrix.values().len());
     if offset(len.max(rows)).is_none() || index(rows.max(columns)).is_none() {
         return Err(error!(
             TooLarge,
@@ -28,14 +25,5 @@ pub fn compressed<T: crate::Scalar, O, I>(
             matrix.shape()
         ));
     }
-    let fitting = "no larger than the one that was checked";
-    let mut offsets = memory::with_capacity(rows.saturating_add(1))?;
-    let (mut indices, mut values) = (memory::with_capacity(len)?, memory::with_capacity(len)?);
-    for (at, value) in matrix.entries() {
-        offsets.resize_with(at[0] + 1, || offset(values.len()).expect(fitting));
-        indices.push(index(at[1]).expect(fitting));
-        values.push(value);
-    }
-    offsets.resize_with(rows + 1, || offset(len).expect(fitting));
-    Ok((offsets, indices, values))
+    crate::tensor::arrays::Arrays::of(matrix.as_kernel(), [0, 1])?.converted(offset, index)
 }

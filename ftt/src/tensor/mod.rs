@@ -1,6 +1,7 @@
 //! The `Tensor` trait, and the storages that implement it.
 
 mod any;
+pub(crate) mod arrays;
 pub(crate) mod blocks;
 mod builder;
 mod compressed;

@@ -1,6 +1,8 @@
 //! The owned sparse tensor.
 
 use std::fmt::Display;
+use std::ops::{Deref, DerefMut};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use num_complex::ComplexFloat;
 use num_traits::One;
@@ -8,11 +10,12 @@ use num_traits::One;
 use super::compressed::{Compressed, Major};
 use super::{Tensor, TensorView, storage};
 use crate::base::axes::{PerAxis, advance, volume};
-use crate::error::error;
+use crate::error::{error, or_panic};
 use crate::index::collector::Collector;
 use crate::index::pattern::memo::Memo;
 use crate::index::pattern::{Layout, Pattern, natural_split};
 use crate::kernel::unary::regroup::permute;
+use crate::kernel::unary::select::without_zeros;
 use crate::kernel::unary::{convert, prepared};
 use crate::kernel::{HeldPattern, Operand, Sparse, Values};
 use crate::{Result, Scalar, Shape};
@@ -47,11 +50,21 @@ impl<T> SparseTensor<T> {
         &self.shape
     }
 
+    /// The stored values, in the order of [`entries`](Tensor::entries).
+    #[inline]
+    pub fn values(&self) -> &[T] {
+        &self.values
+    }
+
     #[inline]
     pub(crate) fn as_kernel(&self) -> Sparse<'_, T> {
         let (pattern, values) =
             (HeldPattern::Borrowed(&self.pattern), Values::Borrowed(&self.values));
         Sparse { shape: PerAxis::from_slice(&self.shape), split: self.split, pattern, values }
+    }
+
+    pub(crate) fn bytes(&self) -> usize {
+        self.pattern.bytes() + crate::base::memory::bytes_of(&self.values)
     }
 
     pub(crate) fn shrink_to_fit(&mut self) {
@@ -89,7 +102,7 @@ impl<T: Scalar> SparseTensor<T> {
     /// tensors finds its own pattern only once, and counts as prepared within a network. All that is kept until the
     /// tensor is dropped: about a copy of it for each order, and the pattern of each product.
     ///
-    /// The tensor stays prepared as a [`Destination`](crate::Destination) and under `*=` and `/=`. If its entries then
+    /// The tensor stays prepared as a [`Destination`](crate::Destination) and when its values change in place. If its entries then
     /// lie where they did, it forgets only their values. A clone is not prepared, and a call with a memory limit
     /// remembers nothing.
     ///
@@ -126,6 +139,32 @@ impl<T: Scalar> SparseTensor<T> {
                 (&old.shape, old.split, &old.pattern) == (&self.shape, self.split, &self.pattern);
             self.adopt(if is_same { memo } else { Memo::fresh(None) });
         }
+    }
+
+    /// The stored values, to change. Those that are zero when the result is dropped lose their entries.
+    ///
+    /// ```
+    /// let mut a = ftt::SparseTensor::from_entries([4], [([1], 2.0), ([3], 5.0)])?;
+    /// a.values_mut().iter_mut().for_each(|value| *value -= 2.0);
+    /// assert_eq!(a.values(), [3.0]);
+    /// # Ok::<(), ftt::Error>(())
+    /// ```
+    ///
+    /// # Panics
+    ///
+    /// Dropping the result panics if there is no memory to list the rows that are left.
+    pub fn values_mut(&mut self) -> impl DerefMut<Target = [T]> {
+        Changing::new(self)
+    }
+
+    /// Lets `change` set the values, and drops those that are zero then.
+    pub(crate) fn change_values(
+        &mut self,
+        change: impl FnOnce(Layout<'_>, &mut [T]) -> Result<()>,
+    ) -> Result<()> {
+        let mut changing = Changing::new(self);
+        let Self { shape, split, pattern, values } = changing.tensor.as_mut().expect("just taken");
+        change(Layout { shape, split: *split, pattern }, values).and(changing.finish())
     }
 
     /// The tensor with no entries.
@@ -309,6 +348,55 @@ impl<T: Scalar> SparseTensor<T> {
         // Refused at once, rather than after the entries have filled all memory.
         crate::base::memory::with_capacity::<(u64, T)>(size)?;
         Self::from_entries([size, size], (0..size).map(|n| ([n, n], T::one())))
+    }
+}
+
+/// A tensor that may hold zeros. Its place is empty meanwhile, so not even a leak can show them.
+struct Changing<'a, T: Scalar> {
+    place: &'a mut SparseTensor<T>,
+    tensor: Option<SparseTensor<T>>,
+}
+
+impl<'a, T: Scalar> Changing<'a, T> {
+    fn new(place: &'a mut SparseTensor<T>) -> Self {
+        let empty = SparseTensor::zeros(&place.shape);
+        Self { tensor: Some(std::mem::replace(place, empty)), place }
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        let Some(mut tensor) = self.tensor.take() else { return Ok(()) };
+        let (memo, len) = (tensor.pattern.remembered.0.take(), tensor.values.len());
+        *self.place = SparseTensor::from_kernel(without_zeros(tensor.into_kernel())?)?;
+        if let Some(memo) = memo {
+            self.place.adopt(if self.place.values.len() == len { memo } else { Memo::fresh(None) });
+        }
+        Ok(())
+    }
+}
+
+impl<T: Scalar> Deref for Changing<'_, T> {
+    type Target = [T];
+
+    #[inline]
+    fn deref(&self) -> &[T] {
+        self.tensor.as_ref().map_or(&[], SparseTensor::values)
+    }
+}
+
+impl<T: Scalar> DerefMut for Changing<'_, T> {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut [T] {
+        self.tensor.as_mut().map_or(&mut [], |tensor| &mut tensor.values)
+    }
+}
+
+impl<T: Scalar> Drop for Changing<'_, T> {
+    fn drop(&mut self) {
+        // A scalar that has panicked may do so again, which would abort.
+        match std::thread::panicking() {
+            true => drop(catch_unwind(AssertUnwindSafe(|| self.finish()))),
+            false => or_panic(self.finish()),
+        }
     }
 }
 
