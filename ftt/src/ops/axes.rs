@@ -8,22 +8,8 @@ use crate::kernel::loop_nest::Axis;
 use crate::kernel::unary::convert::{dense_zeros, into_dense, into_sparse};
 use crate::kernel::unary::translate;
 use crate::kernel::{Operand, Prior, Sparse, dense, sparse};
+use crate::tensor::cut::{check_coord, extent_of, range_along};
 use crate::{AnyTensor, DenseTensor, Result, Scalar, SparseTensor, Tensor, TensorView};
-
-fn extent_of(shape: &[usize], axis: usize) -> Result<usize> {
-    shape.get(axis).copied().ok_or_else(|| {
-        error!(Index, "there is no axis {axis} in the shape {shape:?}; axes count from 0")
-    })
-}
-
-fn check_coord(shape: &[usize], axis: usize, coord: usize) -> Result<()> {
-    match extent_of(shape, axis)? {
-        extent if coord < extent => Ok(()),
-        extent => {
-            Err(error!(Index, "axis {axis} has extent {extent}, so it has no coordinate {coord}"))
-        }
-    }
-}
 
 fn sliced<'a, T: Scalar>(
     tensor: &'a TensorView<'_, T>,
@@ -42,22 +28,9 @@ fn sliced<'a, T: Scalar>(
 pub fn slice<T: Scalar>(
     tensor: &TensorView<'_, T>,
     axis: usize,
-    (start, end): (Bound<usize>, Bound<usize>),
+    bounds: (Bound<usize>, Bound<usize>),
 ) -> Result<AnyTensor<T>> {
-    let extent = extent_of(tensor.shape(), axis)? as u128;
-    let place = |bound, [included, excluded, unbounded]: [u128; 3]| match bound {
-        Bound::Included(coord) => coord as u128 + included,
-        Bound::Excluded(coord) => coord as u128 + excluded,
-        Bound::Unbounded => unbounded,
-    };
-    let (start, end) = (place(start, [0, 1, 0]), place(end, [1, 0, extent]));
-    if start > end || end > extent {
-        return Err(error!(
-            Index,
-            "axis {axis} has extent {extent}, so it has no range {start}..{end}"
-        ));
-    }
-    AnyTensor::from_kernel(sliced(tensor, axis, start as usize..end as usize)?)
+    AnyTensor::from_kernel(sliced(tensor, axis, range_along(tensor.shape(), axis, bounds)?)?)
 }
 
 pub fn remove<T: Scalar>(

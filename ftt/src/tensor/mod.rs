@@ -5,6 +5,7 @@ pub(crate) mod arrays;
 pub(crate) mod blocks;
 mod builder;
 mod compressed;
+pub(crate) mod cut;
 mod dense;
 mod display;
 mod entries;
