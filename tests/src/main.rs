@@ -30,6 +30,7 @@ mod scalars;
 mod stored;
 mod support;
 mod symmetric;
+mod tables;
 mod tensors;
 mod text_files;
 mod threads;

@@ -1,4 +1,5 @@
-//! Reading and writing tensors: Matrix Market, FROSTT `.tns`, and NumPy's `.npy` and `.npz`.
+//! Reading and writing tensors: Matrix Market, FROSTT `.tns`, and NumPy's `.npy` and `.npz`. A [`Table`] has labels
+//! for coordinates, and an [`Fcidump`] holds molecular integrals.
 //!
 //! ```no_run
 //! use ftt::einsum;
@@ -22,6 +23,7 @@ mod npz;
 pub(crate) mod part;
 mod reader;
 mod scalar;
+mod tables;
 mod text;
 mod tns;
 mod unpack;
@@ -35,9 +37,9 @@ use flate2::write::GzEncoder;
 
 pub use fcidump::Fcidump;
 pub use format::Format;
-
 pub use reader::{Header, Info, Reader};
 pub use scalar::{FileScalar, ScalarKind};
+pub use tables::{Column, Labeled, Labels, Table};
 
 use crate::error::error;
 use crate::{AnyTensor, Error, Result, Tensor, TensorView};
@@ -91,12 +93,17 @@ pub fn write<X: Tensor<Scalar: FileScalar> + ?Sized>(
             "{name}: unknown format; the name must end in .mtx, .ttx, .tns, .npy or .npz"
         )
     })?;
+    write_file(path, gzipped, &|output| write_view(output, format, &view))
+}
+
+fn write_file(path: &Path, gzipped: bool, fill: &dyn Fn(Output<'_>) -> Result<()>) -> Result<()> {
+    let name = &path.display().to_string();
     atomic::replace(path, &mut |file| {
         if !gzipped {
-            return write_view(Output { stream: file, name }, format, &view);
+            return fill(Output { stream: file, name });
         }
         let mut encoder = GzEncoder::new(file, Compression::fast());
-        write_view(Output { stream: &mut encoder, name }, format, &view)?;
+        fill(Output { stream: &mut encoder, name })?;
         encoder.try_finish().map_err(|error| Error::io(name, error))
     })
 }
