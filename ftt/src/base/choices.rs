@@ -178,11 +178,37 @@ choices! {
     FactorAsOperand,
     FactorInOperand,
     PartOfSeveralTerms,
+    DestinationPermuted,
+    DestinationInParts,
+    DestinationFromCopy,
+    MaskAsOperand,
+    MaskAfterwards,
+    GradientSampled,
+    GradientUnsampled,
+    GradientRepeated,
+    OperatorOnCells,
+    OperatorOnPanels,
+
+    // Entry by entry.
+    PartnerSideBySide,
+    PartnerWithSameCuts,
+    PartnerStrided,
+    PartnerSpread,
+    PartnerMerged,
+    PartnerGalloped,
+    PartnerSearched,
+    UnionOfBlocks,
+    UnionByMerging,
+    UnionWide,
+    FoldInParts,
+    FoldScattered,
+    FoldByRows,
 
     // Sums in parentheses.
     SumFormed,
     SumBroadcast,
     SumMultipliedOut,
+    ValueSampled,
 
     // Long sums.
     LongSumOfValues,

@@ -1,12 +1,13 @@
 //! The arithmetic: one step on one or two operands, in any mix of storages.
 //!
-//! `dense`, `unary`, `sparse`, `mixed` and `blocks` decide how a step runs and divide it into tasks; each imports only
+//! `dense`, `unary`, `sparse`, `mixed`, `blocks` and `entrywise` decide how a step runs and divide it into tasks; each imports only
 //! from those before it. The loops that the tasks spend their time in are in `inner`, compiled once for each
 //! instruction set.
 
 pub mod blocks;
 mod cells;
 pub mod dense;
+pub mod entrywise;
 mod inner;
 pub mod loop_nest;
 pub mod mixed;
@@ -14,6 +15,7 @@ pub mod operand;
 pub mod parts;
 pub mod sparse;
 mod spill;
+pub mod strided;
 pub mod unary;
 
 pub use cells::Cells;

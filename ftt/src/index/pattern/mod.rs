@@ -34,7 +34,7 @@ pub enum Rows {
 
 impl Rows {
     /// The list of the rows with these ascending numbers.
-    fn select(&self, rows: Vec<u64>) -> Result<Self> {
+    pub fn select(&self, rows: Vec<u64>) -> Result<Self> {
         Ok(Self::Listed(match self {
             Self::All => Keys::narrow(rows),
             Self::Listed(keys) => keys.select(rows.iter().map(|&row| row as usize))?,

@@ -5,6 +5,7 @@
 //! it can in place.
 
 mod boxes;
+pub mod in_place;
 mod lines;
 pub mod loops;
 mod packed;

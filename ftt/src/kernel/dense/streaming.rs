@@ -51,7 +51,7 @@ pub fn copy<T: Scalar>(
 }
 
 /// Whether each of the loops, which are in the output's order, steps over all that the later reach.
-fn is_one_to_one(axes: &[Axis]) -> bool {
+pub(super) fn is_one_to_one(axes: &[Axis]) -> bool {
     let reach = |reach: usize, axis: &Axis| {
         (axis.step(OUT) > reach).then(|| reach + axis.step(OUT) * (axis.extent - 1))
     };
