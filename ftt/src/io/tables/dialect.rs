@@ -155,8 +155,12 @@ impl Dialect {
         let least = places.iter().max().map_or(1, |last| last.saturating_add(1));
         let row = |delimiter: u8| first_record(&text.bytes[first_row..], delimiter);
         // Blanks within a single column divide nothing.
-        let divides =
-            |&&own: &&u8| row(own).0.len() >= least.max(2) && (own != BLANKS || least > 1);
+        let unquoted = outside_quotes(&text.bytes[first_row..]);
+        let divides = |&&own: &&u8| {
+            (own == BLANKS || unquoted.contains(&own))
+                && row(own).0.len() >= least.max(2)
+                && (own != BLANKS || least > 1)
+        };
         let delimiter = *delimiters.iter().find(divides).unwrap_or(if let [only] = delimiters {
             only
         } else {
