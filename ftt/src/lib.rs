@@ -72,8 +72,8 @@ pub use scalar::Scalar;
 pub use tensor::storage;
 pub use tensor::storage::Storage;
 pub use tensor::{
-    AnyTensor, BlockSparseTensor, Coords, DenseTensor, FromTensor, Shape, SparseBuilder,
-    SparseTensor, SymmetricTensor, Symmetry, Tensor, TensorView,
+    AnyTensor, BlockSparseTensor, Coords, Cut, DenseTensor, DenseView, DenseViewMut, FromTensor,
+    Shape, SparseBuilder, SparseTensor, SymmetricTensor, Symmetry, Tensor, TensorView,
 };
 /// The crates whose types and traits a [`Scalar`](trait@Scalar) is stated in.
 pub use {num_complex, num_traits};

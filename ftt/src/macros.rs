@@ -138,6 +138,26 @@ macro_rules! try_tensor {
     };
 }
 
+/// A list of [`Cut`](crate::Cut)s, one for each axis, for [`DenseTensor::part`](crate::DenseTensor::part).
+///
+/// Each is a coordinate, a range, or a range with a step after a semicolon. NumPy's `a[1:3, 0, ::2, ::-1]` is
+/// `a.part(cuts![1..3, 0, ..;2, ..;-1])`.
+#[macro_export]
+macro_rules! cuts {
+    (@one $cut:expr) => {
+        <$crate::Cut as ::core::convert::From<_>>::from($cut)
+    };
+    (@one $range:expr; $step:expr) => {
+        $crate::Cut::stepped($range, $step)
+    };
+    () => {
+        [$crate::cuts!(@one ..); 0]
+    };
+    ($($cut:expr $(; $step:expr)?),+ $(,)?) => {
+        [$($crate::cuts!(@one $cut $(; $step)?)),+]
+    };
+}
+
 /// Compiles the contractions of some scalar types in this crate, for all crates that use it.
 ///
 /// Generic code is compiled where its types become known, with that crate's optimization and anew in each of its

@@ -1,18 +1,20 @@
 //! One call, from its operands to a new tensor or into a destination.
 
-use ftt_plan::Expression;
+use std::borrow::Cow;
+
+use ftt_plan::{Expression, Term};
 
 use super::bind::{Bound, Output};
-use super::destination::Destination;
 use super::destination::sealed::Place;
+use super::destination::{Destination, refuse_symmetric};
 use super::network::Planner;
 use super::settings::Settings;
 use super::step::output::{StepOutput, StepResult, run_step};
-use super::step::{direct, tiny};
+use super::step::{direct, strided, tiny};
 use super::structured::part::{Goal, Outcome, Stored};
 use super::structured::{Steps, Structures};
 use crate::base::axes::{PerAxis, volume};
-use crate::base::budget::{self, Budget};
+use crate::base::budget::{self, Mark};
 use crate::base::memory;
 use crate::base::progress::Progress;
 use crate::base::trace::{self, Span};
@@ -20,12 +22,12 @@ use crate::error::error;
 use crate::kernel::dense::loops::Loops;
 use crate::kernel::dense::multiply_loops;
 use crate::kernel::unary::convert::dense_zeros;
-use crate::kernel::{Cells, Prior, Sparse, sparse};
+use crate::kernel::{Cells, Labeled, Prior, Sparse, sparse};
 use crate::scalar::accumulate;
 use crate::tensor::storage::Kind;
 use crate::{
-    AnyTensor, BlockSparseTensor, DenseTensor, Error, Order, Result, Scalar, SparseTensor, Tensor,
-    TensorView,
+    AnyTensor, BlockSparseTensor, DenseTensor, DenseViewMut, Error, Order, Result, Scalar,
+    SparseTensor, Tensor, TensorView,
 };
 
 /// A call of a macro or of an [`Einsum`](crate::Einsum).
@@ -61,8 +63,9 @@ impl<'a, T: Scalar> Call<'a, T> {
     #[inline(never)]
     pub(crate) fn evaluate(&self, storage: Kind) -> Result<AnyTensor<T>> {
         let _span = self.span();
-        let _entered = Budget::new(self.settings.memory_limit).enter();
-        self.evaluate_as(storage)
+        let _entered = self.settings.budget().enter();
+        let mark = Mark::now();
+        self.evaluate_as(storage).inspect(|result| mark.settle(|| result.bytes()))
     }
 
     fn evaluate_as(&self, storage: Kind) -> Result<AnyTensor<T>> {
@@ -74,25 +77,37 @@ impl<'a, T: Scalar> Call<'a, T> {
             multiply_loops(&mut loops, [0; 3], inputs, &mut cells, prior, Progress::NONE)?;
             return Ok(DenseTensor::from_parts(&shape, cells).into());
         }
-        let (mut bound, output) = Bound::new(self.expression, self.operands)?;
+        let (bound, output) = Bound::new(self.expression, self.operands)?;
+        self.finish(bound, &output, storage)
+    }
+
+    fn finish(
+        &self,
+        mut bound: Bound<'a, T>,
+        output: &Output,
+        storage: Kind,
+    ) -> Result<AnyTensor<T>> {
         match bound.kind(storage) {
             Kind::Sparse => {
-                return Ok(SparseTensor::from_kernel(self.to_sparse(bound, &output)?)?.into());
+                return Ok(SparseTensor::from_kernel(self.to_sparse(bound, output)?)?.into());
             }
             Kind::Blocks if bound.kind(Kind::Any) == Kind::Blocks => {
                 let charges = bound.structured.as_mut().and_then(|own| own.charges.take());
                 let result = self.meet(bound, Goal::Blocks(&output.distinct, Progress::NONE))?;
                 let blocks = result.expect("blocks are returned").into_blocks();
-                return self.structures().finished(blocks, &output, charges).map(Into::into);
+                return self.structures().finished(blocks, output, charges).map(Into::into);
             }
             Kind::Blocks => {
-                return self.structures().one_block(&self.evaluate_as(Kind::Any)?).map(Into::into);
+                return self
+                    .structures()
+                    .one_block(&self.finish(bound, output, Kind::Any)?)
+                    .map(Into::into);
             }
             Kind::Dense | Kind::Any => {}
         }
 
         let (mut cells, prior) = result_cells(&output.shape)?;
-        self.write(bound, &output, &mut cells, prior)?;
+        self.write(bound, output, &mut cells, prior)?;
         Ok(DenseTensor::from_parts(&output.shape, cells).into())
     }
 
@@ -172,6 +187,9 @@ impl<'a, T: Scalar> Call<'a, T> {
 
     #[inline(never)]
     pub(crate) fn evaluate_at(&self, place: &mut Place<'_, T>, prior: Prior) -> Result<()> {
+        if self.settings.memory_limit.is_some() {
+            return self.evaluate_apart(place, prior);
+        }
         let _span = self.span();
         // A scalar may call this in the midst of another call.
         let _suspended = budget::suspend();
@@ -194,12 +212,21 @@ impl<'a, T: Scalar> Call<'a, T> {
                 return destination
                     .take_in(&self.evaluate(Kind::Any)?.view(), prior == Prior::Addend);
             }
-            Place::Symmetric(_) => {
-                return Err(error!(
-                    Value,
-                    "a symmetric tensor cannot be a destination; convert it with `into_sparse`"
-                ));
+            Place::Strided(destination) => {
+                let (bound, output) = self.bound_for(DenseViewMut::shape(destination))?;
+                let is_divisible =
+                    self.planner.is_none() && bound.structured.is_none() && !bound.is_empty();
+                let nodes = is_divisible.then(|| bound.nodes.clone());
+                let run = |output: StepOutput<'_, T>| self.run(bound, output).map(drop);
+                return strided::write(
+                    destination.as_kernel_mut(),
+                    &output,
+                    prior,
+                    nodes.as_deref(),
+                    run,
+                );
             }
+            Place::Symmetric(_) => return Err(refuse_symmetric()),
             Place::Sparse(destination) => {
                 let (bound, output) = self.bound_for(SparseTensor::shape(destination))?;
                 let mut result = self.to_sparse(bound, &output)?;
@@ -221,6 +248,16 @@ impl<'a, T: Scalar> Call<'a, T> {
         }
         let (bound, output) = self.bound_for(shape)?;
         self.write(bound, &output, cells, prior)
+    }
+
+    /// Under a limit, a slice may be given up half written. So the result is finished first.
+    #[cold]
+    fn evaluate_apart(&self, place: &mut Place<'_, T>, prior: Prior) -> Result<()> {
+        self.bound_for(place.shape())?;
+        let _entered = self.settings.budget().enter();
+        let mark = Mark::now();
+        store_within_limit(self.evaluate(place.storage())?, place, prior)
+            .inspect(|()| mark.settle(|| 0))
     }
 
     pub(super) fn bound_for(&self, shape: &[usize]) -> Result<(Bound<'a, T>, Output)> {
@@ -251,6 +288,58 @@ pub fn by_labels<T: Scalar>(
     let expression =
         &Expression::new(&terms, (output, None)).expect("the output's labels are the inputs'");
     Call::new(expression, operands, &Settings::default(), None).evaluate(storage)
+}
+
+/// Any operands that fit together, by labels that are numbers. It costs less than a call with an expression.
+#[inline(never)]
+pub fn of_labeled<T: Scalar>(
+    operands: &[Labeled<&TensorView<'_, T>>],
+    out: &[usize],
+    storage: Kind,
+) -> Result<AnyTensor<T>> {
+    let planner = (operands.len() > 2 || budget::is_limited()).then(Planner::new);
+    let mark = Mark::now();
+    let settings = Settings::default();
+    let call = Call::new(&COPY, &[], &settings, planner);
+    let (bound, output) = Bound::labeled(operands, out)?;
+    let result = call.finish(bound, &output, storage);
+    result.inspect(|result| mark.settle(|| result.bytes()))
+}
+
+static COPY: Expression = {
+    const ALL_AXES: Term = Term { labels: Cow::Borrowed(&[]), ellipsis: Some(0) };
+    Expression { labels: Cow::Borrowed(&[]), inputs: Cow::Borrowed(&[ALL_AXES]), output: ALL_AXES }
+};
+
+/// A result in `storage`, with no copy if it has that.
+pub fn converted<T: Scalar>(result: AnyTensor<T>, storage: Kind) -> Result<AnyTensor<T>> {
+    if storage == Kind::Any || storage == result.view().kind() {
+        return Ok(result);
+    }
+    let settings = Settings { is_part: true, ..Settings::default() };
+    Call::new(&COPY, &[result.view()], &settings, None).evaluate(storage)
+}
+
+/// Adds or writes a finished tensor to a destination.
+pub fn store<T: Scalar>(
+    tensor: impl Tensor<Scalar = T>,
+    place: &mut Place<'_, T>,
+    prior: Prior,
+) -> Result<()> {
+    Call::new(&COPY, &[tensor.view()], &Settings::default(), None).evaluate_at(place, prior)
+}
+
+/// [`store`], unless the limit leaves no room for the new arrays of a sparse or block-sparse destination.
+pub fn store_within_limit<T: Scalar>(
+    tensor: AnyTensor<T>,
+    place: &mut Place<'_, T>,
+    prior: Prior,
+) -> Result<()> {
+    if budget::is_limited() && place.storage() != Kind::Dense {
+        let kept = if prior == Prior::Addend { place.bytes() } else { 0 };
+        budget::check((kept + tensor.bytes()) as f64)?;
+    }
+    store(tensor, place, prior)
 }
 
 /// The cells of a new dense result, and what they hold.

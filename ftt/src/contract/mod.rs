@@ -11,6 +11,7 @@ pub mod call;
 mod common_parts;
 pub mod destination;
 mod einsum;
+pub mod entrywise;
 pub mod formula;
 pub mod network;
 mod plan;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::bind::Bound;
 use super::plan::route::Route;
 use super::reporter::ProgressCallback;
+use crate::base::budget::Budget;
 use crate::{Order, Result, Scalar};
 
 /// How to compute an expression.
@@ -12,16 +13,28 @@ use crate::{Order, Result, Scalar};
 pub struct Settings {
     pub(super) order: Order,
     pub(super) memory_limit: Option<usize>,
+    /// Whether the call is part of a statement, whose limit it shares.
+    pub(super) is_part: bool,
     pub(super) progress: Option<Arc<ProgressCallback>>,
     /// Steps that were planned beforehand.
     pub(super) route: Option<Arc<Route>>,
 }
 
+#[allow(missing_docs)]
 impl Settings {
-    /// All that a macro can set.
     #[inline]
     pub fn new(order: Order) -> Self {
         Self { order, ..Self::default() }
+    }
+
+    #[inline]
+    pub fn limited(self, bytes: usize) -> Self {
+        Self { memory_limit: Some(bytes), ..self }
+    }
+
+    #[inline]
+    pub(super) fn budget(&self) -> Budget {
+        if self.is_part { Budget::current() } else { Budget::new(self.memory_limit) }
     }
 
     pub(super) fn route_for<T: Scalar>(

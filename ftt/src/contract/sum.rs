@@ -58,11 +58,7 @@ impl<T: Scalar> Summand<'_, T> {
 
     fn evaluate(&self, storage: Kind) -> Result<AnyTensor<T>> {
         let product = self.call.evaluate(storage)?;
-        if self.is_plain() {
-            Ok(product)
-        } else {
-            product.map_in_place(&|value| self.scaled(value))
-        }
+        if self.is_plain() { Ok(product) } else { product.into_mapped(&|value| self.scaled(value)) }
     }
 
     fn put(&self, place: &mut Place<'_, T>, prior: Prior) -> Result<()> {

@@ -3,6 +3,7 @@
 //! Each is written once, on views, in terms of the kernels; this file gives them their types.
 
 mod axes;
+mod entrywise;
 mod operators;
 mod products;
 mod values;

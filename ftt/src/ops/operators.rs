@@ -7,17 +7,18 @@ use num_complex::Complex;
 
 use super::products::same_axes;
 use super::{Joined, values};
-use crate::contract::call::by_labels;
+use crate::contract::call::{by_labels, store};
 use crate::contract::destination::sealed::Place;
-use crate::contract::sum;
+use crate::contract::entrywise::map_in_place;
 use crate::error::or_panic;
 use crate::kernel::Prior;
-use crate::kernel::unary::convert::{map_values, store_mapped};
+use crate::kernel::unary::convert::store_mapped;
+use crate::scalar::take;
 use crate::storage::sealed::Sealed;
 use crate::storage::{Kind, Output};
 use crate::{
-    AnyTensor, BlockSparseTensor, DenseTensor, Destination, Result, Scalar, SparseTensor, Tensor,
-    TensorView,
+    AnyTensor, BlockSparseTensor, DenseTensor, Destination, Result, Scalar, SparseTensor, Storage,
+    Tensor, TensorView,
 };
 
 /// How a term enters a sum: by its values where they lie beside the sum's, and otherwise as a whole.
@@ -54,35 +55,21 @@ impl<OfValue, OfView> Sign<OfValue, OfView> {
             return store_mapped(slots, values, Prior::Addend, self.0);
         }
         same_axes(place.shape(), term.shape())?;
-        sum::store(self.1(term), place, Prior::Addend)
+        store(self.1(term), place, Prior::Addend)
     }
 }
 
-/// Maps the values where they are, if no zero need be dropped, and tells whether it has.
+/// Maps the values where they are, unless they have a symmetry.
 #[track_caller]
-fn map_in_place<T: Scalar>(tensor: &mut impl Destination<T>, map: impl Fn(T) -> T + Sync) -> bool {
-    or_panic(tensor.place().values().map(|values| map_values(values, map)).transpose()).is_some()
-}
-
-/// `*tensor = new`, after which a sparse tensor is as prepared as it was.
-fn assign<T: Scalar, X: Destination<T>>(tensor: &mut X, mut new: X) {
-    if let (Place::Sparse(old), Place::Sparse(new)) = (tensor.place(), new.place()) {
-        return old.replace(std::mem::replace(new, SparseTensor::zeros([])));
+fn scale_in_place<X>(tensor: &mut X, scale: impl Fn(X::Scalar) -> X::Scalar + Sync)
+where
+    X: Tensor<Storage: Storage<Tensor<X::Scalar> = X>> + Destination<X::Scalar>,
+{
+    if matches!(tensor.place(), Place::Symmetric(_)) {
+        *tensor = scaled(tensor, scale);
+        return;
     }
-    *tensor = new;
-}
-
-#[track_caller]
-fn mapped<X: Tensor + Destination<X::Scalar> + Into<AnyTensor<X::Scalar>>>(
-    mut tensor: X,
-    map: impl Fn(X::Scalar) -> X::Scalar + Sync,
-) -> Own<X> {
-    let is_done = map_in_place(&mut tensor, &map);
-    X::Storage::unwrap(if is_done {
-        tensor.into()
-    } else {
-        or_panic(tensor.into().map_in_place(&map))
-    })
+    or_panic(map_in_place(&mut tensor.place(), |value| *value = scale(take(value))));
 }
 
 #[track_caller]
@@ -91,7 +78,7 @@ fn scaled<X: Tensor>(tensor: &X, scale: impl Fn(X::Scalar) -> X::Scalar + Sync) 
 }
 
 /// The owned tensor with the storage of `X`.
-type Own<X> = <<X as Tensor>::Storage as crate::Storage>::Tensor<<X as Tensor>::Scalar>;
+type Own<X> = <<X as Tensor>::Storage as Storage>::Tensor<<X as Tensor>::Scalar>;
 
 macro_rules! sums {
     ($name:ident $method:ident $assign:ident $assign_method:ident, for $tensor:ident where [$($bound:tt)*] $sign:expr) => {
@@ -138,8 +125,9 @@ macro_rules! scalings {
             type Output = Self;
 
             #[track_caller]
-            fn $method(self, factor: T) -> Self {
-                mapped(self, |value| $name::<T>::$method(value, factor.clone()))
+            fn $method(mut self, factor: T) -> Self {
+                $assign::<T>::$assign_method(&mut self, factor);
+                self
             }
         }
 
@@ -161,11 +149,7 @@ macro_rules! scalings {
         {
             #[track_caller]
             fn $assign_method(&mut self, factor: T) {
-                let scale = move |value| $name::<T>::$method(value, factor.clone());
-                if !map_in_place::<$value>(self, &scale) {
-                    let new = scaled(self, scale);
-                    assign::<$value, _>(self, new);
-                }
+                scale_in_place(self, move |value| $name::<T>::$method(value, factor.clone()));
             }
         }
     };
@@ -215,8 +199,9 @@ macro_rules! operators {
             type Output = Self;
 
             #[track_caller]
-            fn neg(self) -> Self {
-                mapped(self, T::neg)
+            fn neg(mut self) -> Self {
+                scale_in_place(&mut self, T::neg);
+                self
             }
         }
 

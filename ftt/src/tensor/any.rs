@@ -52,9 +52,19 @@ impl<T: Scalar> AnyTensor<T> {
         }
     }
 
+    /// The memory that a result owns.
+    pub(crate) fn bytes(&self) -> usize {
+        match self {
+            Self::Dense(dense) => size_of_val(dense.as_slice()),
+            Self::Sparse(sparse) => sparse.bytes(),
+            Self::BlockSparse(blocks) => blocks.bytes(),
+            Self::Symmetric(_) => unreachable!("no result has orbits"),
+        }
+    }
+
     /// Replaces each entry's value, by a map that commutes with negation. A sparse tensor loses those
     /// that become zero.
-    pub(crate) fn map_in_place(self, map: &(dyn Fn(T) -> T + Sync)) -> Result<Self> {
+    pub(crate) fn into_mapped(self, map: &(dyn Fn(T) -> T + Sync)) -> Result<Self> {
         match self {
             Self::Dense(mut dense) => {
                 convert::map_values(dense.as_mut_slice(), map).map(|()| dense.into())

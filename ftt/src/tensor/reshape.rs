@@ -106,7 +106,7 @@ impl<T: Scalar> AnyTensor<T> {
     }
 }
 
-fn check_permutation(rank: usize, axes: &[usize]) -> Result<()> {
+pub(crate) fn check_permutation(rank: usize, axes: &[usize]) -> Result<()> {
     if axes.len() == rank && (0..rank).all(|axis| has(axes, axis)) {
         return Ok(());
     }

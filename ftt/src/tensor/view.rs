@@ -9,8 +9,10 @@ use super::storage::Kind;
 use super::structure::{Lent, Structure};
 use super::{BlockSparseTensor, DenseTensor, SparseTensor, SymmetricTensor, Tensor, storage};
 use crate::base::axes::{PerAxis, contains, volume};
+use crate::base::memory;
 use crate::error::error;
 use crate::index::pattern::Layout;
+use crate::kernel::entrywise::partner::Contents;
 use crate::kernel::unary::convert;
 use crate::kernel::unary::regroup::permute;
 use crate::kernel::unary::select::without_zeros;
@@ -232,6 +234,13 @@ impl<'a, T: Scalar> TensorView<'a, T> {
         Self(Source::Sparse(tensor))
     }
 
+    pub(crate) fn of_kernel(operand: Operand<'a, T>) -> Self {
+        match operand {
+            Operand::Dense(dense) => Self(Source::Strided(dense)),
+            Operand::Sparse(sparse) => Self::built(&sparse.shape.clone(), Ok(sparse), false),
+        }
+    }
+
     pub(super) fn of_blocks(tensor: &'a BlockSparseTensor<T>) -> Self {
         Self(Source::Structured(Structure::Blocks {
             tensor: Lent::Borrowed(tensor),
@@ -284,6 +293,27 @@ impl<'a, T: Scalar> TensorView<'a, T> {
             (Operand::Sparse(stored), true) => Ok(Operand::Sparse(permute(stored, &[1, 0])?)),
             (operand, _) => Ok(operand),
         }
+    }
+
+    /// As [`in_own_order`](Self::in_own_order), with blocks as they are.
+    pub(crate) fn contents(&self) -> Result<Contents<'_, T>> {
+        match self.stored_blocks() {
+            Some(tensor) => Ok(Contents::Blocks(tensor.block_map(), tensor.values())),
+            None => self.in_own_order().map(Contents::Plain),
+        }
+    }
+
+    /// A sparse tensor with `value` at each entry of this one, which is not dense.
+    pub(crate) fn filled_with<U: Scalar>(&self, value: U) -> Result<TensorView<'_, U>> {
+        let (operand, reversed) = match self.structure() {
+            Some(structure) => (Operand::Sparse(structure.entries()?), false),
+            None => self.plain_operand()?,
+        };
+        let Operand::Sparse(Sparse { shape, split, pattern, .. }) = operand else {
+            unreachable!("a dense tensor has no pattern")
+        };
+        let values = Values::Owned(memory::repeated(value, pattern.len())?);
+        Ok(TensorView::built(self.shape(), Ok(Sparse { shape, split, pattern, values }), reversed))
     }
 
     pub(crate) fn conjugated(&self) -> Self
@@ -409,6 +439,11 @@ impl<'a, T> TensorView<'a, T> {
     #[inline]
     pub(crate) fn failure(&self) -> Option<&Error> {
         if let Source::Failed { error, .. } = &self.0 { Some(error) } else { None }
+    }
+
+    /// The tensor that holds its blocks, whichever way its axes point.
+    pub(crate) fn stored_blocks(&self) -> Option<&BlockSparseTensor<T>> {
+        if let Structure::Blocks { tensor, .. } = self.structure()? { Some(tensor) } else { None }
     }
 
     /// The tensor, if this is a block-sparse one as it is stored.

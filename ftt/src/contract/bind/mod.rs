@@ -8,7 +8,7 @@ mod charges;
 use ftt_plan::{Expression, Term, counted};
 use smallvec::SmallVec;
 
-use crate::base::axes::{PerAxis, has, picked, place_of};
+use crate::base::axes::{PerAxis, has, picked, place_of, places_of};
 use crate::error::error;
 use crate::kernel::{Labeled, Node, Operand};
 use crate::tensor::Structure;
@@ -41,13 +41,25 @@ impl<'a, T: Scalar> Bound<'a, T> {
         expression: &Expression,
         operands: &'a [TensorView<'a, T>],
     ) -> Result<(Self, Output)> {
+        Self::named(expression, operands, &[])
+    }
+
+    /// Errors call the operands by their `names`, if there are any.
+    pub fn named(
+        expression: &Expression,
+        operands: &'a [TensorView<'a, T>],
+        names: &[&str],
+    ) -> Result<(Self, Output)> {
         if let Some((number, error)) =
             operands.iter().enumerate().find_map(|(n, view)| Some((n, view.failure()?)))
         {
-            return Err(Error::new(error.kind(), format_args!("operand {}: {error}", number + 1)));
+            let name = names
+                .get(number)
+                .map_or_else(|| format!("operand {}", number + 1), |name| format!("`{name}`"));
+            return Err(Error::new(error.kind(), format_args!("{name}: {error}")));
         }
         let shapes: PerAxis<&[usize]> = operands.iter().map(|view| view.shape()).collect();
-        let binder = Binder::new(expression, &shapes)?;
+        let binder = Binder::new(expression, &shapes, names)?;
         let extents = binder.extents()?;
         let mut nodes = SmallVec::new();
         for (number, view) in operands.iter().enumerate() {
@@ -63,6 +75,41 @@ impl<'a, T: Scalar> Bound<'a, T> {
         let has_structure = operands.iter().any(|view| view.structure().is_some());
         let structured =
             has_structure.then(|| binder.structured(operands, &output, &extents)).transpose()?;
+        Ok((Self { nodes, extents, structured, kind }, output))
+    }
+
+    /// Operands that fit together, each with a label for every axis. Their charges are not looked at.
+    pub fn labeled(
+        operands: &[Labeled<&'a TensorView<'a, T>>],
+        out: &[usize],
+    ) -> Result<(Self, Output)> {
+        // Numbered from 0, so that a small step of a large network is quick to plan, and like others.
+        let (mut seen, mut extents, mut nodes) = (PerAxis::new(), Extents::new(), SmallVec::new());
+        let mut structures = SmallVec::<[_; 2]>::new();
+        for Labeled { tensor: view, labels } in operands {
+            let mut labels = labels.clone();
+            for (label, &extent) in labels.iter_mut().zip(TensorView::shape(view)) {
+                *label = place_of(&seen, *label).unwrap_or_else(|| {
+                    seen.push(*label);
+                    extents.push(1);
+                    seen.len() - 1
+                });
+                if extent != 1 {
+                    extents[*label] = extent;
+                }
+            }
+            structures.push(view.structure().map(|structure| Labeled::new(structure, &labels)));
+            let (tensor, reversed) = view.plain_operand()?;
+            if reversed {
+                labels.reverse();
+            }
+            nodes.push(without_unit_axes(Node { tensor, labels }));
+        }
+        let output = Output::new(places_of(&seen, out), &extents);
+        let kind = operands.iter().map(|own| own.tensor.kind()).fold(Kind::Blocks, Kind::min);
+        let has_structure = structures.iter().any(Option::is_some);
+        let structured = has_structure
+            .then(|| Box::new(Structured { operands: structures.into_vec(), charges: None }));
         Ok((Self { nodes, extents, structured, kind }, output))
     }
 
@@ -83,6 +130,31 @@ impl<'a, T: Scalar> Bound<'a, T> {
         };
         has(&self.extents, 0) || self.nodes.iter().enumerate().any(is_empty)
     }
+}
+
+impl Output {
+    fn new(labels: PerAxis, extents: &[usize]) -> Self {
+        let is_new =
+            |axis: usize| extents[labels[axis]] != 1 && !has(&labels[..axis], labels[axis]);
+        let distinct =
+            (0..labels.len()).filter(|&axis| is_new(axis)).map(|axis| labels[axis]).collect();
+        Self { shape: picked(extents, &labels), labels, distinct }
+    }
+}
+
+/// The label of every axis of each operand, as [`Bound::new`] numbers them.
+pub fn labels_of_operands<T>(
+    expression: &Expression,
+    operands: &[TensorView<'_, T>],
+) -> Result<Vec<PerAxis>> {
+    let shapes: PerAxis<&[usize]> = operands.iter().map(|view| view.shape()).collect();
+    let binder = Binder::new(expression, &shapes, &[])?;
+    Ok(expression
+        .inputs
+        .iter()
+        .zip(&shapes)
+        .map(|(term, shape)| binder.labels(term, shape.len()))
+        .collect())
 }
 
 pub fn without_unit_axes<T>(mut node: Node<'_, T>) -> Node<'_, T> {
@@ -107,12 +179,17 @@ pub fn without_unit_axes<T>(mut node: Node<'_, T>) -> Node<'_, T> {
 struct Binder<'a> {
     expression: &'a Expression,
     shapes: &'a [&'a [usize]],
+    names: &'a [&'a str],
     /// The most axes under any one ellipsis.
     broadcast: usize,
 }
 
 impl<'a> Binder<'a> {
-    fn new(expression: &'a Expression, shapes: &'a [&'a [usize]]) -> Result<Self> {
+    fn new(
+        expression: &'a Expression,
+        shapes: &'a [&'a [usize]],
+        names: &'a [&'a str],
+    ) -> Result<Self> {
         if shapes.len() != expression.inputs.len() {
             let (wanted, given) = (
                 counted(expression.inputs.len(), "operand", "operands"),
@@ -120,7 +197,7 @@ impl<'a> Binder<'a> {
             );
             return Err(error!(Notation, "the expression describes {wanted}, but {given} given"));
         }
-        let mut binder = Self { expression, shapes, broadcast: 0 };
+        let mut binder = Self { expression, shapes, names, broadcast: 0 };
         for (number, (term, shape)) in expression.inputs.iter().zip(shapes).enumerate() {
             let unlabelled = shape
                 .len()
@@ -149,6 +226,9 @@ impl<'a> Binder<'a> {
     }
 
     fn describe(&self, operand: usize) -> String {
+        if let Some(name) = self.names.get(operand) {
+            return format!("`{name}`");
+        }
         format!(
             "operand {} (`{}`)",
             operand + 1,
@@ -243,12 +323,7 @@ impl<'a> Binder<'a> {
 
     fn output(&self, extents: &[usize]) -> Output {
         let term = &self.expression.output;
-        let labels = self.labels(term, term.labels.len() + self.broadcast);
-        let is_new =
-            |axis: usize| extents[labels[axis]] != 1 && !has(&labels[..axis], labels[axis]);
-        let distinct =
-            (0..labels.len()).filter(|&axis| is_new(axis)).map(|axis| labels[axis]).collect();
-        Output { shape: picked(extents, &labels), labels, distinct }
+        Output::new(self.labels(term, term.labels.len() + self.broadcast), extents)
     }
 }
 

@@ -4,4 +4,5 @@ pub mod direct;
 pub mod output;
 mod pair;
 pub mod single;
+pub mod strided;
 pub mod tiny;

@@ -99,6 +99,10 @@ impl<T> BlockSparseTensor<T> {
         &self.values
     }
 
+    pub(crate) fn bytes(&self) -> usize {
+        self.block_map.bytes() + memory::bytes_of(&self.values)
+    }
+
     pub(crate) fn values_mut(&mut self) -> &mut [T] {
         &mut self.values
     }
@@ -111,6 +115,11 @@ impl<T> BlockSparseTensor<T> {
     /// The same blocks with other values, as many.
     pub(crate) fn with_values<U>(&self, values: Vec<U>) -> BlockSparseTensor<U> {
         BlockSparseTensor { layout: self.layout.clone(), block_map: self.block_map.clone(), values }
+    }
+
+    /// Its values to change, with their blocks.
+    pub(crate) fn parts_mut(&mut self) -> (&BlockMap, &mut [T]) {
+        (&self.block_map, &mut self.values)
     }
 
     pub(crate) fn reverse_directions(&mut self) {
