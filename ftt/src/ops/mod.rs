@@ -1,11 +1,14 @@
 //! The operations around a contraction, as methods of every owned tensor.
 //!
-//! Each is written once, on views, in terms of the kernels; this file gives them their types.
+//! Each is written once, on views, in terms of the kernels; macros give them their types.
 
 mod axes;
 mod entrywise;
+mod folds;
+mod in_place;
 mod operators;
 mod products;
+mod reductions;
 mod values;
 
 use std::ops::RangeBounds;
@@ -15,7 +18,7 @@ use num_traits::{NumCast, ToPrimitive};
 
 use crate::scalar::Conjugate;
 use crate::storage::sealed::Sealed;
-use crate::storage::{Output, Storage};
+use crate::storage::{Kind, Output, Storage};
 use crate::{AnyTensor, BlockSparseTensor, DenseTensor, Result, Scalar, SparseTensor, Tensor};
 
 /// The storage of a result whose operands have the types `A` and `B`.
@@ -92,7 +95,7 @@ macro_rules! operations {
             ///
             /// If `axes` are not distinct axes of this tensor, or the result cannot be allocated.
             pub fn sum_axes(&self, axes: impl AsRef<[usize]>) -> Result<Self> {
-                products::sum_axes(self.view(), axes.as_ref()).map(<Self as Tensor>::Storage::unwrap)
+                products::sum_axes(self.view(), axes.as_ref(), Kind::Any).map(<Self as Tensor>::Storage::unwrap)
             }
 
             /// The sum over all cells of the conjugate of this tensor times `other`: NumPy's `vdot`.
@@ -216,3 +219,14 @@ macro_rules! reshapings {
     )*};
 }
 reshapings!(DenseTensor, SparseTensor, AnyTensor);
+
+impl<T: Scalar> BlockSparseTensor<T> {
+    /// The tensor whose axis `n` is this one's axis `axes[n]`, with its blocks and charges.
+    ///
+    /// # Errors
+    ///
+    /// If `axes` does not name each axis once, or the result cannot be allocated.
+    pub fn permute(&self, axes: impl AsRef<[usize]>) -> Result<Self> {
+        products::permute(self.view(), axes.as_ref()).map(<Self as Tensor>::Storage::unwrap)
+    }
+}

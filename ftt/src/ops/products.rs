@@ -3,13 +3,15 @@
 use crate::base::axes::{PerAxis, has, picked};
 use crate::base::long_sums::{in_pairs, longest_run};
 use crate::contract::call::by_labels;
+use crate::contract::entrywise::check_same_shape;
 use crate::error::error;
 use crate::scalar::{Conjugate, is};
 use crate::storage::Kind;
+use crate::tensor::check_permutation;
 use crate::{AnyTensor, DenseTensor, Result, Scalar, Tensor, TensorView};
 
 /// The axes of `shape` that are not among `axes`.
-fn other_axes(shape: &[usize], axes: &[usize]) -> Result<PerAxis> {
+pub fn other_axes(shape: &[usize], axes: &[usize]) -> Result<PerAxis> {
     let others: PerAxis = (0..shape.len()).filter(|axis| !has(axes, *axis)).collect();
     if others.len() + axes.len() == shape.len() {
         return Ok(others);
@@ -19,17 +21,22 @@ fn other_axes(shape: &[usize], axes: &[usize]) -> Result<PerAxis> {
 
 /// The labels for two tensors of one shape.
 pub fn same_axes(left: &[usize], right: &[usize]) -> Result<PerAxis> {
-    if left == right {
-        Ok((0..left.len()).collect())
-    } else {
-        Err(error!(Shape, "the shapes {left:?} and {right:?} differ"))
-    }
+    check_same_shape(left, right).map(|()| (0..left.len()).collect())
 }
 
-pub fn sum_axes<T: Scalar>(tensor: TensorView<'_, T>, axes: &[usize]) -> Result<AnyTensor<T>> {
+pub fn sum_axes<T: Scalar>(
+    tensor: TensorView<'_, T>,
+    axes: &[usize],
+    storage: Kind,
+) -> Result<AnyTensor<T>> {
     let (all, kept): (PerAxis, _) =
         ((0..tensor.rank()).collect(), other_axes(tensor.shape(), axes)?);
-    by_labels(&[tensor], &[&all], &kept, Kind::Any)
+    by_labels(&[tensor], &[&all], &kept, storage)
+}
+
+pub fn permute<T: Scalar>(tensor: TensorView<'_, T>, axes: &[usize]) -> Result<AnyTensor<T>> {
+    check_permutation(tensor.rank(), axes)?;
+    by_labels(&[tensor], &[&(0..axes.len()).collect::<PerAxis>()], axes, Kind::Any)
 }
 
 /// The left operand is conjugated.
