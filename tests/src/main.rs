@@ -10,6 +10,7 @@ mod errors;
 mod fcidump;
 mod files;
 mod formats;
+mod gradients;
 mod index_notation;
 #[cfg(feature = "interop")]
 mod interop;

@@ -5,6 +5,7 @@
 //! for `einsum!`; for `einsum` and its `planned` form, which counts `block_sizes`; and for the `sum` and `formula` of
 //! `tensor!`, whose terms may have `common_parts`.
 
+mod assignment;
 mod bind;
 mod block_sizes;
 pub mod call;
@@ -13,6 +14,7 @@ pub mod destination;
 mod einsum;
 pub mod entrywise;
 pub mod formula;
+mod gradients;
 pub mod network;
 mod plan;
 mod planned;
@@ -21,6 +23,7 @@ pub mod settings;
 mod step;
 pub mod structured;
 pub mod sum;
+mod tape;
 
 pub use destination::Destination;
 pub use einsum::Einsum;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use ftt_plan::order::Kernel;
 use ftt_plan::{counted, path};
+use num_traits::One;
 
 use super::bind::Bound;
 use super::block_sizes;
@@ -13,8 +14,9 @@ use super::plan::route::Route;
 use crate::base::axes::PerAxis;
 use crate::base::budget::Bytes;
 use crate::error::error;
+use crate::scalar::Conjugate;
 use crate::tensor::Structure;
-use crate::{AnyTensor, Einsum, Result, Scalar, TensorView, tuning};
+use crate::{AnyTensor, Coords, Einsum, Result, Scalar, Tensor, TensorView, tuning};
 
 /// The steps that [`Einsum::plan`] chose for some operands.
 ///
@@ -105,6 +107,37 @@ impl Plan {
     ///
     /// If the shapes are not those that were planned for, and as for [`Einsum::run`].
     pub fn run<T: Scalar>(&self, operands: &[TensorView<'_, T>]) -> Result<AnyTensor<T>> {
+        self.einsum_for(operands)?.run(operands)
+    }
+
+    /// As [`Einsum::gradients`], by these steps.
+    ///
+    /// # Errors
+    ///
+    /// If the shapes are not those that were planned for, and as there.
+    pub fn gradients<T: Conjugate + One>(
+        &self,
+        operands: &[TensorView<'_, T>],
+        cotangent: &(impl Tensor<Scalar = T> + ?Sized),
+        wanted: impl IntoIterator<Item = usize>,
+    ) -> Result<Vec<AnyTensor<T>>> {
+        self.einsum_for(operands)?.gradients(operands, cotangent, wanted)
+    }
+
+    /// As [`Einsum::best_assignment`], by these steps.
+    ///
+    /// # Errors
+    ///
+    /// If the shapes are not those that were planned for, and as there.
+    pub fn best_assignment<T: Scalar + PartialEq>(
+        &self,
+        operands: &[TensorView<'_, T>],
+        at: impl AsRef<[usize]>,
+    ) -> Result<Option<(T, Vec<Coords>)>> {
+        self.einsum_for(operands)?.best_assignment(operands, at)
+    }
+
+    fn einsum_for<T>(&self, operands: &[TensorView<'_, T>]) -> Result<&Einsum> {
         let shapes = operands.iter().map(TensorView::shape).zip(&self.shapes);
         if let Some((number, (given, planned))) =
             (1..).zip(shapes).find(|(_, (given, planned))| *given != &planned[..])
@@ -115,7 +148,7 @@ impl Plan {
                 &planned[..]
             ));
         }
-        self.einsum.run(operands)
+        Ok(&self.einsum)
     }
 
     /// The order in opt_einsum's format, as [`Order::Path`](crate::Order::Path) takes it. A fused
