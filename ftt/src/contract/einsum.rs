@@ -6,14 +6,16 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 use ftt_plan::Expression;
+use num_traits::One;
 
 use super::Order;
-use super::call::Call;
+use super::call::{Call, converted};
+use super::masked::Mask;
 use super::network::Planner;
 use super::settings::Settings;
 use crate::error::error;
 use crate::tensor::storage::{Kind, Storage};
-use crate::{AnyTensor, Error, ErrorKind, Result, Scalar, TensorView};
+use crate::{AnyTensor, Error, ErrorKind, Result, Scalar, Tensor, TensorView};
 
 /// A parsed, reusable einsum expression, for when [`einsum!`](crate::einsum) cannot know the string.
 ///
@@ -145,8 +147,47 @@ impl Einsum {
     /// view could not be built; if the result is too large to allocate or passes the memory limit;
     /// or if the call is cancelled.
     pub fn run<T: Scalar>(&self, operands: &[TensorView<'_, T>]) -> Result<AnyTensor<T>> {
+        self.call(operands).evaluate(self.storage)
+    }
+
+    /// As [`run`](Self::run), for just the cells at which `mask` is not zero. It does what `mask = m` does in
+    /// [`einsum!`](crate::einsum). The result is sparse unless an [`output`](Self::output) is set.
+    ///
+    /// # Errors
+    ///
+    /// If the mask has another shape than the result, and as for [`run`](Self::run).
+    pub fn run_masked<T: Scalar + One>(
+        &self,
+        operands: &[TensorView<'_, T>],
+        mask: &(impl Tensor + ?Sized),
+    ) -> Result<AnyTensor<T>> {
+        self.with_mask(operands, &Mask { tensor: mask.view(), inside: true })
+    }
+
+    /// As [`run_masked`](Self::run_masked), for the cells at which `mask` is zero: `mask = !m`.
+    ///
+    /// # Errors
+    ///
+    /// As there.
+    pub fn run_masked_out<T: Scalar + One>(
+        &self,
+        operands: &[TensorView<'_, T>],
+        mask: &(impl Tensor + ?Sized),
+    ) -> Result<AnyTensor<T>> {
+        self.with_mask(operands, &Mask { tensor: mask.view(), inside: false })
+    }
+
+    fn with_mask<T: Scalar + One, U: Scalar>(
+        &self,
+        operands: &[TensorView<'_, T>],
+        mask: &Mask<'_, U>,
+    ) -> Result<AnyTensor<T>> {
+        converted(self.call(operands).evaluate_masked(mask)?.into(), self.storage)
+    }
+
+    fn call<'a, T: Scalar>(&'a self, operands: &'a [TensorView<'a, T>]) -> Call<'a, T> {
         let planner = (operands.len() > 2 || self.settings.needs_plan()).then(Planner::new);
-        Call::new(&self.expression, operands, &self.settings, planner).evaluate(self.storage)
+        Call::new(&self.expression, operands, &self.settings, planner)
     }
 }
 

@@ -15,6 +15,7 @@ mod einsum;
 pub mod entrywise;
 pub mod formula;
 mod gradients;
+pub mod masked;
 pub mod network;
 mod plan;
 mod planned;

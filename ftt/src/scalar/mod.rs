@@ -147,6 +147,17 @@ pub(crate) fn is_built_in<T: 'static>() -> bool {
     is_float::<T>() || is::<T, i64>() || is::<T, i32>()
 }
 
+/// Whether `T` is one of the common types whose product is known to commute.
+pub(crate) fn is_known_to_commute<T: 'static>() -> bool {
+    macro_rules! is_over {
+        ($($number:ty),*) => {
+            false $(|| is::<T, $number>() || is::<T, MinPlus<$number>>() || is::<T, MaxPlus<$number>>()
+                || is::<T, MaxTimes<$number>>() || is::<T, LogSumExp<$number>>())*
+        };
+    }
+    is_built_in::<T>() || is::<T, Boolean>() || is_over!(f32, f64, i32, i64, u8, u32, u64, usize)
+}
+
 /// A type's name without the paths of its modules.
 pub(crate) fn name_of<T>() -> String {
     let name = std::any::type_name::<T>().split_inclusive(['<', '>', ' ', ',']);
