@@ -55,7 +55,10 @@ fn parse_arguments(input: ParseStream<'_>) -> Result<(Vec<Expr>, Options)> {
     while !input.is_empty() {
         input.parse::<Token![,]>()?;
         if options::is_next(input) {
-            options.parse_one(input, &["output", "add_to", "write_to", "order"])?;
+            options.parse_one(
+                input,
+                &["output", "add_to", "write_to", "order", "mask", "memory_limit"],
+            )?;
             in_options = true;
         } else if in_options && !input.is_empty() {
             let message = "an operand after an option\nhelp: put all operands first";
@@ -76,13 +79,13 @@ impl Call {
             .enumerate()
             .map(|(n, operand)| emit::local("operand", n, operand.span()))
             .collect();
-        let Views { statements, views, storage } = emit::views(&private, &names);
+        let Views { statements, views, markers } = emit::views(&private, &names);
+        let storage = emit::joined(&private, &markers);
         let structures = names.iter().fold(
             quote!(::core::option::Option::None),
             |earlier, name| quote!(#private::structures_for(#name, #earlier)),
         );
-        let made =
-            emit::call(library, &self.expression, &views, self.options.order.as_ref(), &structures);
+        let made = emit::call(library, &self.expression, &views, &self.options, &structures);
         let call = emit::local("call", 0, Span::call_site());
 
         let mut terms: Vec<_> = names.iter().zip(&*self.expression.inputs).collect();
@@ -100,6 +103,16 @@ impl Call {
         };
 
         let mut checked = check(&terms);
+        let masked = self.options.mask.as_ref().map(|(_, mask, inside)| {
+            let place = Span::mixed_site().located_at(mask.span());
+            let (private, variable) = (emit::private_at(place), emit::local("mask", 0, place));
+            quote_spanned!(place=> match &(#mask) {
+                #variable => {
+                    let tensor = #private::operand((&&&&#private::Probe(#variable)).find_tensor()).0;
+                    #private::masked(&#call, &#private::Mask { tensor, inside: #inside })
+                }
+            })
+        });
         let mut result = match &self.options.result {
             Some((_, ResultOption::Destination(function, destination))) => {
                 let place = Span::mixed_site().located_at(destination.span());
@@ -108,13 +121,32 @@ impl Call {
                 terms.push((&target, &self.expression.output));
                 let all_checked = check(&terms);
                 checked = TokenStream::new();
-                quote_spanned!(place=> match #private::destination(#destination) {
-                    #target => {
-                        #all_checked
-                        #private::#function(&#call, #target)
+                let (adds, result) = (function == "add_to", emit::local("result", 0, place));
+                let (first, last) = match masked {
+                    // It is finished first, so that the destination may be the mask.
+                    Some(masked) => (
+                        quote!(let #result = #masked;),
+                        quote_spanned!(place=> #private::masked_to(#result, #target, #adds)),
+                    ),
+                    None => (
+                        TokenStream::new(),
+                        quote_spanned!(place=> #private::#function(&#call, #target)),
+                    ),
+                };
+                quote_spanned!(place=> {
+                    #first
+                    match #private::destination(#destination) {
+                        #target => {
+                            #all_checked
+                            #last
+                        }
                     }
                 })
             }
+            Some((_, ResultOption::Output(marker))) if masked.is_some() => {
+                quote!(#private::masked_to_tensor(#masked, #library::storage::#marker))
+            }
+            None if masked.is_some() => quote!(#masked),
             Some((_, ResultOption::Output(marker))) => {
                 quote!(#private::to_tensor(&#call, #library::storage::#marker))
             }

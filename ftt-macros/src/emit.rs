@@ -4,7 +4,7 @@ use ftt_plan::{Expression, Term};
 use proc_macro2::{Ident, Span, TokenStream, TokenTree};
 use quote::{ToTokens, format_ident, quote, quote_spanned};
 
-use crate::options::Order;
+use crate::options::{Options, Order};
 
 /// A name that the caller's code can neither see nor shadow, reported at `place`.
 pub fn local(name: &str, number: usize, place: Span) -> Ident {
@@ -53,15 +53,15 @@ fn expression(private: &TokenStream, expression: &Expression) -> TokenStream {
 pub struct Views {
     pub statements: TokenStream,
     pub views: Vec<Ident>,
-    /// An expression for the marker of the result's storage.
-    pub storage: TokenStream,
+    /// Variables with the marker of each one's storage.
+    pub markers: Vec<Ident>,
 }
 
 /// `operands` are variables that hold references, each located at its operand.
 pub fn views(private: &TokenStream, operands: &[Ident]) -> Views {
     let mut statements = import(private);
     statements
-        .extend(quote!(use #private::probes::{Itself as _, Neither as _, Once as _, Twice as _, Wrapped as _};));
+        .extend(quote!(use #private::probes::{Itself as _, Listed as _, Neither as _, Once as _, Twice as _, Wrapped as _};));
     let (mut views, mut storages): (Vec<Ident>, Vec<Ident>) = (Vec::new(), Vec::new());
     for (number, operand) in operands.iter().enumerate() {
         let (place, private) = (operand.span(), private_at(operand.span()));
@@ -70,25 +70,31 @@ pub fn views(private: &TokenStream, operands: &[Ident]) -> Views {
             let #operand = (&&&&#private::Probe(#operand)).find_tensor();
             let (#view, #storage) = #private::operand(#operand);
         });
-        if let (Some(first), Some(earlier)) = (views.first(), storages.last()) {
-            statements.extend(quote_spanned! {place=>
-                let #view = #private::Beside(&#first, #view).same_scalar();
-                let #storage = #private::join(#earlier, #storage);
-            });
+        if let Some(first) = views.first() {
+            statements.extend(
+                quote_spanned!(place=> let #view = #private::Beside(&#first, #view).same_scalar();),
+            );
         }
         views.push(view);
         storages.push(storage);
     }
-    let storage = match &storages[..] {
-        [only] => quote!(#private::join(#only, #only)),
-        all => all.last().map(|last| quote!(#last)).unwrap_or_default(),
-    };
-    Views { statements, views, storage }
+    Views { statements, views, markers: storages }
 }
 
-pub fn settings(library: &TokenTree, order: Option<&Order>) -> TokenStream {
+/// An expression for the marker of the storage that some operands give a result.
+pub fn joined(private: &TokenStream, markers: &[impl ToTokens]) -> TokenStream {
+    match markers {
+        [] => TokenStream::new(),
+        [only] => quote!(#private::join(#only, #only)),
+        [first, later @ ..] => later
+            .iter()
+            .fold(quote!(#first), |earlier, marker| quote!(#private::join(#earlier, #marker))),
+    }
+}
+
+pub fn settings(library: &TokenTree, options: &Options) -> TokenStream {
     let private = quote!(#library::__private);
-    let order = match order {
+    let order = match &options.order {
         None => quote!(Automatic),
         Some(Order::Named(name)) => Ident::new(name, Span::call_site()).into_token_stream(),
         Some(Order::Path(_, path)) => {
@@ -96,7 +102,8 @@ pub fn settings(library: &TokenTree, order: Option<&Order>) -> TokenStream {
             quote!(Path(#private::vec![#(#steps),*]))
         }
     };
-    quote!(#private::Settings::new(#library::Order::#order))
+    let limit = options.memory_limit.iter();
+    quote!(#private::Settings::new(#library::Order::#order) #(.limited(#limit))*)
 }
 
 /// A `Call` of `expression` on `views`.
@@ -104,12 +111,12 @@ pub fn call(
     library: &TokenTree,
     expression: &Expression,
     views: &[impl ToTokens],
-    order: Option<&Order>,
+    options: &Options,
     structures: &TokenStream,
 ) -> TokenStream {
     let private = quote!(#library::__private);
-    let settings = settings(library, order);
-    let planner = if views.len() > 2 {
+    let settings = settings(library, options);
+    let planner = if views.len() > 2 || options.memory_limit.is_some() {
         quote!(#private::planner())
     } else {
         quote!(::core::option::Option::None)

@@ -62,6 +62,9 @@ pub struct Options {
     /// The option that chose the result, and that result.
     pub result: Option<(Ident, ResultOption)>,
     pub order: Option<Order>,
+    pub memory_limit: Option<Expr>,
+    /// The option's name, the tensor, and whether the cells within it are wanted.
+    pub mask: Option<(Ident, Expr, bool)>,
 }
 
 /// Whether an option, rather than an operand, comes next.
@@ -70,14 +73,30 @@ pub fn is_next(input: ParseStream<'_>) -> bool {
 }
 
 impl Options {
-    /// Refuses `output =` on a result with no labels.
+    /// Refuses `output =` and `mask =` on a result with no labels.
     pub fn check_scalar(&self, is_scalar: bool) -> Result<()> {
+        if let Some((name, ..)) = self.mask.as_ref().filter(|_| is_scalar) {
+            let problem = "this result has no labels, so it has no cells to mask";
+            return Err(Error::new(
+                name.span(),
+                format!("{problem}\nhelp: make the mask an operand"),
+            ));
+        }
         let Some((name, ResultOption::Output(_))) = self.result.as_ref().filter(|_| is_scalar)
         else {
             return Ok(());
         };
         let problem = "this result has no labels, so it is a scalar and has no storage to choose";
         Err(Error::new(name.span(), format!("{problem}\nhelp: remove `output`")))
+    }
+
+    fn has(&self, option: &str) -> bool {
+        match option {
+            "order" => self.order.is_some(),
+            "memory_limit" => self.memory_limit.is_some(),
+            "mask" => self.mask.is_some(),
+            _ => false,
+        }
     }
 
     /// Parses one of the options in `known`.
@@ -88,8 +107,20 @@ impl Options {
         }
         input.parse::<Token![=]>()?;
         let result = match name.to_string().as_str() {
-            "order" if self.order.is_some() => {
-                return Err(Error::new(name.span(), "`order` is given twice\nhelp: remove one"));
+            word if self.has(word) => {
+                return Err(Error::new(
+                    name.span(),
+                    format!("`{word}` is given twice\nhelp: remove one"),
+                ));
+            }
+            "memory_limit" => {
+                self.memory_limit = Some(input.parse()?);
+                return Ok(());
+            }
+            "mask" => {
+                let inside = input.parse::<Option<Token![!]>>()?.is_none();
+                self.mask = Some((name, input.parse()?, inside));
+                return Ok(());
             }
             "order" => {
                 self.order = Some(Order::parse(input, &name)?);

@@ -16,8 +16,10 @@
 //! | hold data | [`SparseTensor`], [`DenseTensor`], or [`AnyTensor`] for any storage |
 //! | use conserved charges, or symmetries | [`BlockSparseTensor`], [`SymmetricTensor`] |
 //! | use arrays that you already have | [`TensorView`], or implement [`Tensor`] |
+//! | use a part of a dense tensor, with no copy | [`DenseTensor::part`] and [`cuts!`] |
 //! | contract | [`einsum!`] and [`try_einsum!`], or [`Einsum`] for a run-time string |
 //! | write sums of products, with words as labels | [`tensor!`] and [`try_tensor!`] |
+//! | get gradients, or the best term of a semiring's sum | [`Einsum::gradients`], [`Einsum::best_assignment`] |
 //! | have ranks and axes checked at compile time | [`derive(Tensor)`](macro@Tensor) |
 //! | use a semiring | [`scalar`], or [`derive(Scalar)`](macro@Scalar) |
 //! | see which kernels ran, and for how long | [`trace`] |

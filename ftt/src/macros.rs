@@ -19,7 +19,7 @@
 /// # Ok::<(), ftt::Error>(())
 /// ```
 ///
-/// Operands are any [`Tensor`](crate::Tensor)s with one scalar type. They are borrowed, as `format!`
+/// Operands are any [`Tensor`](crate::Tensor)s with one scalar type, or slices, arrays and `Vec`s. They are borrowed, as `format!`
 /// borrows, and evaluated once, from left to right. The result's type follows the rule in
 /// [`storage`](crate::storage). Options come after the operands:
 ///
@@ -31,6 +31,8 @@
 /// | `order = left_to_right` | Multiplies three or more operands as written. |
 /// | `order = [(1, 2), (0, 1)]` | Follows a path in opt_einsum's format; see [`Order`](crate::Order). |
 /// | `order = thorough` | Searches longer for a good order. |
+/// | `mask = m`, `mask = !m` | Keeps only the cells where the tensor `m` is not zero, or where it is, and spares the work on the others if that pays. The result is sparse by default. |
+/// | `memory_limit = bytes` | As [`Einsum::memory_limit`](crate::Einsum::memory_limit). For a destination, the result is made apart, and counts. |
 ///
 /// Two operands multiply left by right, so scalars need not commute. Three or more may be reordered
 /// unless `order` is `left_to_right` or a path.
@@ -63,7 +65,8 @@ macro_rules! einsum {
 /// # Errors
 ///
 /// If a rank, an extent or the charges do not fit the string, a view could not be built, the destination
-/// has another shape or cannot hold the result, or the result is too large to allocate. Operands never
+/// or the mask has another shape, the destination cannot hold the result, the memory limit does not suffice, or
+/// the result is too large to allocate. Operands never
 /// change. After the last of these errors a destination is valid but its values are unspecified; after the
 /// others it is untouched.
 #[macro_export]
@@ -94,19 +97,28 @@ macro_rules! try_einsum {
 /// | `let c[i, j] = ...` | Makes a tensor, whose type follows the rule in [`storage`](crate::storage) over all operands. |
 /// | `c[i, j] = ...`, `+=`, `-=` | Changes a [`Destination`](crate::Destination), which may also be an operand. |
 /// | `let e = ...`, `e += ...`, or no left side | Gives or changes a scalar. |
+/// | `c[i, j] *= ...`, `/=` | Changes each entry of a destination in place. |
+/// | `a[i, 0]`, `a[i, {n + 1}]` | Fixes a coordinate, on either side. |
+/// | `a[i, j] / d[j]` | Divides cell by cell. Divisors do not count for the result's storage. |
+/// | `f.(a[i, j] - x[i])` | Applies a `Fn(T) -> T` to each cell, unstored zeros too. `abs`, `sqrt`, `exp`, `ln`, `sin`, `cos` and `tanh` are built in. |
+/// | `first; second` | Several statements. Names stay bound after the macro, unless it ends in an expression. |
 ///
-/// In each term, a label that is not on the left is summed, and must appear at least twice. Every term
-/// has all the labels of the left side. A factor without labels is a scalar, which may be real beside
+/// In each term, a label that is not on the left is summed, and must appear at least twice. A term that
+/// lacks a label of the left side is repeated along it, if it is a number, a single tensor, or within
+/// `broadcast(...)`. A factor without labels is a scalar, which may be real beside
 /// complex tensors; put one that has brackets of its own in braces, as in `{weights[n]}`. `conj(...)`
 /// conjugates what it holds.
+///
+/// A function needs no dot, except where its call also reads as Rust: in a plain sum of products, `f(x[i])` is a number.
+/// Beside a sparse factor with just its labels, a function or a quotient is computed only at that factor's entries.
 ///
 /// A sum in parentheses is formed first, unless multiplying it out saves most of the work, as where a sparse
 /// factor samples a dense term. A label that only some of its terms have, and that such a term has twice, is
 /// summed inside the parentheses. Parentheses around a plain product scope no label.
 ///
-/// Each tensor and factor is evaluated once, from left to right. The options `output =` and
-/// `order =` follow after a comma, as in [`einsum!`]; the order holds within each term, and
-/// only `let` takes an output.
+/// Each tensor and factor is evaluated once, from left to right. The options `output =`,
+/// `order =` and `memory_limit =` follow after a comma, as in [`einsum!`]. The order holds within each term, the limit
+/// for the whole statement, and only `let` takes an output.
 ///
 /// # Panics
 ///
@@ -119,6 +131,7 @@ macro_rules! tensor {
 }
 
 /// As [`tensor!`], but gives a [`Result`](crate::Result); with `let`, that is what the name is bound to.
+/// Several statements stop at the first error, and only the last one's name is bound outside.
 ///
 /// ```
 /// let a = ftt::DenseTensor::from_vec([1, 2], vec![1, 2])?;

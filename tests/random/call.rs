@@ -13,8 +13,9 @@ use crate::network::Network;
 use crate::operand::{self, Storage, Stored, cells, store, views};
 use crate::scalars::Tested;
 use crate::thresholds;
+use crate::views::Frame;
 
-const MOST_ORACLE_PRODUCTS: usize = 120_000;
+pub const MOST_ORACLE_PRODUCTS: usize = 120_000;
 /// What a limit does not count: the plan and lists of labels.
 const BOOKKEEPING: usize = 48 << 10;
 /// The run that a scalar which counts its additions is tested with.
@@ -23,7 +24,7 @@ const RUN: u32 = 4;
 type Outcome<T> = ftt::Result<AnyTensor<T>>;
 
 /// Pools of 1, 2 and 7 threads, and then a caller that is in none.
-fn on_threads<R: Send>(pool: usize, body: impl FnOnce() -> R + Send) -> R {
+pub fn on_threads<R: Send>(pool: usize, body: impl FnOnce() -> R + Send) -> R {
     match POOLS.get(pool) {
         Some(pool) => pool.install(body),
         None => body(),
@@ -86,12 +87,12 @@ pub fn check<T: Tested>(network: &Network, seed: u64, rng: &mut StdRng) -> Optio
     }
 }
 
-fn is_affordable(plan: &Plan) -> Option<()> {
+pub fn is_affordable(plan: &Plan) -> Option<()> {
     (plan.products() < 3e6 && plan.memory() < 2e7).then_some(())
 }
 
 /// Only with two operands, and no sum before their product, is it defined how far a NaN spreads.
-fn plant_nan<T: Tested>(
+pub fn plant_nan<T: Tested>(
     network: &Network,
     plain: &mut [Plain<T>],
     storages: &[Storage],
@@ -114,7 +115,7 @@ fn plant_nan<T: Tested>(
     Some(())
 }
 
-fn draw_order<T: Tested>(count: usize, rng: &mut StdRng) -> Order {
+pub fn draw_order<T: Tested>(count: usize, rng: &mut StdRng) -> Order {
     let path = |rng: &mut StdRng| {
         let (mut left, mut path) = (count, Vec::new());
         while left > 1 {
@@ -162,7 +163,6 @@ impl<T: Tested> Case<'_, T> {
                 .or_else(|| (!T::COMMUTES).then(|| T::exact(rng)))
                 .filter(|_| rng.random_bool(0.3))
         });
-        let has_factors = factors.iter().any(Option::is_some);
         self.context += &format!(", factors {factors:?}");
         for value in self.wanted.entries.values_mut() {
             let left = factors[0].iter().fold(value.clone(), |value, left| left.clone() * value);
@@ -173,29 +173,34 @@ impl<T: Tested> Case<'_, T> {
             *sum = value + sum.clone();
         }
         let expression = &ftt_plan::parse(&self.network.spec()).unwrap().expression;
+        let limit =
+            (!T::COUNTS_ADDITIONS && rng.random_bool(0.1)).then(|| any_size(1 << 10, 1 << 24, rng));
+        let mut frame = Frame::around(&destination, rng).filter(|_| rng.random_bool(0.4));
+        self.context += &format!(
+            ", limit {limit:?}, {:?}",
+            frame.as_ref().map(|frame| (&frame.cuts, &frame.axes))
+        );
         let outcome = on_threads(pool, || {
-            let planner = if operands.len() > 2 { private::planner() } else { None };
+            let planner =
+                if operands.len() > 2 || limit.is_some() { private::planner() } else { None };
             let call = Call {
                 expression,
                 operands,
-                settings: &Settings::new(self.order.clone()),
+                settings: &limit
+                    .into_iter()
+                    .fold(Settings::new(self.order.clone()), Settings::limited),
                 planner,
                 structures: private::structures(),
             };
-            if has_factors {
-                private::sum_to(
-                    &[Summand { call, factors, negation: None }],
-                    &mut destination,
-                    adds,
-                )
-            } else if adds {
-                private::add_to(&call, &mut destination)
-            } else {
-                private::write_to(&call, &mut destination)
+            let terms = &[Summand { call, factors, negation: None, names: &[] }];
+            match &mut frame {
+                Some(frame) => private::sum_to(terms, private::left(&mut frame.part(), None), adds),
+                None => private::sum_to(terms, private::left(&mut destination, None), adds),
             }
         });
-        let found = outcome.map(|()| destination);
-        self.assert_right(&found, &[]);
+        let found =
+            outcome.map(|()| frame.map_or(destination, |frame| frame.into_part(&self.context)));
+        self.assert_right(&found, &[ErrorKind::MemoryLimit][..usize::from(limit.is_some())]);
         self.assert_short_chains(&found);
         Some(())
     }

@@ -13,6 +13,7 @@ mod operand;
 mod operations;
 mod scalars;
 mod thresholds;
+mod views;
 
 use std::collections::BTreeMap;
 use std::ops::Range;

@@ -135,7 +135,7 @@ fn factors_keep_their_places() {
 fn all_terms_are_checked_before_the_destination_changes() {
     let (two, three, mut y) = (dense([2], &[1.0; 2]), dense([3], &[1.0; 3]), dense([2], &[5.0; 2]));
     let error = message(try_tensor!(y[i] = two[i] + three[i]));
-    assert_eq!(error, "term 2: the result (`i`) has shape [3], but the destination has shape [2]");
+    assert_eq!(error, "`three[i]` has shape [3], but the left side has shape [2]");
     assert_eq!(y, dense([2], &[5.0; 2]));
     try_tensor!(let sum[i] = two[i] + three[i]);
     assert_eq!(message(sum), "term 1 has shape [2], but term 2 has shape [3]");

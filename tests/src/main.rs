@@ -28,6 +28,7 @@ mod planner;
 mod properties;
 mod rules;
 mod scalars;
+mod statements;
 mod stored;
 mod support;
 mod symmetric;

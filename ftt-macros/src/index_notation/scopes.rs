@@ -47,6 +47,7 @@ impl Scopes<'_> {
         for atom in term.atoms() {
             if let Atom::Tensor(indexed) = &mut self.atoms[atom] {
                 indexed
+                    .brackets
                     .labels
                     .iter_mut()
                     .filter(|own| *own == label)
@@ -59,7 +60,7 @@ impl Scopes<'_> {
     /// stands outside.
     fn close_partial_labels(&mut self, product: &Product, free: &[Label]) {
         for item in &product.items {
-            let Item::Sum(terms) = item else { continue };
+            let Item::Sum(terms, _) = item else { continue };
             terms.iter().for_each(|term| self.close_partial_labels(term, free));
             let labels: Vec<_> =
                 terms.iter().map(|term| labels_of(self.atoms, term.atoms())).collect();
@@ -86,7 +87,7 @@ impl Scopes<'_> {
     /// A label that nothing outside a sum has may have another extent in each term.
     fn close_unshared_labels(&mut self, product: &Product, keeps: &[Label]) {
         for (number, item) in product.items.iter().enumerate() {
-            let Item::Sum(terms) = item else { continue };
+            let Item::Sum(terms, _) = item else { continue };
             let open = open_labels(self.atoms, product, number, keeps);
             for term in terms {
                 for label in

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use proc_macro2::{Ident, Span};
+use quote::ToTokens;
 use syn::Expr;
 
 /// Within a parenthesized sum, a word may stand for a label of its own, which has another `scope` than 0.
@@ -24,28 +25,86 @@ impl fmt::Display for Label {
     }
 }
 
+/// What stands in the brackets after a tensor.
+#[derive(Clone, Default)]
+pub struct Brackets {
+    pub labels: Vec<Label>,
+    /// For each axis, its coordinate if that is fixed.
+    pub coords: Vec<Option<Expr>>,
+}
+
+impl Brackets {
+    pub fn has_fixed(&self) -> bool {
+        self.labels.len() < self.coords.len()
+    }
+}
+
 /// An expression with labels after it.
 pub struct Indexed {
     pub tensor: Expr,
+    pub brackets: Brackets,
+    /// How it is written.
+    pub text: String,
+}
+
+#[derive(Clone)]
+pub struct Function {
+    pub callee: Callee,
+    /// Where `conj` is written, if its result is conjugated.
+    pub conjugated: Option<Span>,
+}
+
+#[derive(Clone)]
+pub enum Callee {
+    Given(Box<Expr>),
+    BuiltIn(Ident),
+}
+
+/// A function or a quotient. To the term around it, it is one tensor.
+pub struct Formed {
+    /// None for a quotient, whose first term is divided by its second.
+    pub function: Option<Function>,
+    /// The place of a quotient's `/`.
+    pub slash: Option<Span>,
+    pub terms: Vec<Product>,
+    /// Those that anything outside it has too.
     pub labels: Vec<Label>,
 }
 
 /// Something that is evaluated once, and may stand in several terms.
 pub enum Atom {
     Tensor(Indexed),
+    /// One cell of a tensor.
+    Cell(Indexed),
     Number(Expr),
+    /// What a divisor divides if nothing else will do.
+    One(Span),
+    Formed(Formed),
 }
 
 impl Atom {
-    pub fn expression(&self) -> &Expr {
+    pub fn expression(&self) -> Option<&Expr> {
         match self {
-            Self::Tensor(indexed) => &indexed.tensor,
-            Self::Number(number) => number,
+            Self::Tensor(indexed) | Self::Cell(indexed) => Some(&indexed.tensor),
+            Self::Number(number) => Some(number),
+            Self::One(_) | Self::Formed(_) => None,
         }
     }
 
+    pub fn indexed(&self) -> Option<&Indexed> {
+        if let Self::Tensor(indexed) | Self::Cell(indexed) = self { Some(indexed) } else { None }
+    }
+
     pub fn labels(&self) -> &[Label] {
-        if let Self::Tensor(indexed) = self { &indexed.labels } else { &[] }
+        match self {
+            Self::Tensor(indexed) => &indexed.brackets.labels,
+            Self::Formed(formed) => &formed.labels,
+            _ => &[],
+        }
+    }
+
+    pub fn is_number(&self) -> bool {
+        matches!(self, Self::Cell(_) | Self::Number(_) | Self::One(_))
     }
 }
 
@@ -54,6 +113,8 @@ pub struct Factor {
     pub atom: usize,
     /// Where `conj` is written, if it is conjugated.
     pub conjugated: Option<Span>,
+    /// Whether it stands within `broadcast(...)`.
+    pub is_broadcast: bool,
 }
 
 /// Two signs or conjugations cancel.
@@ -78,33 +139,61 @@ pub struct Product {
 
 pub enum Item {
     Factor(Factor),
+    Sum(Vec<Product>, Role),
+}
+
+/// Once the labels have their scopes, all but plain sums become [`Formed`] atoms.
+pub enum Role {
     /// Two or more terms in parentheses.
-    Sum(Vec<Product>),
+    Plain,
+    Argument(Function),
+    /// With the place of its `/`.
+    Divisor(Span),
 }
 
 impl Item {
+    pub fn of_atom(atom: usize) -> Self {
+        Self::Factor(Factor { atom, conjugated: None, is_broadcast: false })
+    }
+
     pub fn atoms(&self) -> Vec<usize> {
         match self {
             Self::Factor(factor) => vec![factor.atom],
-            Self::Sum(terms) => terms.iter().flat_map(Product::atoms).collect(),
+            Self::Sum(terms, _) => terms.iter().flat_map(Product::atoms).collect(),
         }
     }
 }
 
 impl Product {
+    pub fn of(item: Item) -> Self {
+        Self { minus: None, items: vec![item] }
+    }
+
     pub fn atoms(&self) -> Vec<usize> {
         self.items.iter().flat_map(Item::atoms).collect()
     }
 
     pub fn has_sums(&self) -> bool {
-        self.items.iter().any(|item| matches!(item, Item::Sum(_)))
+        self.items.iter().any(|item| matches!(item, Item::Sum(..)))
     }
 
     pub fn conjugate(&mut self, place: Option<Span>) {
         for item in &mut self.items {
             match item {
-                Item::Factor(factor) => factor.conjugated = toggled(factor.conjugated, place),
-                Item::Sum(terms) => terms.iter_mut().for_each(|term| term.conjugate(place)),
+                Item::Factor(Factor { conjugated, .. })
+                | Item::Sum(_, Role::Argument(Function { conjugated, .. })) => {
+                    *conjugated = toggled(*conjugated, place);
+                }
+                Item::Sum(terms, _) => terms.iter_mut().for_each(|term| term.conjugate(place)),
+            }
+        }
+    }
+
+    pub fn broadcast(&mut self) {
+        for item in &mut self.items {
+            match item {
+                Item::Factor(factor) => factor.is_broadcast = true,
+                Item::Sum(terms, _) => terms.iter_mut().for_each(Self::broadcast),
             }
         }
     }
@@ -119,7 +208,7 @@ impl Product {
             |terms, item| {
                 let factors = match item {
                     &Item::Factor(factor) => vec![Term { minus: None, factors: vec![factor] }],
-                    Item::Sum(terms) => terms.iter().flat_map(Self::multiplied_out).collect(),
+                    Item::Sum(terms, _) => terms.iter().flat_map(Self::multiplied_out).collect(),
                 };
                 terms
                     .iter()
@@ -127,5 +216,50 @@ impl Product {
                     .collect()
             },
         )
+    }
+
+    /// How it is written, but for its sign.
+    pub fn text(&self, atoms: &[Atom]) -> String {
+        let text = |item: &Item| match item {
+            Item::Factor(factor) => atoms[factor.atom].text(atoms),
+            Item::Sum(terms, _) => format!("({})", text_of_sum(terms, atoms)),
+        };
+        self.items.iter().map(text).collect::<Vec<_>>().join(" * ")
+    }
+}
+
+pub fn text_of_sum(terms: &[Product], atoms: &[Atom]) -> String {
+    let signed = |(number, term): (usize, &Product)| {
+        [["", "-"], [" + ", " - "]][number.min(1)][usize::from(term.minus.is_some())].to_owned()
+            + &term.text(atoms)
+    };
+    terms.iter().enumerate().map(signed).collect()
+}
+
+/// Tokens without the blanks that printing puts between them.
+pub fn compact(tokens: &impl ToTokens) -> String {
+    let text = tokens.to_token_stream().to_string();
+    [" .", ". ", " (", " [", " ::", ":: ", "& ", "* "]
+        .iter()
+        .fold(text, |text, spaced| text.replace(spaced, spaced.trim()))
+}
+
+impl Atom {
+    pub fn text(&self, atoms: &[Self]) -> String {
+        match self {
+            Self::Tensor(indexed) | Self::Cell(indexed) => indexed.text.clone(),
+            Self::Number(number) => compact(number),
+            Self::One(_) => "1".to_owned(),
+            Self::Formed(Formed { function: None, terms, .. }) => {
+                format!("{} / {}", terms[0].text(atoms), terms[1].text(atoms))
+            }
+            Self::Formed(Formed { function: Some(Function { callee, .. }), terms, .. }) => {
+                let name = match callee {
+                    Callee::Given(function) => compact(function),
+                    Callee::BuiltIn(name) => name.to_string(),
+                };
+                format!("{name}.({})", text_of_sum(terms, atoms))
+            }
+        }
     }
 }

@@ -37,6 +37,7 @@ impl<T: Scalar> CommonPart<T> {
     pub fn of(calls: &[&Call<'_, T>]) -> Result<Option<Self>> {
         let is_simple = |call: &Call<'_, T>| {
             calls.len().min(call.operands.len()) > 1
+                && call.settings.memory_limit.is_none()
                 && !matches!(call.settings.order, Order::Path(_))
                 && call.expression.inputs.iter().all(|term| term.ellipsis.is_none())
                 && call

@@ -3,7 +3,8 @@
 //! An operand goes `bind`, `plan`, `step` and then to a kernel, and none of those imports from a later one but the
 //! next. Steps with blocks or symmetries are `structured`, and `network` runs a plan's steps. A `call` joins all that:
 //! for `einsum!`; for `einsum` and its `planned` form, which counts `block_sizes`; and for the `sum` and `formula` of
-//! `tensor!`, whose terms may have `common_parts`.
+//! `tensor!`, whose terms may have `common_parts`. A call may be `masked`. Its `gradients` and its best `assignment` go
+//! back through a `tape`. Results that are no contraction are made `entrywise`.
 
 mod assignment;
 mod bind;
@@ -13,6 +14,7 @@ mod common_parts;
 pub mod destination;
 mod einsum;
 pub mod entrywise;
+pub mod fixed;
 pub mod formula;
 mod gradients;
 pub mod masked;

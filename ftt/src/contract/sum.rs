@@ -1,16 +1,15 @@
 //! Sums of scaled contractions, as `tensor!` writes them.
 
-use std::borrow::Cow;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use ftt_plan::{Expression, Term};
+use ftt_plan::Expression;
 
 use super::bind::Bound;
-use super::call::Call;
+use super::call::{Call, store_within_limit};
 use super::common_parts::CommonPart;
 use super::destination::sealed::{Place, Sealed};
-use super::settings::Settings;
 use crate::base::axes::PerAxis;
+use crate::base::budget::Mark;
 use crate::base::choices::{Choice, note};
 use crate::base::memory;
 use crate::error::error;
@@ -18,7 +17,7 @@ use crate::kernel::Prior;
 use crate::kernel::unary::convert::store_mapped;
 use crate::scalar::{downcast, is_float};
 use crate::tensor::storage::Kind;
-use crate::{AnyTensor, BlockSparseTensor, Error, Result, Scalar, Tensor, TensorView};
+use crate::{AnyTensor, BlockSparseTensor, Result, Scalar, Tensor, TensorView};
 
 /// One term: a contraction, between two optional factors, perhaps negated.
 pub struct Summand<'a, T: 'static> {
@@ -28,6 +27,8 @@ pub struct Summand<'a, T: 'static> {
     pub factors: [Option<T>; 2],
     /// The negation, if the term has a minus sign.
     pub negation: Option<fn(T) -> T>,
+    /// How its operands are written, for errors.
+    pub names: &'a [&'a str],
 }
 
 impl<T: Scalar> Summand<'_, T> {
@@ -87,7 +88,7 @@ impl<T: Scalar> Summand<'_, T> {
             return outcome;
         }
         let storage = if let Place::Sparse(_) = place { Kind::Sparse } else { Kind::Any };
-        store(self.evaluate(storage)?, place, prior)
+        store_within_limit(self.evaluate(storage)?, place, prior)
     }
 
     /// Lets the contraction apply `factor`, so that its result goes straight to the `cells` of `place`: as a second
@@ -146,20 +147,23 @@ fn check<T: Scalar>(
     storage: Kind,
 ) -> Result<Kind> {
     let (mut first_shape, mut kind) = (None, Kind::Blocks);
-    for (number, Summand { call, .. }) in (1..).zip(terms) {
-        let bound = destination.map_or_else(
-            || Bound::new(call.expression, call.operands),
-            |shape| call.bound_for(shape),
-        );
-        let in_term =
-            |error: Error| Error::new(error.kind(), format_args!("term {number}: {error}"));
-        let (bound, output) = if terms.len() > 1 { bound.map_err(in_term) } else { bound }?;
+    let spelled = |term: &Summand<'_, T>| term.names.join(" * ");
+    for term @ Summand { call, names, .. } in terms {
+        let (bound, output) = Bound::named(call.expression, call.operands, names)?;
+        if let Some(wanted) = destination.filter(|&wanted| *wanted != output.shape[..]) {
+            let (term, shape) = (spelled(term), &output.shape[..]);
+            return Err(error!(
+                Shape,
+                "`{term}` has shape {shape:?}, but the left side has shape {wanted:?}"
+            ));
+        }
         let (first, shape) =
             (&first_shape.get_or_insert_with(|| output.shape.clone())[..], &output.shape[..]);
         if first != shape {
+            let [one, other] = [&terms[0], term].map(spelled);
             return Err(error!(
                 Shape,
-                "term 1 has shape {first:?}, but term {number} has shape {shape:?}"
+                "`{one}` has shape {first:?}, but `{other}` has shape {shape:?}"
             ));
         }
         kind = kind.min(bound.kind(storage));
@@ -172,8 +176,13 @@ pub fn evaluate<T: Scalar>(terms: &[Summand<'_, T>], storage: Kind) -> Result<An
     let storage = check(terms, None, storage)?;
     let mut sum = None;
     with_common_parts(terms, &mut |terms| {
+        let mark = Mark::now();
         let sum = sum.insert(terms[0].evaluate(storage)?);
-        terms[1..].iter().try_for_each(|term| term.put(&mut Sealed::<T>::place(sum), Prior::Addend))
+        terms[1..].iter().try_for_each(|term| {
+            term.put(&mut Sealed::<T>::place(sum), Prior::Addend)?;
+            mark.settle(|| sum.bytes());
+            Ok(())
+        })
     })?;
     Ok(sum.expect("there is a first term"))
 }
@@ -188,12 +197,12 @@ fn with_common_parts<T: Scalar>(
     let shortened: Vec<_> =
         calls.iter().enumerate().map(|(term, call)| common.put_in(term, call)).collect();
     let terms =
-        terms.iter().zip(&shortened).map(|(Summand { call, factors, negation }, shortened)| {
+        terms.iter().zip(&shortened).map(|(Summand { call, factors, negation, .. }, shortened)| {
             let (expression, operands) = shortened
                 .as_ref()
                 .map_or((call.expression, call.operands), |(own, operands)| (own, operands));
             let call = Call { expression, operands, ..call.for_operands(operands.len()) };
-            Summand { call, factors: factors.clone(), negation: *negation }
+            Summand { call, factors: factors.clone(), negation: *negation, names: &[] }
         });
     with_common_parts(&terms.collect::<Vec<_>>(), run)
 }
@@ -204,13 +213,22 @@ pub fn evaluate_at<T: Scalar>(
     place: &mut Place<'_, T>,
     prior: Prior,
 ) -> Result<()> {
-    if terms.len() > 1 || !terms[0].is_plain() {
-        check(terms, Some(place.shape()), Kind::Any)?;
+    if let [term] = terms
+        && term.is_plain()
+    {
+        // It checks itself, but knows no names.
+        let outcome = term.put(place, prior);
+        return outcome
+            .or_else(|error| check(terms, Some(place.shape()), Kind::Any).and(Err(error)));
     }
+    check(terms, Some(place.shape()), Kind::Any)?;
     let put_all = |place: &mut Place<'_, T>| {
         with_common_parts(terms, &mut |terms| {
-            terms[0].put(place, prior)?;
-            terms[1..].iter().try_for_each(|term| term.put(place, Prior::Addend))
+            let (mark, priors) =
+                (Mark::now(), std::iter::once(prior).chain(std::iter::repeat(Prior::Addend)));
+            terms.iter().zip(priors).try_for_each(|(term, prior)| {
+                term.put(place, prior).inspect(|()| mark.settle(|| 0))
+            })
         })
     };
     // Only its values tell whether charges forbid a term, so blocks change once all terms are in.
@@ -224,19 +242,4 @@ pub fn evaluate_at<T: Scalar>(
         return Ok(());
     }
     put_all(place)
-}
-
-/// Adds or writes a finished tensor to a destination.
-pub fn store<T: Scalar>(
-    tensor: impl Tensor<Scalar = T>,
-    place: &mut Place<'_, T>,
-    prior: Prior,
-) -> Result<()> {
-    const ALL_AXES: Term = Term { labels: Cow::Borrowed(&[]), ellipsis: Some(0) };
-    static COPY: Expression = Expression {
-        labels: Cow::Borrowed(&[]),
-        inputs: Cow::Borrowed(&[ALL_AXES]),
-        output: ALL_AXES,
-    };
-    Call::new(&COPY, &[tensor.view()], &Settings::default(), None).evaluate_at(place, prior)
 }

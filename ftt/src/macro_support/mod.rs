@@ -6,25 +6,26 @@
 
 pub mod facts;
 pub mod foreign;
+mod statements;
 
 use std::ops::Deref;
 
 pub use std::borrow::Cow;
 pub use std::vec;
 
-use num_complex::Complex;
-
 pub use ftt_macros::{einsum, tensor};
 pub use ftt_plan::{Class, Expression, Label, Term};
 pub use num_traits::{One, Zero};
 
+pub use self::statements::*;
 pub use crate::contract::call::Call;
+use crate::contract::call::converted;
 pub use crate::contract::destination::sealed::{Place, Sealed};
 pub use crate::contract::formula;
+pub use crate::contract::masked::Mask;
 pub use crate::contract::network::Planner;
 pub use crate::contract::settings::Settings;
 pub use crate::contract::structured::Structures;
-use crate::contract::sum;
 pub use crate::contract::sum::Summand;
 use crate::error::error;
 pub use crate::error::or_panic;
@@ -32,8 +33,8 @@ pub use crate::io::part::Part;
 use crate::kernel::Prior;
 pub use crate::precompiled::{Addresses, engine, entry_points};
 pub use crate::scalar::Conjugate;
-use crate::storage::{Kind, Storage};
-use crate::{AnyTensor, Destination, Result, Scalar, Tensor, TensorView};
+use crate::storage::Storage;
+use crate::{Destination, Result, Scalar, SparseTensor, Tensor, TensorView};
 
 pub use crate::storage::Any;
 
@@ -72,7 +73,7 @@ macro_rules! probe {
 pub mod probes {
     use bytemuck::TransparentWrapper as _;
 
-    use super::foreign::{Foreign, ForeignOperand};
+    use super::foreign::{Foreign, ForeignOperand, Vector, VectorOperand};
     use super::{Deref, Probe, Tensor};
     use crate::DenseTensor;
 
@@ -87,6 +88,16 @@ pub mod probes {
     impl<'a, X: ForeignOperand> Wrapped<'a, X> for &Probe<'a, X> {
         fn find_tensor(&self) -> &'a Foreign<X> {
             Foreign::wrap_ref(self.0)
+        }
+    }
+
+    pub trait Listed<'a, X: VectorOperand + ?Sized> {
+        fn find_tensor(&self) -> &'a Vector<X::Scalar>;
+    }
+
+    impl<'a, X: VectorOperand + ?Sized> Listed<'a, X> for &Probe<'a, X> {
+        fn find_tensor(&self) -> &'a Vector<X::Scalar> {
+            Vector::wrap_ref(self.0.values())
         }
     }
 
@@ -227,120 +238,29 @@ pub fn write_to<T: Scalar, D: Destination<T> + ?Sized>(
     call.evaluate_into(destination, Prior::Stale)
 }
 
-/// The right side of a `tensor!`. Only one with sums in parentheses compiles the code for those.
-pub trait Terms<T> {
-    fn evaluate(&self, storage: Kind) -> Result<AnyTensor<T>>;
-    fn evaluate_at(&self, place: &mut Place<'_, T>, prior: Prior) -> Result<()>;
-}
-
-impl<T: Scalar, const N: usize> Terms<T> for [Summand<'_, T>; N] {
-    fn evaluate(&self, storage: Kind) -> Result<AnyTensor<T>> {
-        sum::evaluate(self, storage)
-    }
-
-    fn evaluate_at(&self, place: &mut Place<'_, T>, prior: Prior) -> Result<()> {
-        sum::evaluate_at(self, place, prior)
-    }
-}
-
-impl<T: Scalar> Terms<T> for formula::Formula<'_, T> {
-    fn evaluate(&self, storage: Kind) -> Result<AnyTensor<T>> {
-        Self::evaluate(self, storage)
-    }
-
-    fn evaluate_at(&self, place: &mut Place<'_, T>, prior: Prior) -> Result<()> {
-        Self::evaluate_at(self, place, prior)
-    }
+#[inline]
+pub fn masked<T: Scalar + One, U: Scalar>(
+    call: &Call<'_, T>,
+    mask: &Mask<'_, U>,
+) -> Result<SparseTensor<T>> {
+    call.evaluate_masked(mask)
 }
 
 #[inline]
-pub fn sum_to_tensor<T: Scalar, S: Storage>(terms: &impl Terms<T>, _: S) -> Result<S::Tensor<T>> {
-    terms.evaluate(S::KIND).map(S::unwrap)
+pub fn masked_to_tensor<T: Scalar, S: Storage>(
+    result: Result<SparseTensor<T>>,
+    _: S,
+) -> Result<S::Tensor<T>> {
+    converted(result?.into(), S::KIND).map(S::unwrap)
 }
 
 #[inline]
-pub fn sum_to_scalar<T: Scalar>(terms: &impl Terms<T>) -> Result<T> {
-    let mut scalar = T::zero();
-    terms.evaluate_at(&mut scalar.place(), Prior::Zeros)?;
-    Ok(scalar)
-}
-
-#[inline]
-pub fn sum_to<T: Scalar, D: Destination<T> + ?Sized>(
-    terms: &impl Terms<T>,
+pub fn masked_to<T: Scalar, D: Destination<T> + ?Sized>(
+    result: Result<SparseTensor<T>>,
     destination: &mut D,
     add: bool,
 ) -> Result<()> {
-    terms.evaluate_at(&mut destination.place(), if add { Prior::Addend } else { Prior::Stale })
-}
-
-/// For a sum that reads its own destination, and so is finished first.
-#[inline]
-pub fn store<T: Scalar, D: Destination<T> + ?Sized>(
-    sum: Result<AnyTensor<T>>,
-    destination: &mut D,
-    add: bool,
-) -> Result<()> {
-    sum::store(sum?, &mut destination.place(), if add { Prior::Addend } else { Prior::Stale })
-}
-
-pub fn conjugated<'a, T: Conjugate>(view: &TensorView<'a, T>) -> TensorView<'a, T> {
-    view.conjugated()
-}
-
-#[diagnostic::on_unimplemented(
-    message = "a factor of type `{Self}` cannot scale tensors of `{T}`",
-    label = "this is not a `{T}`",
-    note = "a factor without labels must have the tensors' scalar type; a tensor needs its labels, as in `a[i, j]`"
-)]
-pub trait Factor<T> {
-    fn into_scalar(self) -> T;
-}
-
-#[diagnostic::do_not_recommend]
-impl<T> Factor<T> for T {
-    fn into_scalar(self) -> T {
-        self
-    }
-}
-
-#[diagnostic::do_not_recommend]
-impl<R: Zero> Factor<Complex<R>> for R {
-    fn into_scalar(self) -> Complex<R> {
-        Complex::new(self, R::zero())
-    }
-}
-
-/// A factor as the scalar type of `view`.
-#[inline]
-pub fn factor<T, F: Factor<T> + Clone>(_view: &TensorView<'_, T>, factor: &F) -> T {
-    factor.clone().into_scalar()
-}
-
-#[inline]
-pub fn scalar_view<T: Scalar>(value: &T) -> TensorView<'_, T> {
-    TensorView::from_slice([], std::slice::from_ref(value))
-}
-
-#[diagnostic::on_unimplemented(
-    message = "`{Self}` has no negation",
-    label = "this needs to negate a `{Self}`",
-    note = "a minus sign needs a scalar that implements `std::ops::Neg`"
-)]
-pub trait Negate {
-    fn negate(self) -> Self;
-}
-
-#[diagnostic::do_not_recommend]
-impl<T: std::ops::Neg<Output = T>> Negate for T {
-    fn negate(self) -> Self {
-        -self
-    }
-}
-
-#[inline]
-pub fn negation<T: Negate>(_view: &TensorView<'_, T>) -> Option<fn(T) -> T> {
-    Some(T::negate)
+    store(result.map(Into::into), left(destination, None), add)
 }
 
 /// Gives a closure in `#[scalar(...)]` its types.

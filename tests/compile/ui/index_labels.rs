@@ -6,5 +6,9 @@ fn main() {
     tensor!(let _disagree[i, j] = a[i, j] + a[i, k]);
     tensor!(let _missing[i, j] = a[i, j] + a[i, i]);
     tensor!(let _unsummed[i] = a[i, j]);
+    tensor!(let _product[i, j] = a[i, j] + a[i, 0] * a[i, 1]);
+    tensor!(let _nowhere[i, j] = a[i, 0] - a[i, 1]);
+    tensor!(a[i, j] = a[i, 0]);
+    tensor!(let _inside[i, j] = exp(a[i, j] * a[j, k]));
     println!("{typo}");
 }

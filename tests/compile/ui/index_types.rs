@@ -10,4 +10,8 @@ fn use_them(real: DenseTensor<f64>, truth: DenseTensor<Boolean>, own: DenseTenso
     tensor!(conj(own[i, i]));
 }
 
+fn divide(whole: DenseTensor<i64>) {
+    tensor!(whole[i, i] / 2);
+}
+
 fn main() {}

@@ -7,6 +7,7 @@ fn main() {
     einsum!("ij->i", a, output = "sparse");
     einsum!("ij->i", a, order = best);
     einsum!("ij->", a, output = dense);
+    einsum!("ij->", a, mask = a);
     einsum!("ij->i", a, output = dense, add_to = &mut a);
     einsum!("ij,ij->i", a, output = dense, a);
 }

@@ -5,7 +5,7 @@
 
 use ftt_plan::order::{Effort, Network, Steps};
 
-use super::tree::{Factor, Product, Sum, Term, all_factors, multiplied_out, tensors};
+use super::tree::{Factor, Product, Role, Sum, Term, all_factors, multiplied_out, tensors};
 use crate::base::axes::{cells, has, picked, place_of};
 use crate::tuning;
 
@@ -46,7 +46,11 @@ impl Chooser<'_> {
         }
         let all_terms = multiplied_out(self.term, &vec![false; formed.len()]);
         let is_free = |factor: &Factor<'_>| match factor {
-            Factor::Sum(sum) if formed[sum.number] && !self.loses_extent(&all_terms, sum) => {
+            Factor::Sum(sum)
+                if sum.role == Role::Plain
+                    && formed[sum.number]
+                    && !self.loses_extent(&all_terms, sum) =>
+            {
                 Some(sum.number)
             }
             _ => None,

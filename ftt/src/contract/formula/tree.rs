@@ -30,6 +30,19 @@ pub struct Sum<'a> {
     /// Those that anything outside it has too. A term that lacks one is constant along it.
     pub labels: &'a [usize],
     pub terms: &'a [Product<'a>],
+    pub role: Role,
+    /// How it is written, for errors.
+    pub text: &'a str,
+}
+
+/// Only a plain sum can be multiplied out.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    Plain,
+    /// The function with this number is applied to each of its values.
+    Argument(usize),
+    /// Its first term is divided by its second.
+    Quotient,
 }
 
 /// A product whose only sums are formed ones.
@@ -48,7 +61,27 @@ impl<'a> Factor<'a> {
     }
 }
 
-impl Term<'_> {
+impl<'a> Term<'a> {
+    /// With all its sums formed.
+    pub(super) fn of(product: &'a Product<'a>) -> Self {
+        Self { is_negative: product.is_negative, factors: product.factors.iter().collect() }
+    }
+
+    /// Whether it has an operand, and all the labels `out`.
+    pub(super) fn is_contraction(&self, out: &[usize]) -> bool {
+        self.factors.iter().any(|factor| !matches!(factor, Factor::Number(_)))
+            && out.iter().all(|&label| self.has(label))
+    }
+
+    /// Its factor, if it is nothing but one whose labels are distinct and among `out`.
+    pub(super) fn lone_factor(&self, out: &[usize]) -> Option<&'a Factor<'a>> {
+        let (&[factor], false) = (&self.factors[..], self.is_negative) else { return None };
+        let labels = factor.labels();
+        (0..labels.len())
+            .all(|axis| has(out, labels[axis]) && !has(&labels[..axis], labels[axis]))
+            .then_some(factor)
+    }
+
     pub(super) fn has(&self, label: usize) -> bool {
         self.factors.iter().any(|factor| has(factor.labels(), label))
     }
@@ -81,7 +114,9 @@ pub fn multiplied_out<'a>(products: &'a [Product<'a>], formed: &[bool]) -> Vec<T
         let sign = Term { is_negative: product.is_negative, factors: Vec::new() };
         product.factors.iter().fold(vec![sign], |terms, factor| {
             let factors = match factor {
-                Factor::Sum(sum) if !formed[sum.number] => multiplied_out(sum.terms, formed),
+                Factor::Sum(sum) if sum.role == Role::Plain && !formed[sum.number] => {
+                    multiplied_out(sum.terms, formed)
+                }
                 _ => vec![Term { is_negative: false, factors: vec![factor] }],
             };
             terms.iter().flat_map(|left| factors.iter().map(|right| times(left, right))).collect()

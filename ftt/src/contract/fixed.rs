@@ -1,0 +1,126 @@
+//! Operands and destinations with some coordinates fixed, as in `r[i, 0]`.
+
+use super::call::store;
+use super::destination::refuse_symmetric;
+use super::destination::sealed::{Place, Sealed};
+use super::entrywise::Own;
+use super::step::single::within;
+use crate::base::axes::{PerAxis, labels_where};
+use crate::error::error;
+use crate::kernel::unary::convert::into_sparse;
+use crate::kernel::unary::translate::translate;
+use crate::kernel::{Dense, Labeled, Operand, Prior, Values, sparse};
+use crate::tensor::cut::check_coord;
+use crate::{Cut, DenseViewMut, Error, Result, Scalar, SparseTensor, Tensor, TensorView};
+
+/// For each axis, its coordinate if that is fixed.
+pub type Fixed<'a> = &'a [Option<usize>];
+
+/// The extents that are left.
+fn check(shape: &[usize], fixed: Fixed<'_>) -> Result<PerAxis> {
+    if shape.len() != fixed.len() {
+        let given =
+            ftt_plan::counted(fixed.len(), "label or coordinate is", "labels and coordinates are");
+        return Err(error!(
+            Shape,
+            "the shape {shape:?} has rank {}, but {given} given",
+            shape.len()
+        ));
+    }
+    fixed.iter().enumerate().try_for_each(|(axis, coord)| {
+        coord.map_or(Ok(()), |coord| check_coord(shape, axis, coord))
+    })?;
+    Ok(shape
+        .iter()
+        .zip(fixed)
+        .filter(|(_, coord)| coord.is_none())
+        .map(|(&extent, _)| extent)
+        .collect())
+}
+
+/// A dense tensor is not copied.
+#[inline(never)]
+pub fn operand<'a, T: Scalar>(view: &'a TensorView<'a, T>, fixed: Fixed<'_>) -> TensorView<'a, T> {
+    part(view, fixed).map_or_else(|error| TensorView::failed(&[], error), TensorView::of_kernel)
+}
+
+fn part<'a, T: Scalar>(view: &'a TensorView<'a, T>, fixed: Fixed<'_>) -> Result<Operand<'a, T>> {
+    view.failure().map_or(Ok(()), |error| Err(error.clone()))?;
+    let (shape, axes): (_, PerAxis) = (check(view.shape(), fixed)?, (0..fixed.len()).collect());
+    if shape.is_empty() {
+        let value =
+            view.get(fixed.iter().flatten().copied().collect::<PerAxis>()).expect("checked");
+        return Ok(Operand::Dense(Dense::row_major(&[], Values::Owned(vec![value]))));
+    }
+    let range_of =
+        |axis: usize| fixed[axis].map_or(0..view.shape()[axis], |coord| coord..coord + 1);
+    Ok(match view.in_own_order()? {
+        Operand::Dense(mut dense) => {
+            axes.iter().for_each(|&axis| dense.narrow(axis, range_of(axis)));
+            Operand::Dense(dense.permuted(&labels_where(&axes, &|axis| fixed[axis].is_none())))
+        }
+        sparse => Operand::Sparse(
+            into_sparse(within(Labeled::new(sparse, &axes), &range_of)?.tensor)?
+                .with_unit_axes(&shape),
+        ),
+    })
+}
+
+/// Lets `change` take a part of a destination.
+#[inline(never)]
+pub fn destination<T: Scalar>(
+    place: &mut Place<'_, T>,
+    fixed: Fixed<'_>,
+    change: &mut dyn FnMut(&mut Place<'_, T>) -> Result<()>,
+) -> Result<()> {
+    check(place.shape(), fixed)
+        .map_err(|error| Error::new(error.kind(), format_args!("the left side: {error}")))?;
+    let cuts: Vec<_> = fixed.iter().map(|coord| coord.map_or(Cut::from(..), Cut::from)).collect();
+    let whole = match place {
+        Place::Dense(shape, cells) => {
+            return change(&mut Sealed::<T>::place(
+                &mut DenseViewMut::from_slice(&shape[..], cells)?.part_mut(cuts)?,
+            ));
+        }
+        Place::Strided(view) => return change(&mut Sealed::<T>::place(&mut view.part_mut(cuts)?)),
+        Place::Symmetric(_) => return Err(refuse_symmetric()),
+        Place::Scattered(_) => {
+            let mut copy = place.copy_cells()?;
+            change(&mut Sealed::<T>::place(&mut copy.part_mut(cuts)?))?;
+            return store(copy, place, Prior::Stale);
+        }
+        Place::Sparse(sparse) => replaced(&Tensor::view(&**sparse), fixed, change)?,
+        Place::Blocks(blocks) => replaced(&blocks.to_sparse()?.view(), fixed, change)?,
+    };
+    match place {
+        Place::Sparse(sparse) => {
+            sparse.replace(whole);
+            Ok(())
+        }
+        _ => store(whole, place, Prior::Stale),
+    }
+}
+
+/// A sparse tensor with a part changed.
+fn replaced<T: Scalar>(
+    whole: &TensorView<'_, T>,
+    fixed: Fixed<'_>,
+    change: &mut dyn FnMut(&mut Place<'_, T>) -> Result<()>,
+) -> Result<SparseTensor<T>> {
+    let mut part = SparseTensor::from_kernel(into_sparse(part(whole, fixed)?)?)?;
+    change(&mut Place::Sparse(&mut part))?;
+    let shape: PerAxis = whole
+        .shape()
+        .iter()
+        .zip(fixed)
+        .map(|(&extent, coord)| coord.map_or(extent, |_| 1))
+        .collect();
+    let shifts: PerAxis<u64> = fixed.iter().map(|coord| coord.unwrap_or(0) as u64).collect();
+    let part = translate(part.into_kernel().with_unit_axes(&shape), whole.shape(), &shifts)?;
+    let is_in_part = |coords: &[usize]| {
+        coords.iter().zip(fixed).all(|(&own, coord)| coord.is_none_or(|coord| coord == own))
+    };
+    let rest = Own::of(whole)?
+        .indexed(|coords, value| if is_in_part(coords) { T::zero() } else { value.clone() })?;
+    SparseTensor::from_kernel(sparse::add(rest.into_sparse()?.into_kernel(), part)?)
+}

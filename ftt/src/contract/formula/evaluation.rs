@@ -1,0 +1,496 @@
+//! Forming the sums, quotients and functions of a right side, and making contractions of its terms.
+//!
+//! A quotient or a function cannot be multiplied out, and is often full. So beside a sparse factor with all its labels
+//! it is *sampled*: each of its terms gets a factor of ones at that one's entries.
+
+use std::cell::OnceCell;
+use std::fmt;
+
+use ftt_plan::Expression;
+
+use super::Formula;
+use super::choice::{self, Chooser, Facts};
+use super::tree::{Factor, Product, Role, Sum, Term, Tree, all_factors, multiplied_out};
+use super::value::{Held, Value};
+use crate::base::axes::{PerAxis, has, labels_where, place_of};
+use crate::base::choices::{Choice, note};
+use crate::contract::bind::Bound;
+use crate::contract::call::Call;
+use crate::contract::entrywise::add_each;
+use crate::contract::network::Planner;
+use crate::contract::settings::Settings;
+use crate::contract::sum::{self, Summand};
+use crate::error::error;
+use crate::kernel::Labeled;
+use crate::storage::Kind;
+use crate::{DenseTensor, Order, Result, Scalar, Tensor, TensorView};
+
+/// A label's number and its word.
+#[derive(PartialEq, Eq, Hash)]
+struct Named<'a>(usize, &'a str);
+
+impl fmt::Display for Named<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.1.fmt(f)
+    }
+}
+
+/// What is wanted of some terms.
+pub struct Goal<'g, T> {
+    labels: &'g [usize],
+    /// Ones with those labels, at the only cells that are wanted.
+    sample: Option<&'g TensorView<'g, T>>,
+    /// Whether the terms are in parentheses, where no path holds.
+    is_inner: bool,
+}
+
+impl<T> Clone for Goal<'_, T> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<T> Copy for Goal<'_, T> {}
+
+impl<'g, T> Goal<'g, T> {
+    pub fn whole(labels: &'g [usize]) -> Self {
+        Self { labels, sample: None, is_inner: false }
+    }
+
+    fn inner(labels: &'g [usize]) -> Self {
+        Self { labels, sample: None, is_inner: true }
+    }
+}
+
+pub struct Evaluation<'a, T> {
+    formula: &'a Formula<'a, T>,
+    /// For each sum: whether it is formed, and its whole value once that has been needed.
+    formed: Vec<bool>,
+    values: Vec<OnceCell<Value<'a, T>>>,
+}
+
+impl<'a, T: Scalar> Evaluation<'a, T> {
+    pub fn new(formula: &'a Formula<'a, T>) -> Result<Self> {
+        formula.check_views()?;
+        let Tree { names, output, terms, sums } = *formula.tree;
+        let facts = |view: &'a TensorView<'a, T>| Facts {
+            shape: view.shape(),
+            entries: view.nnz(),
+            is_dense: view.kind() == Kind::Dense,
+        };
+        let facts: &Vec<_> = &formula.tensors.iter().map(facts).collect();
+        let mut this = Self {
+            formula,
+            formed: vec![false; sums],
+            values: (0..sums).map(|_| OnceCell::new()).collect(),
+        };
+        let mut formed = this.formed.clone();
+        // Where the operands do not fit, the terms that are multiplied out will tell.
+        for term in terms.chunks(1) {
+            let Some(extents) = &choice::extents(term, facts, names.len()) else { continue };
+            for factor in all_factors(term) {
+                if let Factor::Sum(sum) = factor {
+                    formed[sum.number] = sum.role != Role::Plain || this.can_form(sum);
+                }
+            }
+            if all_factors(term)
+                .iter()
+                .any(|factor| matches!(factor, Factor::Sum(sum) if sum.role == Role::Plain))
+            {
+                let output = &labels_where(output, &|label| Term::of(&term[0]).has(label));
+                Chooser { term, output, facts, extents }.choose(&mut formed);
+            }
+        }
+        if formed.contains(&false) {
+            note(Choice::SumMultipliedOut);
+        }
+        this.formed = formed;
+        Ok(this)
+    }
+
+    /// A path counts the tensors of the terms that are multiplied out. And blocks hold a sum only if its terms
+    /// have the same charges.
+    fn can_form(&self, sum: &'a Sum<'a>) -> bool {
+        let is_one_tensor = |term: &Product<'_>| matches!(term.factors, [Factor::Tensor(..)]);
+        if matches!(self.formula.settings.order, Order::Path(_))
+            && !sum.terms.iter().all(is_one_tensor)
+        {
+            return false;
+        }
+        if self.formula.kind_of(sum.terms) != Kind::Blocks {
+            return true;
+        }
+        let terms = self.terms_of(sum.terms);
+        let have_one_layout = |terms: &[Summand<'_, T>]| {
+            let layouts = terms.iter().map(|Summand { call, .. }| {
+                let (bound, output) = Bound::new(call.expression, call.operands)?;
+                Ok((output.shape, bound.structured.and_then(|structured| structured.charges)))
+            });
+            Ok(layouts.collect::<Result<Vec<_>>>()?.windows(2).all(|pair| pair[0] == pair[1]))
+        };
+        terms.iter().all(|term| term.is_contraction(sum.labels))
+            && self.with_summands(&terms, Goal::whole(sum.labels), have_one_layout).unwrap_or(false)
+    }
+
+    pub fn terms_of(&self, products: &'a [Product<'a>]) -> Vec<Term<'a>> {
+        multiplied_out(products, &self.formed)
+    }
+
+    /// Whether `terms` are best given to a plain sum. A lone quotient or function is its own result.
+    pub fn are_contractions(&self, terms: &[Term<'a>], out: &[usize]) -> bool {
+        terms.iter().all(|term| term.is_contraction(out))
+            && !matches!(terms, [term] if matches!(term.lone_factor(out), Some(Factor::Sum(sum)) if sum.role != Role::Plain))
+    }
+
+    /// The sum of `terms`, with those of the goal's labels that any has.
+    pub fn value_of_terms(&self, terms: &[Term<'a>], goal: Goal<'_, T>) -> Result<Value<'a, T>> {
+        if goal.sample.is_some() || (terms.len() > 1 && self.have_one_shape(terms, goal.labels)) {
+            note(Choice::SumFormed);
+            return self.contracted(terms, goal);
+        }
+        let mut values = terms.iter().map(|term| self.value_of_term(term, goal));
+        let mut sum = values.next().expect("a sum has a term")?;
+        for (value, term) in values.zip(&terms[1..]) {
+            note(Choice::SumBroadcast);
+            let value = value?;
+            self.check_extents(&sum, &value, || {
+                ["the terms before".to_owned(), self.text_of(term)]
+            })?;
+            sum = match !sum.covers(&value) && matches!(value.tensor, Held::Made(_)) {
+                true => value.combined(&sum, goal.labels, add_each)?,
+                false => sum.combined(&value, goal.labels, add_each)?,
+            };
+        }
+        Ok(sum)
+    }
+
+    /// As [`value_of_terms`](Self::value_of_terms), where only the entries of `partner` matter. It has the labels `out`.
+    pub fn value_beside(
+        &self,
+        terms: &[Term<'a>],
+        out: &[usize],
+        partner: Labeled<&TensorView<'_, T>>,
+    ) -> Result<Value<'a, T>> {
+        let is_stored =
+            matches!(terms, [term] if matches!(term.lone_factor(out), Some(Factor::Tensor(..))));
+        let own = labels_where(out, &|label| terms.iter().any(|term| term.has(label)));
+        let factors = terms.iter().flat_map(|term| term.factors.iter().copied());
+        if is_stored || !self.is_sample(&partner, &own, factors) {
+            return self.value_of_terms(terms, Goal::inner(out));
+        }
+        let ones = self.ones(partner.tensor)?;
+        self.value_of_terms(terms, Goal { sample: Some(&ones), ..Goal::inner(&partner.labels) })
+    }
+
+    /// Whether `partner` is sparse and has just the `labels`, each once and with no less an extent than `factors` have.
+    fn is_sample(
+        &self,
+        partner: &Labeled<&TensorView<'_, T>>,
+        labels: &[usize],
+        factors: impl Iterator<Item = &'a Factor<'a>> + Clone,
+    ) -> bool {
+        let shape = TensorView::shape(partner.tensor);
+        let fits = |label: usize| {
+            partner.axis_of(label).is_some_and(|axis| {
+                shape[axis] != 1 || factors.clone().all(|own| self.extent_in(own, label) == 1)
+            })
+        };
+        partner.tensor.kind() == Kind::Sparse
+            && !labels.is_empty()
+            && [partner.labels.len(), shape.len()] == [labels.len(); 2]
+            && labels.iter().all(|&label| fits(label))
+            && self.formula.one.is_some()
+    }
+
+    fn ones<'v>(&self, sample: &'v TensorView<'_, T>) -> Result<TensorView<'v, T>> {
+        note(Choice::ValueSampled);
+        sample.filled_with(self.formula.one.clone().expect("checked for each sample"))
+    }
+
+    /// The first extent other than 1 that a tensor in `factor` has for `label`.
+    fn extent_in(&self, factor: &Factor<'_>, label: usize) -> usize {
+        match factor {
+            Factor::Tensor(number, labels) => place_of(labels, label)
+                .and_then(|axis| self.formula.tensors[*number].shape().get(axis).copied())
+                .unwrap_or(1),
+            Factor::Sum(sum) => {
+                self.extent_among(sum.terms.iter().flat_map(|term| term.factors), label)
+            }
+            Factor::Number(_) => 1,
+        }
+    }
+
+    fn extent_among<'f>(
+        &self,
+        factors: impl Iterator<Item = &'f Factor<'f>>,
+        label: usize,
+    ) -> usize {
+        factors.map(|factor| self.extent_in(factor, label)).find(|&extent| extent != 1).unwrap_or(1)
+    }
+
+    fn have_one_shape(&self, terms: &[Term<'a>], labels: &[usize]) -> bool {
+        let extent =
+            |term: &Term<'a>, label| self.extent_among(term.factors.iter().copied(), label);
+        terms.iter().all(|term| {
+            term.is_contraction(labels)
+                && labels.iter().all(|&label| extent(term, label) == extent(&terms[0], label))
+        })
+    }
+
+    fn value_of_term(&self, term: &Term<'a>, goal: Goal<'_, T>) -> Result<Value<'a, T>> {
+        let labels = &labels_where(goal.labels, &|label| term.has(label));
+        match term.lone_factor(labels) {
+            Some(&Factor::Tensor(number, own))
+                if own.len() == self.formula.tensors[number].rank() =>
+            {
+                return Ok(Value {
+                    tensor: Held::Lent(self.formula.tensors[number].clone()),
+                    labels: own.into(),
+                });
+            }
+            Some(Factor::Sum(sum)) => return self.form(sum, Goal::inner(sum.labels)),
+            _ => {}
+        }
+        if term.is_contraction(labels) {
+            return self.contracted(std::slice::from_ref(term), Goal { labels, ..goal });
+        }
+        let number = self.product_of_numbers(&term.factors).expect("a term has a factor");
+        let number = self
+            .formula
+            .negation
+            .filter(|_| term.is_negative)
+            .map_or(number.clone(), |negate| negate(number));
+        Ok(Value::made(DenseTensor::from_parts(&[], vec![number]).into(), &[]))
+    }
+
+    fn contracted(&self, terms: &[Term<'a>], goal: Goal<'_, T>) -> Result<Value<'a, T>> {
+        let storage = if goal.sample.is_some() {
+            Kind::Sparse
+        } else {
+            self.formula.kind_among(terms.iter().flat_map(|term| term.factors.iter().copied()))
+        };
+        // A function may have filled in what was blocks.
+        let storage = if storage == Kind::Blocks { Kind::Any } else { storage };
+        Ok(Value::made(
+            self.with_summands(terms, goal, |terms| sum::evaluate(terms, storage))?,
+            goal.labels,
+        ))
+    }
+
+    fn form(&self, sum: &'a Sum<'a>, goal: Goal<'_, T>) -> Result<Value<'a, T>> {
+        let function = match sum.role {
+            Role::Plain => return self.value_of_terms(&self.terms_of(sum.terms), goal),
+            Role::Quotient => return self.quotient(sum, goal),
+            Role::Argument(number) => self.formula.functions[number],
+        };
+        let argument = self.value_of_terms(&self.terms_of(sum.terms), goal)?;
+        let mut of_zero = [T::zero()];
+        if argument.view().nnz()
+            < argument.shape().iter().fold(1usize, |cells, &extent| cells.saturating_mul(extent))
+        {
+            function(&mut of_zero);
+        }
+        match goal.sample {
+            _ if of_zero[0].is_zero() => argument.mapped(function),
+            None => argument.into_dense()?.mapped(function),
+            Some(ones) => argument.mapped_at(ones, function),
+        }
+    }
+
+    fn quotient(&self, sum: &'a Sum<'a>, goal: Goal<'_, T>) -> Result<Value<'a, T>> {
+        let division = self.formula.division.expect("the macro gives it with a quotient");
+        let [dividend, divisor] = [0, 1].map(|side| self.terms_of(&sum.terms[side..=side]));
+        let own = self.value_of_terms(&dividend, goal)?;
+        let other = match sum.labels.iter().all(|&label| has(&own.labels, label)) {
+            true => {
+                self.value_beside(&divisor, goal.labels, Labeled::new(&own.view(), &own.labels))?
+            }
+            false => self.value_of_terms(&divisor, Goal::inner(goal.labels))?,
+        };
+        self.check_extents(&own, &other, || {
+            [&dividend, &divisor].map(|terms| self.text_of(&terms[0]))
+        })?;
+        match own.covers(&other) {
+            true => own.updated(&other, division),
+            false => own.divided_into_more(
+                &other,
+                goal.labels,
+                (division, self.formula.one.as_ref().expect("it comes with division")),
+            ),
+        }
+    }
+
+    fn check_extents(
+        &self,
+        first: &Value<'_, T>,
+        second: &Value<'_, T>,
+        texts: impl FnOnce() -> [String; 2],
+    ) -> Result<()> {
+        let extents = |label: usize| [first.extent(label), second.extent(label)];
+        let differs =
+            |&&label: &&usize| extents(label)[0] != extents(label)[1] && !has(&extents(label), 1);
+        let Some(&label) = first.labels.iter().find(differs) else { return Ok(()) };
+        let (name, [one, other], texts) = (self.formula.tree.names[label], extents(label), texts());
+        Err(error!(
+            Shape,
+            "label `{name}` has extent {one} in {}, but {other} in {}", texts[0], texts[1]
+        ))
+    }
+
+    fn text_of_factor(&self, factor: &'a Factor<'a>) -> Option<&'a str> {
+        match factor {
+            Factor::Tensor(number, _) => Some(self.formula.texts[*number]),
+            Factor::Sum(sum) => Some(sum.text),
+            Factor::Number(_) => None,
+        }
+    }
+
+    fn text_of(&self, term: &Term<'a>) -> String {
+        format!(
+            "`{}`",
+            term.factors
+                .iter()
+                .filter_map(|factor| self.text_of_factor(factor))
+                .collect::<Vec<_>>()
+                .join(" * ")
+        )
+    }
+
+    fn product_of_numbers(&self, factors: &[&Factor<'_>]) -> Option<T> {
+        let number = |factor: &&Factor<'_>| {
+            if let Factor::Number(number) = factor {
+                Some(self.formula.numbers[*number].clone())
+            } else {
+                None
+            }
+        };
+        factors.iter().filter_map(number).reduce(T::mul)
+    }
+
+    /// Hands `terms` to `finish` as contractions, having formed the sums among their factors.
+    pub fn with_summands<R>(
+        &self,
+        terms: &[Term<'a>],
+        goal: Goal<'_, T>,
+        finish: impl FnOnce(&[Summand<'_, T>]) -> Result<R>,
+    ) -> Result<R> {
+        let mut settings = Settings { is_part: true, ..self.formula.settings.clone() };
+        if goal.is_inner && matches!(settings.order, Order::Path(_)) {
+            settings.order = Order::LeftToRight;
+        }
+        let sampled = terms
+            .iter()
+            .map(|term| self.sampled_factors(term, goal))
+            .collect::<Result<Vec<_>>>()?;
+        let parts = terms
+            .iter()
+            .zip(&sampled)
+            .map(|(term, sampled)| self.parts_of(term, sampled, goal))
+            .collect::<Result<Vec<_>>>()?;
+        let is_limited = settings.memory_limit.is_some();
+        let summands = parts.iter().zip(terms).map(
+            |(Parts { expression, operands, names, factors }, term)| Summand {
+                call: Call::new(
+                    expression,
+                    operands,
+                    &settings,
+                    (operands.len() > 2 || is_limited).then(Planner::new),
+                ),
+                factors: factors.clone(),
+                negation: self.formula.negation.filter(|_| term.is_negative),
+                names,
+            },
+        );
+        finish(&summands.collect::<Vec<_>>())
+    }
+
+    /// For each factor, its value if that is sampled.
+    fn sampled_factors(
+        &self,
+        term: &Term<'a>,
+        goal: Goal<'_, T>,
+    ) -> Result<Vec<Option<Value<'a, T>>>> {
+        let tensors = term.factors.iter().filter_map(|factor| match **factor {
+            Factor::Tensor(number, labels) => {
+                Some(Labeled::new(&self.formula.tensors[number], labels))
+            }
+            _ => None,
+        });
+        let sampled = |&factor: &&'a Factor<'a>| {
+            let Factor::Sum(sum) = factor else { return Ok(None) };
+            let fits = |own: &Labeled<&TensorView<'_, T>>| {
+                self.is_sample(own, sum.labels, std::iter::once(factor))
+            };
+            if let Some(ones) = goal.sample.filter(|&ones| fits(&Labeled::new(ones, goal.labels))) {
+                return self
+                    .form(sum, Goal { sample: Some(ones), ..Goal::inner(goal.labels) })
+                    .map(Some);
+            }
+            let sample = tensors
+                .clone()
+                .filter(|own| sum.role != Role::Plain && fits(own))
+                .min_by_key(|own| own.tensor.nnz());
+            let Some(Labeled { tensor, labels }) = sample else { return Ok(None) };
+            self.form(sum, Goal { sample: Some(&self.ones(tensor)?), ..Goal::inner(&labels) })
+                .map(Some)
+        };
+        term.factors.iter().map(sampled).collect()
+    }
+
+    fn whole_value(&self, sum: &'a Sum<'a>) -> Result<&Value<'a, T>> {
+        if let Some(value) = self.values[sum.number].get() {
+            return Ok(value);
+        }
+        let value = self.form(sum, Goal::inner(sum.labels))?;
+        Ok(self.values[sum.number].get_or_init(|| value))
+    }
+
+    /// The numbers at either end of a term scale it. One between tensors is an operand, to keep its place.
+    fn parts_of<'p>(
+        &'p self,
+        term: &Term<'a>,
+        sampled: &'p [Option<Value<'a, T>>],
+        goal: Goal<'p, T>,
+    ) -> Result<Parts<'p, T>> {
+        let (Formula { tree, tensors, numbers, .. }, factors) = (self.formula, &term.factors);
+        let is_operand = |factor: &&Factor<'_>| !matches!(factor, Factor::Number(_));
+        let first = factors.iter().position(is_operand).unwrap_or(factors.len());
+        let end = factors.iter().rposition(is_operand).map_or(first, |last| last + 1);
+        let named = |labels: &[usize]| {
+            labels.iter().map(|&label| Named(label, tree.names[label])).collect::<Vec<_>>()
+        };
+        let (mut inputs, mut operands, mut names) = (Vec::new(), Vec::new(), Vec::new());
+        if let Some(ones) = goal.sample {
+            (inputs, operands, names) =
+                (vec![named(goal.labels)], vec![ones.clone()], vec!["the sparse tensor beside it"]);
+        }
+        for (factor, sampled) in factors[first..end].iter().zip(&sampled[first..]) {
+            let (view, labels): (_, PerAxis) = match factor {
+                Factor::Tensor(number, labels) => (tensors[*number].clone(), (*labels).into()),
+                Factor::Number(number) => {
+                    (TensorView::from_slice([], &numbers[*number..=*number]), PerAxis::new())
+                }
+                Factor::Sum(sum) => {
+                    let value = sampled.as_ref().map_or_else(|| self.whole_value(sum), Ok)?;
+                    (value.view(), value.labels.clone())
+                }
+            };
+            inputs.push(named(&labels));
+            operands.push(view);
+            names.push(self.text_of_factor(factor).unwrap_or("a number"));
+        }
+        let inputs: Vec<_> = inputs.iter().map(|labels| (&labels[..], None)).collect();
+        let expression = Expression::new(&inputs, (&named(goal.labels), None))
+            .expect("the term has all the labels");
+        let factors = [&factors[..first], &factors[end..]].map(|end| self.product_of_numbers(end));
+        Ok(Parts { expression, operands, names, factors })
+    }
+}
+
+/// What a [`Summand`] borrows.
+struct Parts<'a, T> {
+    expression: Expression,
+    operands: Vec<TensorView<'a, T>>,
+    names: Vec<&'a str>,
+    factors: [Option<T>; 2],
+}

@@ -1,0 +1,205 @@
+//! A part of a right side that has been computed, and the ways to combine two that differ in their labels.
+
+use crate::base::axes::{PerAxis, has, labels_where, place_of, places_of, volume};
+use crate::contract::call::{converted, of_labeled};
+use crate::contract::destination::sealed::Sealed;
+use crate::contract::entrywise::{self, Own};
+use crate::error::error;
+use crate::kernel::entrywise::partner::Partner;
+use crate::kernel::entrywise::places::Places;
+use crate::kernel::entrywise::rewrite::new_values;
+use crate::kernel::{Dense, Labeled, Operand};
+use crate::storage::Kind;
+use crate::{AnyTensor, DenseTensor, Result, Scalar, Tensor, TensorView};
+
+/// Changes each of some values.
+pub type Function<'a, T> = &'a (dyn Fn(&mut [T]) + Sync);
+
+/// Changes each of some values by the one beside it.
+pub type Operation<T> = fn(&mut [T], &[T]);
+
+/// Its labels are distinct. It is constant along any other, and along an axis of extent 1.
+pub struct Value<'a, T> {
+    pub tensor: Held<'a, T>,
+    pub labels: PerAxis,
+}
+
+pub enum Held<'a, T> {
+    Lent(TensorView<'a, T>),
+    Made(AnyTensor<T>),
+}
+
+impl<'a, T: Scalar> Value<'a, T> {
+    pub fn made(tensor: AnyTensor<T>, labels: &[usize]) -> Self {
+        Self { tensor: Held::Made(tensor), labels: labels.into() }
+    }
+
+    pub fn view(&self) -> TensorView<'_, T> {
+        match &self.tensor {
+            Held::Lent(view) => view.clone(),
+            Held::Made(tensor) => tensor.view(),
+        }
+    }
+
+    pub fn shape(&self) -> &[usize] {
+        match &self.tensor {
+            Held::Lent(view) => view.shape(),
+            Held::Made(tensor) => tensor.shape(),
+        }
+    }
+
+    pub fn extent(&self, label: usize) -> usize {
+        place_of(&self.labels, label).map_or(1, |axis| self.shape()[axis])
+    }
+
+    /// Whether it has all the labels of `other`, and varies along all that that does.
+    pub fn covers(&self, other: &Self) -> bool {
+        let covers = |(&label, &extent)| {
+            has(&self.labels, label) && (extent == 1 || self.extent(label) == extent)
+        };
+        other.labels.iter().zip(other.shape()).all(covers)
+    }
+
+    pub fn into_dense(self) -> Result<Self> {
+        match self.view().kind() {
+            Kind::Dense => Ok(self),
+            _ => Ok(Self::made(self.view().to_dense()?.into(), &self.labels)),
+        }
+    }
+
+    /// The tensor with the axes `out`, which are its labels in some order, perhaps with repeats.
+    pub fn into_tensor(self, out: &[usize], storage: Kind) -> Result<AnyTensor<T>> {
+        match self.tensor {
+            Held::Made(tensor) if self.labels[..] == *out => converted(tensor, storage),
+            _ => of_labeled(&[Labeled::new(&self.view(), &self.labels)], out, storage),
+        }
+    }
+
+    /// A view with these labels and extents, among which are its own.
+    pub fn repeated<'v>(
+        view: &'v TensorView<'v, T>,
+        own: &[usize],
+        (labels, shape): (&[usize], &[usize]),
+    ) -> Result<TensorView<'v, T>> {
+        let Operand::Dense(dense) = view.in_own_order()? else { unreachable!("it was made dense") };
+        let stride = |&label| {
+            place_of(own, label)
+                .filter(|&axis| dense.shape[axis] != 1)
+                .map_or(0, |axis| dense.strides[axis])
+        };
+        let strides = labels.iter().map(stride).collect();
+        cell_count(shape)?;
+        Ok(TensorView::of_kernel(Operand::Dense(Dense { shape: shape.into(), strides, ..dense })))
+    }
+
+    /// With `function` applied to its entries.
+    pub fn mapped(self, function: Function<'_, T>) -> Result<Self> {
+        if let Held::Made(mut tensor) = self.tensor {
+            entrywise::map_parts(&mut Sealed::<T>::place(&mut tensor), function)?;
+            return Ok(Self::made(tensor, &self.labels));
+        }
+        let own = self.view();
+        let own = Own::of(&own)?;
+        let values = own.parts().1;
+        let result = own.rewritten(&|own, slots: &mut [T]| {
+            slots.clone_from_slice(&values[own]);
+            function(slots);
+            Ok(())
+        })?;
+        Ok(Self::made(result, &self.labels))
+    }
+
+    /// With `function` applied to its values at the entries of `sample`, which has its labels, stored or not.
+    pub fn mapped_at(self, sample: &TensorView<'_, T>, function: Function<'_, T>) -> Result<Self> {
+        let (own, view) = (Own::of(sample)?, self.view());
+        let partner = own.partner(&view)?;
+        let result = own.rewritten(&|own, slots: &mut [T]| {
+            partner
+                .beside(own, &mut |beside| slots.clone_from_slice(beside.values))
+                .map(|()| function(slots))
+        })?;
+        Ok(Self::made(result, &self.labels))
+    }
+
+    /// Its entries, repeated along the labels that only `divisor` has, and divided by that.
+    pub fn divided_into_more(
+        self,
+        divisor: &Self,
+        all: &[usize],
+        (division, one): (Operation<T>, &T),
+    ) -> Result<Self> {
+        if self.view().kind() == Kind::Dense {
+            return self.combined(divisor, all, division);
+        }
+        let more = labels_where(&divisor.labels, &|label| self.extent(label) == 1);
+        let shape: PerAxis = more.iter().map(|&label| divisor.extent(label)).collect();
+        let ones = TensorView::from_strided(
+            &shape,
+            PerAxis::repeated(0, shape.len()),
+            0,
+            std::slice::from_ref(one),
+        );
+        let labels = labels_where(all, &|label| has(&self.labels, label) || has(&more, label));
+        let repeated = of_labeled(
+            &[Labeled::new(&self.view(), &self.labels), Labeled::new(&ones, &more)],
+            &labels,
+            Kind::Sparse,
+        )?;
+        Self::made(repeated, &labels).updated(divisor, division)
+    }
+
+    /// With each entry changed by the value of `other` at its place. It must cover `other`.
+    pub fn updated(self, other: &Self, operation: Operation<T>) -> Result<Self> {
+        let (view, axes) = (other.view(), places_of(&self.labels, &other.labels));
+        if let Held::Made(mut tensor) = self.tensor {
+            entrywise::update(&mut Sealed::<T>::place(&mut tensor), (&view, &axes), &operation)?;
+            return Ok(Self::made(tensor, &self.labels));
+        }
+        let own = self.view();
+        let own = Own::of(&own)?;
+        let (places, values) = own.parts();
+        let partner = Partner::repeated(places, view.contents()?, &axes, values.len())?;
+        let result = own.rewritten(&|own, slots: &mut [T]| {
+            slots.clone_from_slice(&values[own.clone()]);
+            partner.beside(own, &mut |beside| operation(slots, beside.values))
+        })?;
+        Ok(Self::made(result, &self.labels))
+    }
+
+    /// The cells of `operation` on both, with the labels of either in the order of `all`.
+    pub fn combined(self, other: &Self, all: &[usize], operation: Operation<T>) -> Result<Self> {
+        if self.covers(other) && matches!(self.tensor, Held::Made(_)) {
+            return self.into_dense()?.updated(other, operation);
+        }
+        let labels: PerAxis = all
+            .iter()
+            .copied()
+            .filter(|&label| has(&self.labels, label) || has(&other.labels, label))
+            .collect();
+        let extent =
+            |&label| if self.extent(label) == 1 { other.extent(label) } else { self.extent(label) };
+        let shape: PerAxis = labels.iter().map(extent).collect();
+        let (views, len) = ([self.view(), other.view()], cell_count(&shape)?);
+        let partner = |side: usize, own: &[usize]| {
+            Partner::repeated(
+                Places::Cells(&shape),
+                views[side].contents()?,
+                &places_of(&labels, own),
+                len,
+            )
+        };
+        let (left, right) = (partner(0, &self.labels)?, partner(1, &other.labels)?);
+        let cells = new_values(len, &|own, slots: &mut [T]| {
+            left.beside(own.clone(), &mut |beside| slots.clone_from_slice(beside.values))?;
+            right.beside(own, &mut |beside| operation(slots, beside.values))
+        })?;
+        Ok(Self::made(DenseTensor::from_parts(&shape, cells).into(), &labels))
+    }
+}
+
+fn cell_count(shape: &[usize]) -> Result<usize> {
+    let cells = volume(shape).filter(|&cells| isize::try_from(cells).is_ok());
+    cells.ok_or_else(|| {
+        error!(TooLarge, "the shape {shape:?} has too many cells for a dense tensor")
+    })
+}
