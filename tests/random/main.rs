@@ -7,11 +7,16 @@
 
 mod call;
 mod draw;
+mod entrywise;
 mod formulas;
+mod gradients;
+mod masks;
 mod network;
 mod operand;
 mod operations;
+mod reductions;
 mod scalars;
+mod statements;
 mod thresholds;
 mod views;
 
@@ -44,12 +49,36 @@ fn seeds() -> Range<u64> {
 /// Draws networks until the oracle can afford one, and checks that.
 fn check(seed: u64) {
     type Check = fn(&Network, u64, &mut StdRng) -> Option<()>;
+    type Other = fn(u64, &mut StdRng);
     let rng = &mut StdRng::seed_from_u64(seed);
     if rng.random_bool(0.03) {
         return formulas::check(seed, rng);
     }
     if rng.random_bool(0.03) {
         return operations::check(seed, rng);
+    }
+    let others = &mut StdRng::seed_from_u64(seed.rotate_left(32));
+    let checks: [(Other, f64); 4] = [
+        (entrywise::check, 0.05),
+        (reductions::check, 0.04),
+        (statements::check, 0.03),
+        (views::check, 0.02),
+    ];
+    for (check, share) in checks {
+        if others.random_bool(share) {
+            check(seed, others);
+        }
+    }
+    let checks: [(Check, f64); 4] = [
+        (gradients::check::<f64>, 0.06),
+        (gradients::check::<Complex<f64>>, 0.02),
+        (masks::check::<f64>, 0.03),
+        (masks::check::<Block>, 0.02),
+    ];
+    for (check, share) in checks {
+        if others.random_bool(share) {
+            while check(&Network::draw(others), seed, others).is_none() {}
+        }
     }
     loop {
         let network = Network::draw(rng);

@@ -6,6 +6,7 @@ mod capped;
 mod charges;
 mod data;
 mod derives;
+mod entrywise;
 mod errors;
 mod fcidump;
 mod files;
@@ -37,5 +38,6 @@ mod tensors;
 mod text_files;
 mod threads;
 mod traces;
+mod views;
 #[cfg(unix)]
 mod writing;

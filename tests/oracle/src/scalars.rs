@@ -5,7 +5,7 @@ use std::ops::{Add, Mul};
 
 use num_bigint::BigInt;
 use num_complex::Complex;
-use num_traits::Zero;
+use num_traits::{One, Zero};
 use rand::prelude::*;
 
 pub trait Sample: ftt::Scalar + PartialEq + Debug {
@@ -80,6 +80,12 @@ impl Zero for Block {
 
     fn is_zero(&self) -> bool {
         self.0 == [0; 4]
+    }
+}
+
+impl One for Block {
+    fn one() -> Self {
+        Self([1, 0, 0, 1])
     }
 }
 
