@@ -12,8 +12,11 @@ pages! {
     readme: "../README.md",
     blocks: "../docs/blocks.md",
     files: "../docs/files.md",
+    gradients: "../docs/gradients.md",
     networks: "../docs/networks.md",
     notation: "../docs/notation.md",
+    operations: "../docs/operations.md",
     performance: "../docs/performance.md",
     scalars: "../docs/scalars.md",
+    tables: "../docs/tables.md",
 }
