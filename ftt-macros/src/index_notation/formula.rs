@@ -29,14 +29,14 @@ pub fn expand(expansion: &Expansion<'_>) -> TokenStream {
     let (terms, output) = (tree.terms(&statement.written, free), tree.numbered(free));
     let Tree { labels, lists: Lists { tensors, texts, numbers, functions }, sums, .. } = tree;
     let names = labels.iter().map(ToString::to_string);
-    let (negation, settings) =
-        (expansion.negation(minus), emit::settings(expansion.library, &statement.options));
+    let settings = emit::settings(expansion.library, &statement.options);
     let optional = |place: Option<Span>, function: TokenStream| {
         place.map_or(quote!(::core::option::Option::None), |place| {
             let value = expansion.of_scalar_type(place, function);
             quote!(::core::option::Option::Some(#value))
         })
     };
+    let negation = optional(minus, quote!(negations));
     let division = optional(formed().find_map(|formed| formed.slash), quote!(division));
     let one = optional(
         (formed().next().is_some() || statement.is_update()).then(Span::call_site),

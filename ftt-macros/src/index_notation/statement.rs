@@ -278,7 +278,7 @@ impl<'a> Expansion<'a> {
         quote_spanned!(place=> #private::#function(&#view))
     }
 
-    pub fn negation(&self, minus: Option<Span>) -> TokenStream {
+    fn negation(&self, minus: Option<Span>) -> TokenStream {
         minus.map_or(quote!(::core::option::Option::None), |place| {
             self.of_scalar_type(place, quote!(negation))
         })

@@ -104,6 +104,7 @@ choices! {
     RowsDividedByColumns,
     KnownPattern,
     KnownByRanks,
+    SamePatterns,
     AddWide,
     AddByMerging,
     ManyWayByTable,
@@ -183,6 +184,8 @@ choices! {
     DestinationFromCopy,
     MaskAsOperand,
     MaskAfterwards,
+    GradientWithCotangent,
+    GradientPointwise,
     GradientSampled,
     GradientUnsampled,
     GradientRepeated,
@@ -206,7 +209,7 @@ choices! {
 
     // Sums in parentheses.
     SumFormed,
-    SumBroadcast,
+    Cellwise,
     SumMultipliedOut,
     ValueSampled,
 

@@ -1,12 +1,15 @@
 //! Gradients, by one pass back through a contraction's steps.
 //!
 //! An input's gradient is the contraction of the step's own with the other inputs. For a sparse input it is wanted only
-//! on that input's *support*: an operand's entries, or the cells that products of entries reach, even if they cancel.
+//! on that input's support.
 
 use num_traits::One;
 
 use super::call::converted;
-use super::entrywise::Own;
+use super::entrywise::{Own, multiply_each};
+use super::pointwise::{Node, Pointwise};
+use super::settings::Settings;
+use super::supports::{Supports, spans};
 use super::tape::{Tape, contract};
 use crate::base::axes::{PerAxis, cells, has, labels_where, picked, place_of};
 use crate::base::budget::Mark;
@@ -16,7 +19,9 @@ use crate::kernel::Labeled;
 use crate::kernel::entrywise::partner::Partner;
 use crate::scalar::{Conjugate, is};
 use crate::storage::Kind;
-use crate::{AnyTensor, DenseTensor, Einsum, Error, Result, Scalar, Tensor, TensorView, tuning};
+use crate::{
+    AnyTensor, DenseTensor, Einsum, Error, Order, Result, Scalar, Tensor, TensorView, tuning,
+};
 
 impl Einsum {
     /// The gradients of the `wanted` operands, which count from 0, given the `cotangent`: the gradient of the result.
@@ -63,9 +68,44 @@ pub(crate) fn gradients<T: Conjugate + One>(
     wanted: &[usize],
 ) -> Result<Vec<AnyTensor<T>>> {
     let _entered = einsum.settings.budget().enter();
-    let mut tape = Tape::new(einsum, operands)?;
+    let tape = Tape::new(einsum, operands)?;
     check(&tape, cotangent, wanted)?;
-    let (root, count) = (tape.root(), operands.len());
+    // With the cotangent conjugated instead of all the operands, the gradients come out conjugated.
+    let cotangent = cotangent.conjugated();
+    cotangent.failure().map_or(Ok(()), |error| Err(error.clone()))?;
+
+    // A sparse cotangent may want far less than the whole result. As an operand, the planner sees that.
+    if cotangent.kind() == Kind::Sparse
+        && matches!(einsum.settings.order, Order::Automatic | Order::Thorough)
+    {
+        let terms = tape.labels[..operands.len()].iter().chain([&tape.output.labels]);
+        let loss = Einsum::from_labels(terms.map(|labels| &labels[..]), [])?;
+        let loss =
+            &Einsum { settings: Settings { route: None, ..einsum.settings.clone() }, ..loss };
+        let operands = &[operands, std::slice::from_ref(&cotangent)].concat();
+        let joint = Tape::new(loss, operands)?;
+        if joint.route.cost() < tape.route.cost() {
+            note(Choice::GradientWithCotangent);
+            return go_back(joint, None, wanted);
+        }
+    }
+    match (tape.storages[tape.root()], cotangent.kind()) {
+        (Kind::Blocks, Kind::Dense) => go_back(
+            tape,
+            Some(&converted(cotangent.to_dense()?.into(), Kind::Blocks)?.view()),
+            wanted,
+        ),
+        _ => go_back(tape, Some(&cotangent), wanted),
+    }
+}
+
+/// With no `cotangent`, the result is a number of two or more operands, and its cotangent is one.
+fn go_back<T: Conjugate + One>(
+    mut tape: Tape<'_, T>,
+    cotangent: Option<&TensorView<'_, T>>,
+    wanted: &[usize],
+) -> Result<Vec<AnyTensor<T>>> {
+    let (root, count) = (tape.root(), tape.operands.len());
     let (mut is_wanted, mut is_needed) = (vec![false; root + 1], vec![false; root + 1]);
     wanted.iter().for_each(|&operand| is_wanted[operand] = true);
     for tensor in count..=root {
@@ -76,29 +116,21 @@ pub(crate) fn gradients<T: Conjugate + One>(
     }
     tape.record(is_needed)?;
 
-    // With the cotangent conjugated instead of all the operands, the gradients come out conjugated.
-    let cotangent = cotangent.conjugated();
-    cotangent.failure().map_or(Ok(()), |error| Err(error.clone()))?;
-    let in_blocks = (tape.storages[root] == Kind::Blocks && cotangent.kind() == Kind::Dense)
-        .then(|| converted(cotangent.to_dense()?.into(), Kind::Blocks))
-        .transpose()?;
-    let (mut found, mut supports) =
-        (vec![None::<AnyTensor<T>>; root + 1], Supports(vec![None; root + 1]));
+    let (mut found, mut supports) = (vec![None::<AnyTensor<T>>; root + 1], Supports::new(root + 1));
     for tensor in (count..=root).rev().filter(|&tensor| is_wanted[tensor]) {
         tape.report_back_at(tensor)?;
         let own = found[tensor].take();
         let upstream = match &own {
-            Some(own) => Labeled::new(own.view(), &tape.labels[tensor]),
-            None => Labeled::new(
-                in_blocks.as_ref().map_or(cotangent.clone(), Tensor::view),
-                &tape.output.labels,
-            ),
+            Some(own) => Some(Labeled::new(own.view(), &tape.labels[tensor])),
+            None => cotangent.map(|cotangent| Labeled::new(cotangent.clone(), &tape.output.labels)),
         };
         for &input in tape.inputs_of(tensor).iter().filter(|&&input| is_wanted[input]) {
             let others = tape.inputs_of(tensor).iter().filter(|&&other| other != input);
-            let factors =
-                std::iter::once(upstream.clone()).chain(others.map(|&other| tape.view(other)));
-            found[input] = Some(gradient_of(&tape, input, factors.collect(), &mut supports)?);
+            let factors = upstream.iter().cloned().chain(others.map(|&other| tape.view(other)));
+            let mark = Mark::now().without(|| supports.bytes());
+            let gradient = gradient_of(&tape, input, factors.collect(), &mut supports)?;
+            mark.settle(|| gradient.bytes() + supports.bytes());
+            found[input] = Some(gradient);
         }
         let freed = tape.release_inputs(tensor) + own.map_or(0, |own| own.bytes());
         Mark::now().without(|| freed).settle(|| 0);
@@ -162,54 +194,66 @@ fn gradient_of<T: Scalar + One>(
     let axes = labels_where(&(0..own.len()).collect::<PerAxis>(), &is_kept);
     let labels = picked(own, &axes);
 
+    // Whether it has a value of its own for each of the operand's entries.
+    let whole =
+        operand.filter(|_| labels.len() == (0..own.len()).filter(|&axis| is_long(axis)).count());
+    let finished = |gradient| match operand {
+        Some(operand) => on_entries_of(operand, own, gradient, &axes),
+        None => Ok(gradient),
+    };
+    let all_are = |kind| factors.iter().all(|factor| factor.tensor.kind() == kind);
+    let storage = tape.storages[tensor];
+    if storage == Kind::Dense || (storage == Kind::Blocks && all_are(Kind::Blocks)) {
+        return finished(contract(&factors, &labels, storage)?);
+    }
+
+    let sums_nothing = |factor: &Labeled<_>| {
+        factor
+            .labels
+            .iter()
+            .enumerate()
+            .all(|(axis, &label)| has(&labels, label) && factor.axis_of(label) == Some(axis))
+    };
+    if let Some(operand) = whole.filter(|_| {
+        labels.len() == own.len() && all_are(Kind::Dense) && factors.iter().all(sums_nothing)
+    }) {
+        note(Choice::GradientPointwise);
+        let root = &(1..factors.len())
+            .fold(Node::Leaf(0), |product, leaf| product.combined(Node::Leaf(leaf), multiply_each));
+        return Pointwise { root, leaves: &factors }.at_entries(operand, own);
+    }
+
     let all_cells = cells(&picked(&tape.route.extents, &labels));
     let most_products: f64 = factors.iter().map(|factor| factor.tensor.nnz() as f64).product();
     let entries =
         operand.map_or_else(|| tape.route.estimate(tensor).entries, |own| own.nnz() as f64);
-    let is_small =
-        all_cells <= 2.0 * entries || all_cells.min(most_products) <= tuning::block() as f64;
-    let mark = Mark::now().without(|| supports.bytes());
-    let gradient = match tape.storages[tensor] {
-        Kind::Dense => contract(&factors, &labels, Kind::Dense)?,
-        Kind::Blocks if factors.iter().all(|factor| factor.tensor.kind() == Kind::Blocks) => {
-            contract(&factors, &labels, Kind::Blocks)?
-        }
-        _ if is_small && factors.len() <= 2 => {
-            note(Choice::GradientUnsampled);
-            contract(&factors, &labels, Kind::Sparse)?
-        }
-        _ => {
-            note(Choice::GradientSampled);
-            let (projected, view);
-            let support = match operand {
-                Some(operand)
-                    if labels.len() == (0..own.len()).filter(|&axis| is_long(axis)).count() =>
-                {
-                    Some(Labeled::new(operand.filled_with(T::one())?, own))
-                }
-                _ => {
-                    projected = supports.projected(tape, tensor, &labels)?;
-                    view = projected.as_ref().map(|own| (own.tensor.view(), &own.labels));
-                    view.as_ref()
-                        .map(|(view, labels)| {
-                            view.filled_with(T::one()).map(|ones| Labeled::new(ones, labels))
-                        })
-                        .transpose()?
-                }
-            };
-            contract(
-                &factors.iter().cloned().chain(support).collect::<Vec<_>>(),
-                &labels,
-                Kind::Sparse,
-            )?
-        }
+    if factors.len() <= 2
+        && (all_cells <= 2.0 * entries || all_cells.min(most_products) <= tuning::block() as f64)
+    {
+        note(Choice::GradientUnsampled);
+        return finished(contract(&factors, &labels, Kind::Sparse)?);
+    }
+
+    note(Choice::GradientSampled);
+    let sampled = |support: Option<Labeled<TensorView<'_, T>>>, out: &[usize]| {
+        contract(&factors.iter().cloned().chain(support).collect::<Vec<_>>(), out, Kind::Sparse)
     };
-    let gradient = match operand {
-        Some(operand) => on_entries_of(operand, own, gradient, &axes)?,
-        None => gradient,
+    if let Some(operand) = whole {
+        let ones = Some(Labeled::new(operand.filled_with(T::one())?, own));
+        return if storage == Kind::Sparse && labels.len() == own.len() {
+            sampled(ones, own)
+        } else {
+            finished(sampled(ones, &labels)?)
+        };
+    }
+    let gradient = match supports.projected(tape, tensor, &labels)? {
+        Some(support) => sampled(
+            Some(Labeled::new(support.tensor.view().filled_with(T::one())?, &support.labels)),
+            &labels,
+        )?,
+        None => sampled(None, &labels)?,
     };
-    mark.settle(|| gradient.bytes() + supports.bytes());
-    Ok(gradient)
+    finished(gradient)
 }
 
 /// The operand's entries with the values of `gradient`, which lies along some of its `axes`.
@@ -238,72 +282,4 @@ fn on_entries_of<T: Scalar>(
     let is_diagonal =
         |coords: &[usize]| coords.iter().zip(&twins).all(|(&coord, &twin)| coord == coords[twin]);
     repeated.filter(|coords, _| is_diagonal(coords))
-}
-
-/// For each result that has been asked for: positive numbers on its support, which cannot cancel. They have only the
-/// labels of sparse operands.
-struct Supports(Vec<Option<Labeled<AnyTensor<f64>>>>);
-
-impl Supports {
-    fn bytes(&self) -> usize {
-        self.0.iter().flatten().map(|support| support.tensor.bytes()).sum()
-    }
-
-    /// The support of `tensor` along those of `labels` that it has. None if it is all cells.
-    fn projected<T: Scalar>(
-        &mut self,
-        tape: &Tape<'_, T>,
-        tensor: usize,
-        labels: &[usize],
-    ) -> Result<Option<Labeled<AnyTensor<f64>>>> {
-        let mut missing = vec![tensor];
-        let mut next = 0;
-        while let Some(&tensor) = missing.get(next) {
-            let is_missing = |&&input: &&usize| {
-                input >= tape.operands.len()
-                    && tape.storages[input] != Kind::Dense
-                    && self.0[input].is_none()
-            };
-            if self.0[tensor].is_none() {
-                missing.extend(tape.inputs_of(tensor).iter().filter(is_missing));
-            }
-            next += 1;
-        }
-        for &result in missing[1..].iter().rev() {
-            self.0[result] = self.product(tape, tape.inputs_of(result), &tape.labels[result])?;
-        }
-        match self.0[tensor].take() {
-            Some(support) => Ok(Some(support)),
-            None if tensor < tape.operands.len() => self.product(tape, &[tensor], labels),
-            None => self.product(tape, tape.inputs_of(tensor), labels),
-        }
-    }
-
-    fn product<T: Scalar>(
-        &self,
-        tape: &Tape<'_, T>,
-        inputs: &[usize],
-        out: &[usize],
-    ) -> Result<Option<Labeled<AnyTensor<f64>>>> {
-        let mut factors = Vec::new();
-        for &input in inputs.iter().filter(|&&input| tape.storages[input] != Kind::Dense) {
-            factors.extend(match tape.operands.get(input) {
-                Some(operand) => Some(Labeled::new(operand.filled_with(1.0)?, &tape.labels[input])),
-                None => {
-                    self.0[input].as_ref().map(|own| Labeled::new(own.tensor.view(), &own.labels))
-                }
-            });
-        }
-        let labels = labels_where(out, &|label| factors.iter().any(|factor| spans(factor, label)));
-        if labels.is_empty() {
-            return Ok(None);
-        }
-        // Counts of paths would overflow in a long network, and infinity times a stored zero is no zero.
-        let support = contract(&factors, &labels, Kind::Sparse)?.into_mapped(&|_| 1.0)?;
-        Ok(Some(Labeled::new(support, &labels)))
-    }
-}
-
-fn spans<T>(factor: &Labeled<TensorView<'_, T>>, label: usize) -> bool {
-    factor.axis_of(label).is_some_and(|axis| factor.tensor.shape()[axis] != 1)
 }

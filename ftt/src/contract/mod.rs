@@ -4,7 +4,7 @@
 //! next. Steps with blocks or symmetries are `structured`, and `network` runs a plan's steps. A `call` joins all that:
 //! for `einsum!`; for `einsum` and its `planned` form, which counts `block_sizes`; and for the `sum` and `formula` of
 //! `tensor!`, whose terms may have `common_parts`. A call may be `masked`. Its `gradients` and its best `assignment` go
-//! back through a `tape`. Results that are no contraction are made `entrywise`.
+//! back through a `tape`, the first on its `supports`. Results that are no contraction are made `entrywise`, or `pointwise` from several tensors.
 
 mod assignment;
 mod bind;
@@ -21,11 +21,13 @@ pub mod masked;
 pub mod network;
 mod plan;
 mod planned;
+mod pointwise;
 mod reporter;
 pub mod settings;
 mod step;
 pub mod structured;
 pub mod sum;
+mod supports;
 mod tape;
 
 pub use destination::Destination;

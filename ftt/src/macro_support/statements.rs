@@ -8,7 +8,7 @@ use num_traits::{Inv, One, Zero};
 use crate::contract::destination::sealed::{Place, Sealed};
 use crate::contract::entrywise::{divide_each, multiply_each};
 use crate::contract::fixed::{self, Fixed};
-use crate::contract::formula::{Formula, Operation};
+use crate::contract::formula::{Formula, Negation, Operation};
 use crate::contract::sum::Summand;
 use crate::contract::{call, sum};
 use crate::kernel::Prior;
@@ -237,6 +237,14 @@ pub trait Negate {
 impl<T: std::ops::Neg<Output = T>> Negate for T {
     fn negate(self) -> Self {
         -self
+    }
+}
+
+#[inline]
+pub fn negations<T: Negate + Scalar>(_view: &TensorView<'_, T>) -> Negation<T> {
+    Negation {
+        single: T::negate,
+        each: |values| values.iter_mut().for_each(|value| *value = take(value).negate()),
     }
 }
 

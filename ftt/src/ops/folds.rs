@@ -80,7 +80,9 @@ impl<T: Scalar + PartialOrd, const IS_MAX: bool> Fold<T> for Extreme<IS_MAX> {
 
     #[inline(always)]
     fn merge(&self, earlier: &mut (T, usize), later: (T, usize)) {
-        if Self::beats(&later.0, &earlier.0) {
+        // One comparison, which most values fail.
+        let is_behind = if IS_MAX { later.0 <= earlier.0 } else { later.0 >= earlier.0 };
+        if !is_behind && Self::beats(&later.0, &earlier.0) {
             *earlier = later;
         }
     }

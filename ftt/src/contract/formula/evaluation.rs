@@ -9,6 +9,7 @@ use std::fmt;
 use ftt_plan::Expression;
 
 use super::Formula;
+use super::cellwise::Cellwise;
 use super::choice::{self, Chooser, Facts};
 use super::tree::{Factor, Product, Role, Sum, Term, Tree, all_factors, multiplied_out};
 use super::value::{Held, Value};
@@ -16,7 +17,6 @@ use crate::base::axes::{PerAxis, has, labels_where, place_of};
 use crate::base::choices::{Choice, note};
 use crate::contract::bind::Bound;
 use crate::contract::call::Call;
-use crate::contract::entrywise::add_each;
 use crate::contract::network::Planner;
 use crate::contract::settings::Settings;
 use crate::contract::sum::{self, Summand};
@@ -57,13 +57,13 @@ impl<'g, T> Goal<'g, T> {
         Self { labels, sample: None, is_inner: false }
     }
 
-    fn inner(labels: &'g [usize]) -> Self {
+    pub fn inner(labels: &'g [usize]) -> Self {
         Self { labels, sample: None, is_inner: true }
     }
 }
 
 pub struct Evaluation<'a, T> {
-    formula: &'a Formula<'a, T>,
+    pub formula: &'a Formula<'a, T>,
     /// For each sum: whether it is formed, and its whole value once that has been needed.
     formed: Vec<bool>,
     values: Vec<OnceCell<Value<'a, T>>>,
@@ -139,29 +139,55 @@ impl<'a, T: Scalar> Evaluation<'a, T> {
     /// Whether `terms` are best given to a plain sum. A lone quotient or function is its own result.
     pub fn are_contractions(&self, terms: &[Term<'a>], out: &[usize]) -> bool {
         terms.iter().all(|term| term.is_contraction(out))
-            && !matches!(terms, [term] if matches!(term.lone_factor(out), Some(Factor::Sum(sum)) if sum.role != Role::Plain))
+            && !matches!(terms, [term] if term.lone_factor(out).is_some() && term.has_function_of(out))
+            && !self.are_dense_functions(terms, out)
+    }
+
+    /// Whether the value of `terms` is best computed cell by cell.
+    pub fn are_cellwise(&self, terms: &[Term<'a>], labels: &[usize]) -> bool {
+        let labels = &labels_where(labels, &|label| terms.iter().any(|term| term.has(label)));
+        self.are_dense_functions(terms, labels)
+            || (terms.len() > 1 && !self.have_one_shape(terms, labels))
+    }
+
+    /// Whether a function or a quotient can be spared a tensor of its own.
+    fn are_dense_functions(&self, terms: &[Term<'a>], labels: &[usize]) -> bool {
+        terms.iter().any(|term| term.has_function_of(labels))
+            && terms.iter().all(|term| self.is_cellwise(term, labels))
     }
 
     /// The sum of `terms`, with those of the goal's labels that any has.
     pub fn value_of_terms(&self, terms: &[Term<'a>], goal: Goal<'_, T>) -> Result<Value<'a, T>> {
-        if goal.sample.is_some() || (terms.len() > 1 && self.have_one_shape(terms, goal.labels)) {
-            note(Choice::SumFormed);
-            return self.contracted(terms, goal);
+        let labels = &labels_where(goal.labels, &|label| terms.iter().any(|term| term.has(label)));
+        match goal.sample {
+            Some(sample)
+                if labels.len() == goal.labels.len()
+                    && terms.iter().all(|term| self.is_cellwise_within(term, labels)) =>
+            {
+                let (cellwise, root) = Cellwise::of(self, terms, labels)?;
+                let fits = |(&own, &extent): (&usize, &usize)| own == 1 || own == extent;
+                match cellwise.shape.iter().zip(sample.shape()).all(fits) {
+                    true => Ok(Value::made(
+                        cellwise.run(&root, |all| all.at_entries(sample, labels))?,
+                        labels,
+                    )),
+                    // That tells what does not fit.
+                    false => self.contracted(terms, goal),
+                }
+            }
+            Some(_) => self.contracted(terms, goal),
+            None if self.are_cellwise(terms, labels) => {
+                let (cellwise, root) = Cellwise::of(self, terms, labels)?;
+                Ok(Value::made(
+                    cellwise.run(&root, |all| all.to_dense(labels, &cellwise.shape))?,
+                    labels,
+                ))
+            }
+            None => match terms {
+                [term] => self.value_of_term(term, goal),
+                _ => self.contracted(terms, Goal { labels, ..goal }),
+            },
         }
-        let mut values = terms.iter().map(|term| self.value_of_term(term, goal));
-        let mut sum = values.next().expect("a sum has a term")?;
-        for (value, term) in values.zip(&terms[1..]) {
-            note(Choice::SumBroadcast);
-            let value = value?;
-            self.check_extents(&sum, &value, || {
-                ["the terms before".to_owned(), self.text_of(term)]
-            })?;
-            sum = match !sum.covers(&value) && matches!(value.tensor, Held::Made(_)) {
-                true => value.combined(&sum, goal.labels, add_each)?,
-                false => sum.combined(&value, goal.labels, add_each)?,
-            };
-        }
-        Ok(sum)
     }
 
     /// As [`value_of_terms`](Self::value_of_terms), where only the entries of `partner` matter. It has the labels `out`.
@@ -237,7 +263,7 @@ impl<'a, T: Scalar> Evaluation<'a, T> {
         })
     }
 
-    fn value_of_term(&self, term: &Term<'a>, goal: Goal<'_, T>) -> Result<Value<'a, T>> {
+    pub fn value_of_term(&self, term: &Term<'a>, goal: Goal<'_, T>) -> Result<Value<'a, T>> {
         let labels = &labels_where(goal.labels, &|label| term.has(label));
         match term.lone_factor(labels) {
             Some(&Factor::Tensor(number, own))
@@ -248,7 +274,7 @@ impl<'a, T: Scalar> Evaluation<'a, T> {
                     labels: own.into(),
                 });
             }
-            Some(Factor::Sum(sum)) => return self.form(sum, Goal::inner(sum.labels)),
+            Some(factor @ Factor::Sum(sum)) => return self.form(factor, Goal::inner(sum.labels)),
             _ => {}
         }
         if term.is_contraction(labels) {
@@ -258,12 +284,14 @@ impl<'a, T: Scalar> Evaluation<'a, T> {
         let number = self
             .formula
             .negation
+            .as_ref()
             .filter(|_| term.is_negative)
-            .map_or(number.clone(), |negate| negate(number));
+            .map_or(number.clone(), |negation| (negation.single)(number));
         Ok(Value::made(DenseTensor::from_parts(&[], vec![number]).into(), &[]))
     }
 
     fn contracted(&self, terms: &[Term<'a>], goal: Goal<'_, T>) -> Result<Value<'a, T>> {
+        note(Choice::SumFormed);
         let storage = if goal.sample.is_some() {
             Kind::Sparse
         } else {
@@ -277,7 +305,26 @@ impl<'a, T: Scalar> Evaluation<'a, T> {
         ))
     }
 
-    fn form(&self, sum: &'a Sum<'a>, goal: Goal<'_, T>) -> Result<Value<'a, T>> {
+    /// `factor` is a sum.
+    fn form(&self, factor: &'a Factor<'a>, goal: Goal<'_, T>) -> Result<Value<'a, T>> {
+        let (Factor::Sum(sum), alone) =
+            (factor, Term { is_negative: false, factors: vec![factor] })
+        else {
+            unreachable!("only sums are formed")
+        };
+        let is_cellwise =
+            match goal.sample {
+                Some(sample) => {
+                    self.is_cellwise_within(&alone, goal.labels)
+                        && goal.labels.iter().zip(sample.shape()).all(|(&label, &extent)| {
+                            has(&[1, extent], self.extent_in(factor, label))
+                        })
+                }
+                None => self.is_cellwise(&alone, goal.labels),
+            };
+        if sum.role != Role::Plain && is_cellwise {
+            return self.value_of_terms(&[alone], goal);
+        }
         let function = match sum.role {
             Role::Plain => return self.value_of_terms(&self.terms_of(sum.terms), goal),
             Role::Quotient => return self.quotient(sum, goal),
@@ -345,7 +392,7 @@ impl<'a, T: Scalar> Evaluation<'a, T> {
         }
     }
 
-    fn text_of(&self, term: &Term<'a>) -> String {
+    pub fn text_of(&self, term: &Term<'a>) -> String {
         format!(
             "`{}`",
             term.factors
@@ -397,7 +444,12 @@ impl<'a, T: Scalar> Evaluation<'a, T> {
                     (operands.len() > 2 || is_limited).then(Planner::new),
                 ),
                 factors: factors.clone(),
-                negation: self.formula.negation.filter(|_| term.is_negative),
+                negation: self
+                    .formula
+                    .negation
+                    .as_ref()
+                    .filter(|_| term.is_negative)
+                    .map(|own| own.single),
                 names,
             },
         );
@@ -423,7 +475,7 @@ impl<'a, T: Scalar> Evaluation<'a, T> {
             };
             if let Some(ones) = goal.sample.filter(|&ones| fits(&Labeled::new(ones, goal.labels))) {
                 return self
-                    .form(sum, Goal { sample: Some(ones), ..Goal::inner(goal.labels) })
+                    .form(factor, Goal { sample: Some(ones), ..Goal::inner(goal.labels) })
                     .map(Some);
             }
             let sample = tensors
@@ -431,17 +483,17 @@ impl<'a, T: Scalar> Evaluation<'a, T> {
                 .filter(|own| sum.role != Role::Plain && fits(own))
                 .min_by_key(|own| own.tensor.nnz());
             let Some(Labeled { tensor, labels }) = sample else { return Ok(None) };
-            self.form(sum, Goal { sample: Some(&self.ones(tensor)?), ..Goal::inner(&labels) })
+            self.form(factor, Goal { sample: Some(&self.ones(tensor)?), ..Goal::inner(&labels) })
                 .map(Some)
         };
         term.factors.iter().map(sampled).collect()
     }
 
-    fn whole_value(&self, sum: &'a Sum<'a>) -> Result<&Value<'a, T>> {
+    fn whole_value(&self, factor: &'a Factor<'a>, sum: &Sum<'_>) -> Result<&Value<'a, T>> {
         if let Some(value) = self.values[sum.number].get() {
             return Ok(value);
         }
-        let value = self.form(sum, Goal::inner(sum.labels))?;
+        let value = self.form(factor, Goal::inner(sum.labels))?;
         Ok(self.values[sum.number].get_or_init(|| value))
     }
 
@@ -471,7 +523,8 @@ impl<'a, T: Scalar> Evaluation<'a, T> {
                     (TensorView::from_slice([], &numbers[*number..=*number]), PerAxis::new())
                 }
                 Factor::Sum(sum) => {
-                    let value = sampled.as_ref().map_or_else(|| self.whole_value(sum), Ok)?;
+                    let value =
+                        sampled.as_ref().map_or_else(|| self.whole_value(factor, sum), Ok)?;
                     (value.view(), value.labels.clone())
                 }
             };

@@ -1,16 +1,20 @@
 //! A right side of `tensor!` that is more than a plain sum of contractions.
 //!
 //! `choice` decides which of its sums are formed first. Those, its quotients and its functions become operands in an
-//! `evaluation`, and what is left is a plain `sum` of terms. Terms that lack a label are combined as a `value`.
+//! `evaluation`, and what is left is a plain `sum` of terms. Terms that sum nothing, or lack a label, are
+//! combined `cellwise`.
 
+mod cellwise;
 mod choice;
 mod evaluation;
 mod tree;
 mod value;
 
 pub use tree::{Factor, Product, Role, Sum, Tree};
-pub use value::{Function, Operation};
 
+pub use super::pointwise::{Function, Operation};
+
+use self::cellwise::Cellwise;
 use self::evaluation::{Evaluation, Goal};
 use self::tree::{Term, multiplied_out, tensors};
 use self::value::Value;
@@ -33,11 +37,17 @@ pub struct Formula<'a, T> {
     pub texts: &'a [&'a str],
     pub numbers: &'a [T],
     pub functions: &'a [Function<'a, T>],
-    pub negation: Option<fn(T) -> T>,
+    pub negation: Option<Negation<T>>,
     pub division: Option<Operation<T>>,
     /// The scalar's one, if there is a function, a quotient or an update.
     pub one: Option<T>,
     pub settings: &'a Settings,
+}
+
+#[allow(missing_docs)]
+pub struct Negation<T> {
+    pub single: fn(T) -> T,
+    pub each: fn(&mut [T]),
 }
 
 impl<T: Scalar> Formula<'_, T> {
@@ -67,8 +77,16 @@ impl<T: Scalar> Formula<'_, T> {
             });
         }
         let labels = self.distinct_output();
+        if let Place::Dense(shape, cells) = place
+            && labels[..] == *out
+            && evaluation.are_cellwise(&terms, out)
+        {
+            let (cellwise, root) = Cellwise::of(&evaluation, &terms, out)?;
+            self.check_fit(Labeled::new(&cellwise.shape, &cellwise.labels), shape)?;
+            return cellwise.run(&root, |all| all.write((cells, shape), out, prior));
+        }
         let mut value = evaluation.value_of_terms(&terms, Goal::whole(&labels))?;
-        self.check_fit(&value, place.shape())?;
+        self.check_fit(Labeled::new(value.shape(), &value.labels), place.shape())?;
         if value.labels[..] == *out && value.shape() == place.shape() {
             return store(value.view(), place, prior);
         }
@@ -105,7 +123,7 @@ impl<T: Scalar> Formula<'_, T> {
             }
             _ => evaluation.value_of_terms(&terms, Goal::whole(out))?,
         };
-        self.check_fit(&value, place.shape())?;
+        self.check_fit(Labeled::new(value.shape(), &value.labels), place.shape())?;
         entrywise::update(place, (&value.view(), &places_of(out, &value.labels)), &operation)
     }
 
@@ -114,7 +132,7 @@ impl<T: Scalar> Formula<'_, T> {
         (0..out.len()).filter(|&axis| !has(&out[..axis], out[axis])).map(|axis| out[axis]).collect()
     }
 
-    fn check_fit(&self, value: &Value<'_, T>, shape: &[usize]) -> Result<()> {
+    fn check_fit(&self, right: Labeled<&[usize]>, shape: &[usize]) -> Result<()> {
         let Tree { output, names, .. } = self.tree;
         if output.len() != shape.len() {
             let labels = ftt_plan::counted(output.len(), "label", "labels");
@@ -125,7 +143,8 @@ impl<T: Scalar> Formula<'_, T> {
             ));
         }
         for ((&label, &extent), first) in output.iter().zip(shape).zip(places_of(output, output)) {
-            let (name, own) = (names[label], value.extent(label));
+            let (name, own) =
+                (names[label], right.axis_of(label).map_or(1, |axis| right.tensor[axis]));
             if shape[first] != extent {
                 return Err(error!(
                     Shape,

@@ -73,6 +73,11 @@ impl<'a> Term<'a> {
             && out.iter().all(|&label| self.has(label))
     }
 
+    /// Whether it has a function or a quotient with as many labels as `out`.
+    pub(super) fn has_function_of(&self, out: &[usize]) -> bool {
+        self.factors.iter().any(|factor| matches!(factor, Factor::Sum(sum) if sum.role != Role::Plain && sum.labels.len() == out.len()))
+    }
+
     /// Its factor, if it is nothing but one whose labels are distinct and among `out`.
     pub(super) fn lone_factor(&self, out: &[usize]) -> Option<&'a Factor<'a>> {
         let (&[factor], false) = (&self.factors[..], self.is_negative) else { return None };

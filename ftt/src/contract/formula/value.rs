@@ -1,22 +1,15 @@
-//! A part of a right side that has been computed, and the ways to combine two that differ in their labels.
+//! A part of a right side that has been computed.
 
 use crate::base::axes::{PerAxis, has, labels_where, place_of, places_of, volume};
 use crate::contract::call::{converted, of_labeled};
 use crate::contract::destination::sealed::Sealed;
 use crate::contract::entrywise::{self, Own};
+use crate::contract::pointwise::{Function, Operation};
 use crate::error::error;
 use crate::kernel::entrywise::partner::Partner;
-use crate::kernel::entrywise::places::Places;
-use crate::kernel::entrywise::rewrite::new_values;
 use crate::kernel::{Dense, Labeled, Operand};
 use crate::storage::Kind;
-use crate::{AnyTensor, DenseTensor, Result, Scalar, Tensor, TensorView};
-
-/// Changes each of some values.
-pub type Function<'a, T> = &'a (dyn Fn(&mut [T]) + Sync);
-
-/// Changes each of some values by the one beside it.
-pub type Operation<T> = fn(&mut [T], &[T]);
+use crate::{AnyTensor, Result, Scalar, Tensor, TensorView};
 
 /// Its labels are distinct. It is constant along any other, and along an axis of extent 1.
 pub struct Value<'a, T> {
@@ -128,9 +121,7 @@ impl<'a, T: Scalar> Value<'a, T> {
         all: &[usize],
         (division, one): (Operation<T>, &T),
     ) -> Result<Self> {
-        if self.view().kind() == Kind::Dense {
-            return self.combined(divisor, all, division);
-        }
+        let storage = if self.view().kind() == Kind::Dense { Kind::Dense } else { Kind::Sparse };
         let more = labels_where(&divisor.labels, &|label| self.extent(label) == 1);
         let shape: PerAxis = more.iter().map(|&label| divisor.extent(label)).collect();
         let ones = TensorView::from_strided(
@@ -143,7 +134,7 @@ impl<'a, T: Scalar> Value<'a, T> {
         let repeated = of_labeled(
             &[Labeled::new(&self.view(), &self.labels), Labeled::new(&ones, &more)],
             &labels,
-            Kind::Sparse,
+            storage,
         )?;
         Self::made(repeated, &labels).updated(divisor, division)
     }
@@ -164,36 +155,6 @@ impl<'a, T: Scalar> Value<'a, T> {
             partner.beside(own, &mut |beside| operation(slots, beside.values))
         })?;
         Ok(Self::made(result, &self.labels))
-    }
-
-    /// The cells of `operation` on both, with the labels of either in the order of `all`.
-    pub fn combined(self, other: &Self, all: &[usize], operation: Operation<T>) -> Result<Self> {
-        if self.covers(other) && matches!(self.tensor, Held::Made(_)) {
-            return self.into_dense()?.updated(other, operation);
-        }
-        let labels: PerAxis = all
-            .iter()
-            .copied()
-            .filter(|&label| has(&self.labels, label) || has(&other.labels, label))
-            .collect();
-        let extent =
-            |&label| if self.extent(label) == 1 { other.extent(label) } else { self.extent(label) };
-        let shape: PerAxis = labels.iter().map(extent).collect();
-        let (views, len) = ([self.view(), other.view()], cell_count(&shape)?);
-        let partner = |side: usize, own: &[usize]| {
-            Partner::repeated(
-                Places::Cells(&shape),
-                views[side].contents()?,
-                &places_of(&labels, own),
-                len,
-            )
-        };
-        let (left, right) = (partner(0, &self.labels)?, partner(1, &other.labels)?);
-        let cells = new_values(len, &|own, slots: &mut [T]| {
-            left.beside(own.clone(), &mut |beside| slots.clone_from_slice(beside.values))?;
-            right.beside(own, &mut |beside| operation(slots, beside.values))
-        })?;
-        Ok(Self::made(DenseTensor::from_parts(&shape, cells).into(), &labels))
     }
 }
 

@@ -236,6 +236,16 @@ impl<'a, U: Scalar> Partner<'a, U> {
         Ok(())
     }
 
+    /// Sets `slots` to what [`beside`](Self::beside) lends.
+    pub fn copy_to(&self, own: Range<usize>, slots: &mut [U]) -> Result<()> {
+        match &self.way {
+            Way::Strided(dense) => {
+                self.gather(dense, own, &mut Recycled::<Vec<u64>>::default(), slots)
+            }
+            _ => self.beside(own, &mut |beside| slots.clone_from_slice(beside.values)),
+        }
+    }
+
     fn gather(
         &self,
         dense: &Dense<'_, U>,

@@ -18,6 +18,7 @@ use crate::index::well_order::known::Order;
 use crate::index::well_order::merge::merge;
 use crate::index::well_order::well_order_wide;
 use crate::kernel::Sparse;
+use crate::kernel::unary::convert::side_by_side;
 use crate::{Result, Scalar};
 
 struct Scratch {
@@ -39,6 +40,9 @@ fn merged<'a, T: Scalar>(left: Sparse<'a, T>, right: Sparse<'a, T>) -> Result<Sp
     let axes: PerAxis = (0..shape.len()).collect();
     if left.len() == 0 || right.len() == 0 {
         return Ok(if left.len() == 0 { right } else { left });
+    }
+    if let Some(sum) = side_by_side([&left, &right], |left, right| left.clone() + right.clone())? {
+        return Ok(sum);
     }
     if !Order::is_narrow(shape, split) {
         note(Choice::AddWide);

@@ -17,6 +17,7 @@ use crate::index::search::gallop;
 use crate::index::shoelace::{Table, shoelace};
 use crate::index::well_order::known::Order;
 use crate::index::well_order::well_order;
+use crate::kernel::unary::convert::side_by_side;
 use crate::kernel::unary::regroup::{Columns, regroup, regrouping_cost};
 use crate::kernel::{Labeled, Sparse};
 use crate::scalar::{Factors, accumulate};
@@ -68,6 +69,12 @@ pub fn multiply<'a, T: Scalar>(pair: Pair<'a, T>, out: &[usize]) -> Result<Spars
     };
     // The shorter list leads, so that its tasks skip what it lacks.
     let (led, leading) = (aligned(first)?, aligned(second)?);
+    if out.len() == labels.len()
+        && let Some(products) =
+            side_by_side([&led, &leading], |led, leading| factors.product(led, leading))?
+    {
+        return Ok(products);
+    }
     let table_size = Some(led.layout().column_space())
         .filter(|&size| size <= leading.len().min(tuning::cached_slots()));
     let aligned = Aligned { led, leading, factors: factors.reversed(), table_size };

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use super::scatter;
 use super::select::without_zeros;
 use crate::base::axes::{PerAxis, advance, cells, picked, row_major_strides, volume};
+use crate::base::choices::{Choice, note};
 use crate::base::progress::Progress;
 use crate::base::{budget, memory, parallel, trace};
 use crate::error::error;
@@ -292,6 +293,26 @@ pub fn store_mapped<T: Scalar>(
         let (add, values) = (prior == Prior::Addend, &values[first..]);
         slots.iter_mut().zip(values).for_each(|(slot, value)| store(slot, map(value.clone()), add));
     })
+}
+
+/// `combine` of each pair of values, if two tensors of one shape have their entries at the same places. Iterative methods
+/// meet that at every step, and it needs no merge.
+pub fn side_by_side<T: Scalar>(
+    [left, right]: [&Sparse<'_, T>; 2],
+    combine: impl Fn(&T, &T) -> T + Sync,
+) -> Result<Option<Sparse<'static, T>>> {
+    if left.split != right.split || left.len() != right.len() || *left.pattern != *right.pattern {
+        return Ok(None);
+    }
+    note(Choice::SamePatterns);
+    let mut values =
+        memory::any_numbers(left.len()).map_or_else(|| memory::zeros(left.len()), Ok)?;
+    in_parts(&mut values, &|first, slots| {
+        let pairs = left.values[first..].iter().zip(&right.values[first..]);
+        slots.iter_mut().zip(pairs).for_each(|(slot, (left, right))| *slot = combine(left, right));
+    })?;
+    without_zeros(Sparse::owned(&left.shape, left.split, (left.pattern.try_clone()?, values)))
+        .map(Some)
 }
 
 /// [`map_values`] for a sparse tensor, which loses the entries that become zero.

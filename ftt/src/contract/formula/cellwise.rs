@@ -1,0 +1,164 @@
+//! The terms that sum no label, as one expression that is computed cell by cell.
+//!
+//! Only dense tensors are multiplied and divided there, since an unstored zero must annihilate NaN and infinity. Any
+//! other term, and any part with fewer labels, is computed first and becomes a leaf.
+
+use super::evaluation::{Evaluation, Goal};
+use super::tree::{Factor, Role, Sum, Term};
+use super::value::{Held, Value};
+use crate::base::axes::{PerAxis, has, labels_where};
+use crate::base::choices::{Choice, note};
+use crate::contract::entrywise::{add_each, multiply_each};
+use crate::contract::pointwise::{Node, Pointwise};
+use crate::error::error;
+use crate::kernel::Labeled;
+use crate::storage::Kind;
+use crate::{Result, Scalar, Tensor, TensorView};
+
+pub struct Cellwise<'e, 'a, T> {
+    evaluation: &'e Evaluation<'a, T>,
+    /// Those of the result, and their extents as far as the leaves tell.
+    pub labels: PerAxis,
+    pub shape: PerAxis,
+    /// With the term that each stands for, or stands in.
+    leaves: Vec<(Value<'a, T>, Term<'a>)>,
+}
+
+impl<'a, T: Scalar> Evaluation<'a, T> {
+    /// Whether `term` only multiplies dense tensors that have no label but some of `labels`.
+    pub fn is_cellwise(&self, term: &Term<'a>, labels: &[usize]) -> bool {
+        term.factors.iter().all(|&factor| {
+            let own = factor.labels();
+            (0..own.len()).all(|axis| has(labels, own[axis]) && !has(&own[..axis], own[axis]))
+                && match factor {
+                    Factor::Number(_) => true,
+                    Factor::Tensor(number, _) => {
+                        let tensor = &self.formula.tensors[*number];
+                        tensor.kind() == Kind::Dense && tensor.rank() == own.len()
+                    }
+                    Factor::Sum(_) => {
+                        self.formula.kind_among(std::iter::once(factor)) == Kind::Dense
+                    }
+                }
+        })
+    }
+
+    /// Whether it is cellwise all through, but for parts with fewer labels. Only then may it be computed at a few cells.
+    pub fn is_cellwise_within(&self, term: &Term<'a>, labels: &[usize]) -> bool {
+        let is_within = |factor: &&'a Factor<'a>| match factor {
+            Factor::Sum(sum) if sum.labels.len() == labels.len() => {
+                self.terms_of(sum.terms).iter().all(|term| self.is_cellwise_within(term, labels))
+            }
+            _ => true,
+        };
+        !labels.iter().all(|&label| term.has(label))
+            || (self.is_cellwise(term, labels) && term.factors.iter().all(is_within))
+    }
+}
+
+impl<'e, 'a, T: Scalar> Cellwise<'e, 'a, T> {
+    /// The sum of `terms`, with those of `labels` that any has.
+    pub fn of(
+        evaluation: &'e Evaluation<'a, T>,
+        terms: &[Term<'a>],
+        labels: &[usize],
+    ) -> Result<(Self, Node<'a, T>)> {
+        note(Choice::Cellwise);
+        let labels = labels_where(labels, &|label| terms.iter().any(|term| term.has(label)));
+        let mut this = Self {
+            evaluation,
+            shape: PerAxis::repeated(1, labels.len()),
+            labels,
+            leaves: Vec::new(),
+        };
+        let root = this.sum(terms)?;
+        Ok((this, root))
+    }
+
+    pub fn run<R>(
+        &self,
+        root: &Node<'a, T>,
+        body: impl FnOnce(Pointwise<'_, T>) -> Result<R>,
+    ) -> Result<R> {
+        let leaves: Vec<_> = self
+            .leaves
+            .iter()
+            .map(|(value, _)| Labeled::new(value.view(), &value.labels))
+            .collect();
+        body(Pointwise { root, leaves: &leaves })
+    }
+
+    fn sum(&mut self, terms: &[Term<'a>]) -> Result<Node<'a, T>> {
+        let first = self.term(&terms[0])?;
+        terms[1..].iter().try_fold(first, |sum, term| Ok(sum.combined(self.term(term)?, add_each)))
+    }
+
+    fn term(&mut self, term: &Term<'a>) -> Result<Node<'a, T>> {
+        let evaluation = self.evaluation;
+        if !self.labels.iter().all(|&label| term.has(label))
+            || !evaluation.is_cellwise(term, &self.labels)
+        {
+            return self.leaf(evaluation.value_of_term(term, Goal::inner(&self.labels))?, term);
+        }
+        let first = self.factor(term.factors[0])?;
+        let product = term.factors[1..].iter().try_fold(first, |product, factor| {
+            self.factor(factor).map(|factor| product.combined(factor, multiply_each))
+        })?;
+        Ok(match evaluation.formula.negation.as_ref().filter(|_| term.is_negative) {
+            Some(negation) => Node::Mapped(Box::new(product), &negation.each),
+            None => product,
+        })
+    }
+
+    fn factor(&mut self, factor: &'a Factor<'a>) -> Result<Node<'a, T>> {
+        let (evaluation, alone) =
+            (self.evaluation, &Term { is_negative: false, factors: vec![factor] });
+        let formula = evaluation.formula;
+        match factor {
+            Factor::Number(number) => {
+                let tensor =
+                    Held::Lent(TensorView::from_slice([], &formula.numbers[*number..=*number]));
+                self.leaf(Value { tensor, labels: PerAxis::new() }, alone)
+            }
+            Factor::Sum(Sum { labels, terms, role, .. }) if labels.len() == self.labels.len() => {
+                let mut side = |terms| self.sum(&evaluation.terms_of(terms));
+                match *role {
+                    Role::Plain => side(terms),
+                    Role::Argument(number) => {
+                        Ok(Node::Mapped(Box::new(side(terms)?), formula.functions[number]))
+                    }
+                    Role::Quotient => Ok(side(&terms[..1])?.combined(
+                        side(&terms[1..])?,
+                        formula.division.expect("it comes with a quotient"),
+                    )),
+                }
+            }
+            _ => self.leaf(evaluation.value_of_term(alone, Goal::inner(&self.labels))?, alone),
+        }
+    }
+
+    fn leaf(&mut self, value: Value<'a, T>, term: &Term<'a>) -> Result<Node<'a, T>> {
+        for (&label, known) in self.labels.iter().zip(self.shape.iter_mut()) {
+            let extent = value.extent(label);
+            if *known == 1 {
+                *known = extent;
+            } else if extent != 1 && extent != *known {
+                let earlier = self
+                    .leaves
+                    .iter()
+                    .find(|(own, _)| own.extent(label) == *known)
+                    .expect("one has given it");
+                let (name, [one, other]) = (
+                    self.evaluation.formula.tree.names[label],
+                    [&earlier.1, term].map(|term| self.evaluation.text_of(term)),
+                );
+                return Err(error!(
+                    Shape,
+                    "label `{name}` has extent {known} in {one}, but {extent} in {other}"
+                ));
+            }
+        }
+        self.leaves.push((value, term.clone()));
+        Ok(Node::Leaf(self.leaves.len() - 1))
+    }
+}
