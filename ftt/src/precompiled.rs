@@ -41,6 +41,7 @@ pub fn engine<T: Scalar>() -> Addresses {
         sum::evaluate_at::<T> as _,
         Formula::<T>::evaluate as _,
         Formula::<T>::evaluate_at as _,
+        Formula::<T>::evaluate_apart as _,
         Formula::<T>::update as _,
         Collector::<T>::finish as _,
     ]

@@ -91,6 +91,8 @@ pub fn check(seed: u64, rng: &mut StdRng) {
         {c[i, {fixed}] = a[i, k] * x[k]} |i, j, old| if j == fixed { sum(&|k| p[[i, k]] * u[[k]]) } else { old };
         {c[{fixed}, j] *= y[j]} |i, j, old| if i == fixed { old * v[[j]] } else { old };
         {c[1, j] += c[j, 0]} |i, j, own| if i == 1 { own + old[[j, 0]] } else { own };
+        {c[i, j] -= c[0, j]} |i, j, own| own - old[[0, j]];
+        {c[i, j] *= c[1, 0]} |i, j, own| own * old[[1, 0]];
         {c[0, 1] -= x[i] * y[i]} |i, j, old| if [i, j] == [0, 1] { old - sum(&|k| u[[k]] * v[[k]]) } else { old };
     }
 

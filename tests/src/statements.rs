@@ -101,3 +101,10 @@ fn a_memory_limit_holds_for_a_whole_statement() {
     };
     assert_eq!([run(200_000), run(300_000)], [Err(ErrorKind::MemoryLimit), Ok(1f64.exp())]);
 }
+
+#[test]
+fn a_vector_is_changed_by_its_own_values() {
+    let mut v = dense([2], &[3.0, 4.0]);
+    tensor!(v[i] += v.norm(); v[i] /= v[0]);
+    assert_eq!(v.as_slice(), [1.0, 9.0 / 8.0]);
+}

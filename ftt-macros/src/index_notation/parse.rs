@@ -119,7 +119,8 @@ pub fn spelled_out(tokens: &[TokenTree]) -> Vec<TokenTree> {
     let (place, _) = split_labels(target).expect("it has been parsed");
     // `*a[i]` would read as a product.
     operand.splice(..place.len(), [Group::new(Delimiter::Parenthesis, stream(place)).into()]);
-    quote!(#(#target)* = #(#operand)* #sign (#(#sum)*) #(#options)*).into_iter().collect()
+    // The two cancel. Bare parentheses around `v[0]` would make it a Rust expression.
+    quote!(#(#target)* = #(#operand)* #sign conj(conj(#(#sum)*)) #(#options)*).into_iter().collect()
 }
 
 impl Statement {

@@ -19,7 +19,7 @@ pub use num_traits::{One, Zero};
 
 pub use self::statements::*;
 pub use crate::contract::call::Call;
-use crate::contract::call::converted;
+use crate::contract::call::{self, converted};
 pub use crate::contract::destination::sealed::{Place, Sealed};
 pub use crate::contract::formula;
 pub use crate::contract::masked::Mask;
@@ -260,7 +260,7 @@ pub fn masked_to<T: Scalar, D: Destination<T> + ?Sized>(
     destination: &mut D,
     add: bool,
 ) -> Result<()> {
-    store(result.map(Into::into), left(destination, None), add)
+    call::store(result?, &mut destination.place(), if add { Prior::Addend } else { Prior::Stale })
 }
 
 /// Gives a closure in `#[scalar(...)]` its types.

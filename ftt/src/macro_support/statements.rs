@@ -8,9 +8,9 @@ use num_traits::{Inv, One, Zero};
 use crate::contract::destination::sealed::{Place, Sealed};
 use crate::contract::entrywise::{divide_each, multiply_each};
 use crate::contract::fixed::{self, Fixed};
-use crate::contract::formula::{Formula, Negation, Operation};
+use crate::contract::formula::{Finished, Formula, Negation, Operation};
+use crate::contract::sum;
 use crate::contract::sum::Summand;
-use crate::contract::{call, sum};
 use crate::kernel::Prior;
 use crate::scalar::{Conjugate, take};
 use crate::storage::{Kind, Storage};
@@ -20,6 +20,7 @@ use crate::{AnyTensor, Destination, Result, Scalar, TensorView};
 pub trait Terms<T> {
     fn evaluate(&self, storage: Kind) -> Result<AnyTensor<T>>;
     fn evaluate_at(&self, place: &mut Place<'_, T>, prior: Prior) -> Result<()>;
+    fn evaluate_apart(&self, storage: Kind) -> Result<Finished<T>>;
 }
 
 impl<T: Scalar, const N: usize> Terms<T> for [Summand<'_, T>; N] {
@@ -30,6 +31,10 @@ impl<T: Scalar, const N: usize> Terms<T> for [Summand<'_, T>; N] {
     fn evaluate_at(&self, place: &mut Place<'_, T>, prior: Prior) -> Result<()> {
         sum::evaluate_at(self, place, prior)
     }
+
+    fn evaluate_apart(&self, storage: Kind) -> Result<Finished<T>> {
+        sum::evaluate(self, storage).map(Finished::whole)
+    }
 }
 
 impl<T: Scalar> Terms<T> for Formula<'_, T> {
@@ -39,6 +44,10 @@ impl<T: Scalar> Terms<T> for Formula<'_, T> {
 
     fn evaluate_at(&self, place: &mut Place<'_, T>, prior: Prior) -> Result<()> {
         Self::evaluate_at(self, place, prior)
+    }
+
+    fn evaluate_apart(&self, storage: Kind) -> Result<Finished<T>> {
+        Self::evaluate_apart(self, storage)
     }
 }
 
@@ -59,8 +68,8 @@ pub fn sum_to_scalar<T: Scalar>(terms: &impl Terms<T>) -> Result<T> {
 pub fn sum_apart<T: Scalar>(
     terms: &impl Terms<T>,
     own: Option<&TensorView<'_, T>>,
-) -> Result<AnyTensor<T>> {
-    terms.evaluate(if own.is_some_and(|own| own.kind() == Kind::Sparse) {
+) -> Result<Finished<T>> {
+    terms.evaluate_apart(if own.is_some_and(|own| own.kind() == Kind::Sparse) {
         Kind::Sparse
     } else {
         Kind::Any
@@ -103,9 +112,9 @@ pub fn update<T: Scalar>(
 }
 
 #[inline]
-pub fn store<T: Scalar>(sum: Result<AnyTensor<T>>, left: Left<'_, T>, add: bool) -> Result<()> {
+pub fn store<T: Scalar>(sum: Result<Finished<T>>, left: Left<'_, T>, add: bool) -> Result<()> {
     let sum = sum?;
-    left.change(|place| call::store(&sum, place, if add { Prior::Addend } else { Prior::Stale }))
+    left.change(|place| sum.store(place, if add { Prior::Addend } else { Prior::Stale }))
 }
 
 pub fn fixed<'a, T: Scalar>(view: &'a TensorView<'a, T>, fixed: Fixed<'_>) -> TensorView<'a, T> {

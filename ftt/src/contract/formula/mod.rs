@@ -7,23 +7,23 @@
 mod cellwise;
 mod choice;
 mod evaluation;
+mod left;
 mod tree;
 mod value;
 
+pub use left::Finished;
 pub use tree::{Factor, Product, Role, Sum, Tree};
 
 pub use super::pointwise::{Function, Operation};
 
 use self::cellwise::Cellwise;
 use self::evaluation::{Evaluation, Goal};
+use self::left::Left;
 use self::tree::{Term, multiplied_out, tensors};
-use self::value::Value;
-use super::call::{of_labeled, store};
 use super::destination::sealed::Place;
 use super::settings::Settings;
 use super::{entrywise, sum};
-use crate::base::axes::{PerAxis, has, picked, places_of};
-use crate::error::error;
+use crate::base::axes::places_of;
 use crate::kernel::{Labeled, Prior};
 use crate::storage::Kind;
 use crate::{AnyTensor, Error, Result, Scalar, Tensor, TensorView};
@@ -62,7 +62,7 @@ impl<T: Scalar> Formula<'_, T> {
                 .with_summands(&terms, Goal::whole(out), |terms| sum::evaluate(terms, storage));
         }
         evaluation
-            .value_of_terms(&terms, Goal::whole(&self.distinct_output()))?
+            .value_of_terms(&terms, Goal::whole(&self.left().distinct()))?
             .into_tensor(out, storage)
     }
 
@@ -76,39 +76,34 @@ impl<T: Scalar> Formula<'_, T> {
                 sum::evaluate_at(terms, place, prior)
             });
         }
-        let labels = self.distinct_output();
+        let labels = self.left().distinct();
         if let Place::Dense(shape, cells) = place
             && labels[..] == *out
             && evaluation.are_cellwise(&terms, out)
         {
             let (cellwise, root) = Cellwise::of(&evaluation, &terms, out)?;
-            self.check_fit(Labeled::new(&cellwise.shape, &cellwise.labels), shape)?;
+            self.left().check_fit(Labeled::new(&cellwise.shape, &cellwise.labels), shape)?;
             return cellwise.run(&root, |all| all.write((cells, shape), out, prior));
         }
-        let mut value = evaluation.value_of_terms(&terms, Goal::whole(&labels))?;
-        self.check_fit(Labeled::new(value.shape(), &value.labels), place.shape())?;
-        if value.labels[..] == *out && value.shape() == place.shape() {
-            return store(value.view(), place, prior);
+        self.left().store(evaluation.value_of_terms(&terms, Goal::whole(&labels))?, place, prior)
+    }
+
+    /// For a destination that it reads. `storage` suits that.
+    #[inline(never)]
+    pub(crate) fn evaluate_apart(&self, storage: Kind) -> Result<Finished<T>> {
+        let has_label =
+            |&label: &usize| self.tree.terms.iter().any(|term| Term::of(term).has(label));
+        if self.tree.output.iter().all(has_label) {
+            return self.evaluate(storage).map(Finished::whole);
         }
-        let shape = picked(place.shape(), &places_of(out, &labels));
-        let is_whole = labels
-            .iter()
-            .zip(&shape)
-            .all(|(&label, &extent)| has(&value.labels, label) && value.extent(label) == extent);
-        if is_whole {
-            return store(value.into_tensor(out, Kind::Any)?, place, prior);
-        }
-        value = value.into_dense()?;
-        let view = value.view();
-        let repeated = Value::repeated(&view, &value.labels, (&labels, &shape))?;
-        match labels[..] == *out {
-            true => store(repeated, place, prior),
-            false => store(
-                of_labeled(&[Labeled::new(&repeated, &labels)], out, Kind::Sparse)?,
-                place,
-                prior,
-            ),
-        }
+        let _entered = self.settings.budget().enter();
+        let evaluation = Evaluation::new(self)?;
+        let value = evaluation.value_of_terms(
+            &evaluation.terms_of(self.tree.terms),
+            Goal::whole(&self.left().distinct()),
+        )?;
+        let labels = value.labels.clone();
+        Ok(Finished::partial(value.into_tensor(&labels, Kind::Any)?, &labels, self.left()))
     }
 
     /// Changes each entry of a destination by this right side's value at its place.
@@ -123,42 +118,12 @@ impl<T: Scalar> Formula<'_, T> {
             }
             _ => evaluation.value_of_terms(&terms, Goal::whole(out))?,
         };
-        self.check_fit(Labeled::new(value.shape(), &value.labels), place.shape())?;
+        self.left().check_fit(Labeled::new(value.shape(), &value.labels), place.shape())?;
         entrywise::update(place, (&value.view(), &places_of(out, &value.labels)), &operation)
     }
 
-    fn distinct_output(&self) -> PerAxis {
-        let out = self.tree.output;
-        (0..out.len()).filter(|&axis| !has(&out[..axis], out[axis])).map(|axis| out[axis]).collect()
-    }
-
-    fn check_fit(&self, right: Labeled<&[usize]>, shape: &[usize]) -> Result<()> {
-        let Tree { output, names, .. } = self.tree;
-        if output.len() != shape.len() {
-            let labels = ftt_plan::counted(output.len(), "label", "labels");
-            return Err(error!(
-                Shape,
-                "the left side has {labels}, but its shape {shape:?} has rank {}",
-                shape.len()
-            ));
-        }
-        for ((&label, &extent), first) in output.iter().zip(shape).zip(places_of(output, output)) {
-            let (name, own) =
-                (names[label], right.axis_of(label).map_or(1, |axis| right.tensor[axis]));
-            if shape[first] != extent {
-                return Err(error!(
-                    Shape,
-                    "label `{name}` has extents {} and {extent} on the left side", shape[first]
-                ));
-            }
-            if own != 1 && own != extent {
-                return Err(error!(
-                    Shape,
-                    "label `{name}` has extent {extent} on the left side, but {own} on the right"
-                ));
-            }
-        }
-        Ok(())
+    fn left(&self) -> Left {
+        Left { names: self.tree.names, output: self.tree.output }
     }
 
     fn check_views(&self) -> Result<()> {

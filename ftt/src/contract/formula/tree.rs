@@ -6,8 +6,8 @@ use crate::base::axes::has;
 
 pub struct Tree<'a> {
     /// Each label's word. Those that are summed inside parentheses have numbers of their own.
-    pub names: &'a [&'a str],
-    pub output: &'a [usize],
+    pub names: &'static [&'static str],
+    pub output: &'static [usize],
     pub terms: &'a [Product<'a>],
     /// How many sums in parentheses there are.
     pub sums: usize,
