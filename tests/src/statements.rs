@@ -41,6 +41,8 @@ fn a_call_on_an_indexed_variable_stays_a_number() {
     let sqrt = |value: f64| -value;
     tensor!(let scaled[i] = sqrt(weights[n]) * (weights[0]) * x[i]);
     assert_eq!(scaled.as_slice(), [-36.0, -72.0]);
+    let sum = |values: &[i32]| f64::from(values.iter().sum::<i32>());
+    assert_eq!(tensor!((1.0 / sum(&[2, 3])) * x[i] * x[i]), 1.0);
 }
 
 #[test]

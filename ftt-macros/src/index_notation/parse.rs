@@ -176,7 +176,14 @@ fn has_labels(tokens: &[TokenTree]) -> bool {
         TokenTree::Group(group) if group.delimiter() == Delimiter::Parenthesis => {
             has_labels(&Vec::from_iter(group.stream()))
         }
-        _ => matches!(split_labels(&tokens[..=n]), Ok((_, Some(own))) if !own.labels.is_empty() || own.coords.len() != 1),
+        _ => match split_labels(&tokens[..=n]) {
+            Ok((_, Some(own))) if own.coords.is_empty() || !own.labels.is_empty() => true,
+            // After an operator, as in `&[2, 3]`, it is an array.
+            Ok(([.., last], Some(own))) => {
+                own.coords.len() > 1 && !matches!(last, TokenTree::Punct(_))
+            }
+            _ => false,
+        },
     })
 }
 
