@@ -163,7 +163,7 @@ impl Statement {
         let mut written = reader.sum(sum, Span::call_site())?;
         let mut atoms = reader.atoms;
         written.iter_mut().for_each(|term| term.minus = toggled(term.minus, minus));
-        scopes::separate(&written, &brackets.labels, &mut atoms);
+        scopes::separate(&written, &brackets.labels, &mut atoms)?;
         lower::lower(&mut written, &brackets.labels, &mut atoms);
         let terms = written.iter().flat_map(Product::multiplied_out).collect();
         Ok(Self { left, brackets, atoms, written, terms, options })

@@ -1,14 +1,43 @@
 //! Which labels are summed inside a parenthesized sum.
 
-use super::tree::{Atom, Item, Label, Product, Term};
+use syn::{Error, Result};
+
+use super::tree::{Atom, Item, Label, Product, Role, Term};
 
 /// Gives each label that a term in parentheses sums by itself a scope of its own.
-pub fn separate(terms: &[Product], free: &[Label], atoms: &mut [Atom]) {
+pub fn separate(terms: &[Product], free: &[Label], atoms: &mut [Atom]) -> Result<()> {
     let mut scopes = Scopes { atoms, count: 0 };
     for term in terms {
         scopes.close_partial_labels(term, free);
+        check_unshadowed(term, scopes.atoms)?;
         scopes.close_unshared_labels(term, free);
     }
+    Ok(())
+}
+
+/// In `r[j] / (r[j] * r[j] + 1.0)`, the rule for parentheses sums `j` within the divisor, and few would mean that.
+fn check_unshadowed(product: &Product, atoms: &[Atom]) -> Result<()> {
+    for (number, item) in product.items.iter().enumerate() {
+        let Item::Sum(terms, role) = item else { continue };
+        terms.iter().try_for_each(|term| check_unshadowed(term, atoms))?;
+        let others = product.items.iter().enumerate().filter(|&(other, _)| other != number);
+        let beside = labels_of(atoms, others.flat_map(|(_, item)| item.atoms()));
+        let is_shadowing = |own: &Label| {
+            beside.iter().any(|other| other.word == own.word && other.scope == 0 && own.scope != 0)
+        };
+        if let Some(label) = labels_of(atoms, item.atoms())
+            .into_iter()
+            .find(is_shadowing)
+            .filter(|_| !matches!(role, Role::Plain))
+        {
+            let problem = format!(
+                "label `{label}` would be summed within these parentheses, but it also stands beside them"
+            );
+            let help = "to sum it there, give it another word; to keep it, compute the parentheses in a statement of their own";
+            return Err(Error::new(label.span(), format!("{problem}\nhelp: {help}")));
+        }
+    }
+    Ok(())
 }
 
 /// The distinct labels of some atoms, in order.

@@ -10,5 +10,6 @@ fn main() {
     tensor!(let _nowhere[i, j] = a[i, 0] - a[i, 1]);
     tensor!(a[i, j] = a[i, 0]);
     tensor!(let _inside[i, j] = exp(a[i, j] * a[j, k]));
+    tensor!(let _shadow[i] = a[j, j] * a[i, j] / (a[i, j] * a[i, j] + 1.0));
     println!("{typo}");
 }
