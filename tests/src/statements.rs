@@ -110,3 +110,14 @@ fn a_vector_is_changed_by_its_own_values() {
     tensor!(v[i] += v.norm(); v[i] /= v[0]);
     assert_eq!(v.as_slice(), [1.0, 9.0 / 8.0]);
 }
+
+#[test]
+fn an_empty_row_is_not_divided() {
+    let (a, degree, w) =
+        (sparse([2, 2], &[0.0, 0.0, 1.0, 3.0]), dense([2], &[0.0, 4.0]), dense([2], &[4.0, 8.0]));
+    tensor!(let walk[i, j] = a[i, j] / degree[i] * w[j]; let twice[i, j] = w[j] * a[i, j] / degree[i] / degree[i] + 1.0);
+    assert_eq!(
+        (walk.as_slice(), twice.as_slice()),
+        (&[0.0, 0.0, 1.0, 6.0][..], &[1.0, 1.0, 1.25, 2.5][..])
+    );
+}

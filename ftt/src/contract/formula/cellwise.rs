@@ -36,8 +36,9 @@ impl<'a, T: Scalar> Evaluation<'a, T> {
                         let tensor = &self.formula.tensors[*number];
                         tensor.kind() == Kind::Dense && tensor.rank() == own.len()
                     }
-                    Factor::Sum(_) => {
+                    Factor::Sum(sum) => {
                         self.formula.kind_among(std::iter::once(factor)) == Kind::Dense
+                            && !self.has_sparse_dividend(sum)
                     }
                 }
         })

@@ -347,7 +347,17 @@ impl<'a, T: Scalar> Evaluation<'a, T> {
     fn quotient(&self, sum: &'a Sum<'a>, goal: Goal<'_, T>) -> Result<Value<'a, T>> {
         let division = self.formula.division.expect("the macro gives it with a quotient");
         let [dividend, divisor] = [0, 1].map(|side| self.terms_of(&sum.terms[side..=side]));
-        let own = self.value_of_terms(&dividend, goal)?;
+        let own =
+            match self.has_sparse_dividend(sum) && goal.sample.is_none() && dividend.len() == 1 {
+                true => {
+                    let labels = &labels_where(goal.labels, &|label| dividend[0].has(label));
+                    let entries = self.with_summands(&dividend, Goal::inner(labels), |terms| {
+                        sum::evaluate(terms, Kind::Sparse)
+                    });
+                    Value::made(entries?, labels)
+                }
+                false => self.value_of_terms(&dividend, goal)?,
+            };
         let other = match sum.labels.iter().all(|&label| has(&own.labels, label)) {
             true => {
                 self.value_beside(&divisor, goal.labels, Labeled::new(&own.view(), &own.labels))?
@@ -365,6 +375,30 @@ impl<'a, T: Scalar> Evaluation<'a, T> {
                 (division, self.formula.one.as_ref().expect("it comes with division")),
             ),
         }
+    }
+
+    /// Whether `sum` is a quotient whose dividend is a dense product, but lies on the entries of one factor. The other
+    /// cells must not be divided.
+    pub fn has_sparse_dividend(&self, sum: &'a Sum<'a>) -> bool {
+        let covers = |term: &Term<'a>, factor: &'a Factor<'a>| {
+            sum.labels.iter().all(|&label| !term.has(label) || has(factor.labels(), label))
+                && match factor {
+                    Factor::Tensor(number, _) => {
+                        self.formula.tensors[*number].kind() != Kind::Dense
+                    }
+                    Factor::Sum(inner) => {
+                        self.has_sparse_dividend(inner)
+                            || self.formula.kind_among(std::iter::once(factor)) != Kind::Dense
+                    }
+                    Factor::Number(_) => false,
+                }
+        };
+        sum.role == Role::Quotient
+            && self.formula.kind_of(&sum.terms[..1]) == Kind::Dense
+            && self
+                .terms_of(&sum.terms[..1])
+                .iter()
+                .all(|term| term.factors.iter().any(|factor| covers(term, factor)))
     }
 
     fn check_extents(
