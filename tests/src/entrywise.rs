@@ -141,6 +141,8 @@ fn scaling_along_an_axis_keeps_the_charges() {
     assert_eq!(scaled, wanted);
     tensor!(let back[a, s, m] = scaled[a, s, m] / values[m]);
     assert_eq!(back, a);
+    tensor!(let turned[m, a, s] = a[a, s, m] / 0.5; let twice[a, s, m] = a[a, s, m] * sqrt.(4.0));
+    assert_eq!((turned, &twice), (twice.permute([2, 0, 1]).unwrap(), &(&a * 2.0)));
 }
 
 #[test]

@@ -280,7 +280,7 @@ impl<'a, T: Scalar> Evaluation<'a, T> {
         if term.is_contraction(labels) {
             return self.contracted(std::slice::from_ref(term), Goal { labels, ..goal });
         }
-        let number = self.product_of_numbers(&term.factors).expect("a term has a factor");
+        let number = self.product_of_numbers(&term.factors)?.expect("a term has a factor");
         let number = self
             .formula
             .negation
@@ -437,15 +437,16 @@ impl<'a, T: Scalar> Evaluation<'a, T> {
         )
     }
 
-    fn product_of_numbers(&self, factors: &[&Factor<'_>]) -> Option<T> {
-        let number = |factor: &&Factor<'_>| {
-            if let Factor::Number(number) = factor {
-                Some(self.formula.numbers[*number].clone())
-            } else {
-                None
+    /// None of `factors` has a label.
+    fn product_of_numbers(&self, factors: &[&'a Factor<'a>]) -> Result<Option<T>> {
+        let number = |&factor: &&'a Factor<'a>| match factor {
+            Factor::Number(number) => Ok(self.formula.numbers[*number].clone()),
+            Factor::Sum(sum) => {
+                Ok(self.whole_value(factor, sum)?.view().get([]).expect("it has no axes"))
             }
+            Factor::Tensor(..) => unreachable!("a tensor is an operand"),
         };
-        factors.iter().filter_map(number).reduce(T::mul)
+        Ok(factors.iter().map(number).collect::<Result<Vec<_>>>()?.into_iter().reduce(T::mul))
     }
 
     /// Hands `terms` to `finish` as contractions, having formed the sums among their factors.
@@ -539,7 +540,12 @@ impl<'a, T: Scalar> Evaluation<'a, T> {
         goal: Goal<'p, T>,
     ) -> Result<Parts<'p, T>> {
         let (Formula { tree, tensors, numbers, .. }, factors) = (self.formula, &term.factors);
-        let is_operand = |factor: &&Factor<'_>| !matches!(factor, Factor::Number(_));
+        // A function of numbers would be a dense operand, and cost blocks their layout.
+        let has_labels = factors.iter().any(|factor| !factor.labels().is_empty());
+        let is_operand = |factor: &&Factor<'_>| match factor {
+            Factor::Sum(sum) if sum.role != Role::Plain && sum.labels.is_empty() => !has_labels,
+            other => !matches!(other, Factor::Number(_)),
+        };
         let first = factors.iter().position(is_operand).unwrap_or(factors.len());
         let end = factors.iter().rposition(is_operand).map_or(first, |last| last + 1);
         let named = |labels: &[usize]| {
@@ -569,7 +575,10 @@ impl<'a, T: Scalar> Evaluation<'a, T> {
         let inputs: Vec<_> = inputs.iter().map(|labels| (&labels[..], None)).collect();
         let expression = Expression::new(&inputs, (&named(goal.labels), None))
             .expect("the term has all the labels");
-        let factors = [&factors[..first], &factors[end..]].map(|end| self.product_of_numbers(end));
+        let factors = [
+            self.product_of_numbers(&factors[..first])?,
+            self.product_of_numbers(&factors[end..])?,
+        ];
         Ok(Parts { expression, operands, names, factors })
     }
 }

@@ -1,7 +1,7 @@
 //! A part of a right side that has been computed.
 
 use crate::base::axes::{PerAxis, has, labels_where, place_of, places_of, volume};
-use crate::contract::call::{converted, of_labeled};
+use crate::contract::call::{by_labels, converted, of_labeled};
 use crate::contract::destination::sealed::Sealed;
 use crate::contract::entrywise::{self, Own};
 use crate::contract::pointwise::{Function, Operation};
@@ -64,6 +64,10 @@ impl<'a, T: Scalar> Value<'a, T> {
     pub fn into_tensor(self, out: &[usize], storage: Kind) -> Result<AnyTensor<T>> {
         match self.tensor {
             Held::Made(tensor) if self.labels[..] == *out => converted(tensor, storage),
+            // Only this way keeps the charges.
+            _ if self.view().kind() == Kind::Blocks => {
+                by_labels(&[self.view()], &[&self.labels], out, storage)
+            }
             _ => of_labeled(&[Labeled::new(&self.view(), &self.labels)], out, storage),
         }
     }
