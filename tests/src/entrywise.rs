@@ -128,6 +128,12 @@ fn scaling_along_an_axis_keeps_the_charges() {
         let values =
             BlockSparseTensor::from_tensor(BlockLayout::new([sizes]).unwrap(), &values).unwrap();
         assert_eq!(einsum!("asm,m->asm", a, values), wanted);
+        let scaled = einsum!("asm,m->asm", a, values);
+        assert_eq!(einsum!("asm,asm->", scaled, scaled), wanted.inner(&wanted).unwrap());
+        let everywhere = DenseTensor::from_fn(a.shape(), |_| 1.0).unwrap();
+        let mut sum = scaled.clone();
+        sum += &everywhere;
+        assert_eq!((sum.layout().total(), sum.to_dense().unwrap()), (None, everywhere + scaled));
         let conjugate = a.conjugate().unwrap();
         assert_eq!(
             einsum!("asm,m,btm->asbt", a, values, conjugate).layout().total(),

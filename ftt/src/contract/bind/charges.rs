@@ -76,6 +76,9 @@ pub fn of_result(
     operand_name: &dyn Fn(usize) -> String,
 ) -> Result<Option<Charges>> {
     let is_weight = |(labels, charges): &Carrier| labels.len() == 1 && charges.is_none();
+    let are_optional =
+        |(_, charges): &Carrier| charges.as_ref().is_some_and(|own| own.are_optional);
+    let is_lenient = operands.iter().any(|operand| is_weight(operand) || are_optional(operand));
     let mut holders = vec![(0, 0, Vec::new()); extents.len()];
     for (number, operand @ (labels, charges)) in operands.iter().enumerate() {
         for (axis, &label) in labels.iter().enumerate() {
@@ -87,10 +90,13 @@ pub fn of_result(
     let mut is_conserved = true;
     for (label, (uses, weights, charged)) in holders.iter().enumerate() {
         let kept = out.iter().filter(|&&kept| kept == label).count();
-        for &(number, axis) in charged.iter().skip(1) {
-            let names = || [charged[0].0, number].map(operand_name);
-            if let Some(problem) = problem([charged[0].1, axis], uses + kept == 2, &names) {
-                return Err(error!(Shape, "{} {problem}", label_name(label)));
+        let mut binding = charged.iter().filter(|(number, _)| !are_optional(&operands[*number]));
+        if let Some(&(first, own)) = binding.next() {
+            for &(number, axis) in binding {
+                let names = || [first, number].map(operand_name);
+                if let Some(problem) = problem([own, axis], uses + kept == 2, &names) {
+                    return Err(error!(Shape, "{} {problem}", label_name(label)));
+                }
             }
         }
         is_conserved &= charged.len() + weights == *uses
@@ -98,7 +104,7 @@ pub fn of_result(
                 ([], 0) => true,
                 ([(_, axis)], 1) => extent_of(axis) == extents[label],
                 ([(_, first), (_, second)], 0) => {
-                    *weights == 0 || problem([first, second], true, &Default::default).is_none()
+                    !is_lenient || problem([first, second], true, &Default::default).is_none()
                 }
                 _ => false,
             };
@@ -110,6 +116,7 @@ pub fn of_result(
         totals.first().is_some_and(|first| totals.iter().all(|total| total.has_group_of(first)))
     };
     Ok(totals.filter(|totals| is_conserved && is_one_group(totals)).map(|totals| Charges {
+        are_optional: is_lenient,
         axes: out.iter().map(|&label| holders[label].2[0].1.clone()).collect(),
         total: totals
             .iter()

@@ -183,7 +183,7 @@ impl<T: Scalar> Steps<T> for Compiled {
         }
         let mut result = Blocks { block_map, data }.into_owned();
         // Weights may have cut the sectors finer.
-        if let Some(Charges { axes, total }) = &charges
+        if let Some(Charges { axes, total, .. }) = &charges
             && axes
                 .iter()
                 .zip(&result.block_map.cuts)

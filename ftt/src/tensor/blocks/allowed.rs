@@ -55,7 +55,7 @@ impl BlockLayout {
 }
 
 /// Those before each axis, with only the steps that can be completed.
-fn partial_charges(Charges { axes, total }: &Charges) -> Result<Vec<Vec<Partial>>> {
+fn partial_charges(Charges { axes, total, .. }: &Charges) -> Result<Vec<Vec<Partial>>> {
     let flows = |axis: &ChargedAxis| -> Vec<Charge> {
         axis.sectors()
             .iter()

@@ -13,7 +13,7 @@ use crate::kernel::blocks::collect;
 use crate::kernel::blocks::operand::{Blocks, first_filled};
 use crate::kernel::{Held, Operand, Sparse};
 use crate::tensor::Structure;
-use crate::{Result, Scalar, TensorView};
+use crate::{ErrorKind, Result, Scalar, TensorView};
 
 /// What becomes of an allowed block that holds only zeros.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -26,6 +26,18 @@ pub enum Zeros {
 impl<T: Scalar> BlockSparseTensor<T> {
     /// The sum of this tensor and `term`, in this tensor's layout.
     pub(super) fn plus(&self, term: &TensorView<'_, T>, zeros: Zeros) -> Result<Self> {
+        let are_optional = self.layout.charges.as_ref().is_some_and(|charges| charges.are_optional);
+        match self.plus_within_charges(term, zeros) {
+            Err(error) if are_optional && error.kind() == ErrorKind::Value => {
+                let mut plain = self.with_values(memory::copied(&self.values)?);
+                plain.layout.charges = None;
+                plain.plus_within_charges(term, zeros)
+            }
+            outcome => outcome,
+        }
+    }
+
+    fn plus_within_charges(&self, term: &TensorView<'_, T>, zeros: Zeros) -> Result<Self> {
         term.failure().map_or(Ok(()), |error| Err(error.clone()))?;
         if term.shape() != self.shape() {
             return Err(error!(

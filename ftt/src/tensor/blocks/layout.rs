@@ -1,6 +1,7 @@
 //! How a tensor's axes are cut into blocks, and which blocks its charges allow.
 
 use std::fmt;
+use std::hash::{Hash, Hasher};
 use std::ops::Range;
 
 use super::{Charge, ChargedAxis};
@@ -18,10 +19,27 @@ pub struct BlockLayout {
     pub(crate) charges: Option<Charges>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug)]
 pub(crate) struct Charges {
     pub axes: Vec<ChargedAxis>,
     pub total: Charge,
+    /// They have passed through a product with weights. Programs may treat such a result as plain blocks, so where
+    /// these charges do not fit they are dropped, with no error. It is no part of their value.
+    pub are_optional: bool,
+}
+
+impl PartialEq for Charges {
+    fn eq(&self, other: &Self) -> bool {
+        (&self.axes, &self.total) == (&other.axes, &other.total)
+    }
+}
+
+impl Eq for Charges {}
+
+impl Hash for Charges {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        (&self.axes, &self.total).hash(state);
+    }
 }
 
 impl Charges {
@@ -30,6 +48,7 @@ impl Charges {
         Self {
             axes: self.axes.iter().map(ChargedAxis::dual).collect(),
             total: self.total.negated(),
+            are_optional: self.are_optional,
         }
     }
 }
@@ -80,7 +99,10 @@ impl BlockLayout {
         let sizes = axes
             .iter()
             .map(|axis| axis.sectors().iter().map(|&(_, size)| size).collect::<Vec<_>>());
-        Ok(Self::from_cuts(Self::new(sizes)?.cuts, Some(Charges { axes, total })))
+        Ok(Self::from_cuts(
+            Self::new(sizes)?.cuts,
+            Some(Charges { axes, total, are_optional: false }),
+        ))
     }
 
     pub(crate) fn from_cuts(cuts: Vec<Cuts>, charges: Option<Charges>) -> Self {
@@ -124,7 +146,7 @@ impl BlockLayout {
 
     /// The charge of a block and the total, if they differ.
     pub(crate) fn forbids(&self, block: &[usize]) -> Option<(Charge, &Charge)> {
-        let Charges { axes, total } = self.charges.as_ref()?;
+        let Charges { axes, total, .. } = self.charges.as_ref()?;
         let flows = axes.iter().zip(block);
         let sum = flows.fold(total.neutral(), |sum, (axis, &n)| {
             sum.with(&axis.sectors()[n].0, axis.direction())
@@ -144,7 +166,7 @@ impl fmt::Debug for BlockLayout {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut fields = f.debug_struct("BlockLayout");
         match &self.charges {
-            Some(Charges { axes, total }) => fields.field("axes", axes).field("total", total),
+            Some(Charges { axes, total, .. }) => fields.field("axes", axes).field("total", total),
             None => fields.field("sizes", &self.sizes()),
         }
         .finish()
