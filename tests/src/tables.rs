@@ -50,6 +50,10 @@ fn sparse_ids_ascend_and_may_be_shared() {
 
     let tags = edges.read_from::<f64>(&b"#a,#b\n#b,c\n"[..]).unwrap();
     assert_eq!(rows(&tags), [(vec!["#a", "#b"], 1.0), (vec!["#b", "c"], 1.0)]);
+    assert!(message(edges.read_from::<f64>(&b"a;1,5\n"[..])).contains("`Table::delimiter`"));
+    let named =
+        Table::new(["from", "to"]).read_from::<f64>(&b"# from,to\n# drawn, in 2024\n1,2\n"[..]);
+    assert_eq!(rows(&named.unwrap()), [(vec!["1", "2"], 1.0)]);
     let headed = &b"from to\n1 2\n"[..];
     assert!(message(edges.read_from::<f64>(headed)).contains("`Table::header`"));
     assert_eq!(edges.header(true).read_from::<f64>(headed).unwrap().tensor.shape(), [2, 2]);

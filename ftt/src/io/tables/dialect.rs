@@ -120,9 +120,11 @@ impl Dialect {
                     ));
                 }
                 let is_padded = is_padded(&text.bytes[header.start..][..len], &names);
+                let first =
+                    marked_rows(comments, delimiter, names.len()).map_or(first_row, |(at, _)| at);
                 return Ok(Self {
                     delimiter,
-                    start: header.start + len,
+                    start: first.max(header.start + len),
                     width: names.len(),
                     places,
                     is_padded,
@@ -166,6 +168,11 @@ impl Dialect {
         } else {
             &b','
         });
+        if delimiter == b',' && delimiters.iter().filter(divides).any(|&other| other == b';') {
+            let problem =
+                "both commas and semicolons divide this row; choose with `Table::delimiter`";
+            return Err(text.error_at(first_row, problem));
+        }
         let (names, len) = row(delimiter);
         if !names.is_empty() && names.len() < least {
             return Err(text.error_at(
@@ -173,24 +180,29 @@ impl Dialect {
                 format_args!("there is no column {}, counting from 0", least - 1),
             ));
         }
-        // A label may begin as a comment does, but not with a blank after that.
-        let is_row = |(_, line): &&(usize, &[u8])| {
-            delimiter != BLANKS
-                && !matches!(line.trim_ascii_start(), [_] | [_, b' ' | b'\t' | b'#' | b'%', ..])
-                && first_record(line, delimiter).0.len() == names.len().max(least)
-        };
-        let (mut start, len) = comments
-            .iter()
-            .rev()
-            .take_while(is_row)
-            .last()
-            .map_or((first_row, len), |&(at, line)| (at, line.len()));
+        let (mut start, len) = marked_rows(comments, delimiter, names.len().max(least))
+            .map_or((first_row, len), |(at, line)| (at, line.len()));
         let is_padded = is_padded(&text.bytes[start..][..len], &names);
         if table.has_header == Some(true) {
             start += len;
         }
         Ok(Self { delimiter, start, width: names.len().max(least), places, is_padded })
     }
+}
+
+/// The first of those last `comments` that are rows after all. A label may begin as a comment does, but not with a blank
+/// after that.
+fn marked_rows<'a>(
+    comments: &[(usize, &'a [u8])],
+    delimiter: u8,
+    width: usize,
+) -> Option<(usize, &'a [u8])> {
+    let is_row = |(_, line): &(usize, &[u8])| {
+        delimiter != BLANKS
+            && !matches!(line.trim_ascii_start(), [_] | [_, b' ' | b'\t' | b'#' | b'%', ..])
+            && first_record(line, delimiter).0.len() == width
+    };
+    comments.iter().copied().rev().take_while(is_row).last()
 }
 
 /// The bytes of the first row that are in no quoted field, whichever of the usual delimiters it has.
