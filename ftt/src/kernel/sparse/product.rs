@@ -81,12 +81,22 @@ impl Roles {
         } else {
             3.0
         };
-        let result_cells = cells(&picked(&outer.tensor.shape, &outer.axes_of(&self.rows)))
-            * cells(&picked(&inner.tensor.shape, &inner.axes_of(&self.columns)));
+        let rows = cells(&picked(&outer.tensor.shape, &outer.axes_of(&self.rows)));
+        let columns = cells(&picked(&inner.tensor.shape, &inner.axes_of(&self.columns)));
+        let (result_cells, per_row) = (rows * columns, products / rows.min(outer_len));
         let mut cost = sorting(outer, [&self.rows, &self.shared], Columns::Unsorted)
             + sorting(inner, [&self.shared, &self.columns], Columns::Sorted)
             + (per_term * outer_len + products + 2.0 * products.min(result_cells))
                 * tuning::entry_cost();
+        // Such a row is hashed and sorted outside the cache, by one thread.
+        let is_wide = columns
+            > (per_row * tuning::sorted_sparseness() as f64).max(tuning::largest_window() as f64);
+        if is_wide
+            && per_row > tuning::largest_bucket() as f64
+            && outer_len > rows * tuning::merged_runs() as f64
+        {
+            cost += 3.0 * products * tuning::sort_cost();
+        }
         if sorts_result && !out.starts_with(&self.rows) {
             // Sorting too large a result costs far more than sorting an operand in vain, so this guess is high.
             let products = outer_len * inner_len / keys.min(outer_len.max(inner_len));

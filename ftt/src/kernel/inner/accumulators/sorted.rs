@@ -16,7 +16,7 @@ use crate::{Result, Scalar, tuning};
 
 pub struct Sorted<T> {
     /// A place in `columns` plus one, or zero for a free slot.
-    table: Vec<usize>,
+    table: Vec<u32>,
     /// The columns of the sums, or both buffers of a merge.
     columns: Vec<u64>,
     sums: Vec<T>,
@@ -86,15 +86,16 @@ impl<T: Scalar> Sorted<T> {
             for (&column, value) in own_columns.iter().zip(values) {
                 let (column, product) = (u64::from(column), terms.factors.product(scale, value));
                 let mut slot = slot_of(column, slots);
-                while table[slot] != 0 && columns[table[slot] - 1] != column {
+                while table[slot] != 0 && columns[table[slot] as usize - 1] != column {
                     slot = (slot + 1) & (slots - 1);
                 }
                 if table[slot] == 0 {
                     (columns[listed], sums[listed]) = (column, begin_sum(product));
                     listed += 1;
-                    table[slot] = listed;
+                    table[slot] =
+                        u32::try_from(listed).expect("so long a row is summed in a window");
                 } else {
-                    accumulate(&mut sums[table[slot] - 1], product);
+                    accumulate(&mut sums[table[slot] as usize - 1], product);
                 }
             }
         }
