@@ -134,7 +134,14 @@ impl Finder<'_> {
                     !input.is_dense() && input.labels().filter(|own| !is_own(own)).count() > 1;
                 let searches =
                     if is_searched { (sparse.entries - input.entries).max(0.0) } else { 0.0 };
-                [input.sorting(|first| sparse.has(first)) + searches * tuning::scanned_entry(), 0.0]
+                // Ranges of another label than its first each reach all over it, outside the cache.
+                let is_passed_over = is_searched && input.entries > tuning::streamed_values();
+                let each =
+                    if is_passed_over { input.entries * tuning::scanned_entry() } else { 0.0 };
+                [
+                    input.sorting(|first| sparse.has(first)) + searches * tuning::scanned_entry(),
+                    each,
+                ]
             }
             (_, _, Some(_)) if input.labels().filter(is_own).count() <= 1 => [0.0; 2],
             _ => [0.0, self.network.traffic(input)],

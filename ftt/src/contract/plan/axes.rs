@@ -47,6 +47,15 @@ pub fn suit_consumer<'a>(
     let is_shared = |label: usize| route.estimate(sibling).has(label);
     let (beside, sibling_is_dense) =
         known(sibling).unwrap_or((&[], route.estimate(sibling).is_dense()));
+    // A sparse sibling with no label of its own only picks entries. If both lead with one label, they are joined in order.
+    if !sibling_is_dense
+        && !route.estimate(tensor).is_dense()
+        && (2..labels.len()).contains(&beside.len())
+        && beside.first() == labels.first()
+        && beside.iter().all(|&label| has(labels, label))
+    {
+        return;
+    }
     // A product takes (result | summed labels) from one factor, and (shared | result labels) from the
     // other.
     let gives_rows =
