@@ -24,7 +24,7 @@ fn a_table_reads_alike_however_it_was_saved() {
     for text in [
         "user,item,rating,time\nu7,lamp,4,1\nu2,lamp,5,2\nu7,\"desk, oak\",3.5,3",
         "\u{feff}rating;item;user\r\n4;lamp;u7\r\n;;\r\n5;lamp;u2\r\n1.5;desk, oak;u7\r\n2;desk, oak;u7\r\n\r\n",
-        "sep=|\nuser|item|rating\nu7|lamp|4\nu2|lamp|5\nu7|desk, oak|3.5\n",
+        "sep=|\nUSER|Item|rating\nu7|lamp|4\nu2|lamp|5\nu7|desk, oak|3.5\n",
         "# ratings\n# user\titem\trating\nu7\tlamp\t4\n# more\nu2\tlamp\t5e0\nu7\tdesk, oak\t3.5\n",
         "user  item\trating\n u7  lamp 4 # first\n% \"\nu2\tlamp   5\nu7 \"desk, oak\" 3.5\n",
         "user ; item ; rating\nu7 ; lamp ; 4\nu2 ; lamp ; 5\nu7 ; desk, oak ; 3.5\n",

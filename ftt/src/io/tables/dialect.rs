@@ -102,7 +102,15 @@ impl Dialect {
                     [&field[..], field.trim()].map(unguarded).contains(&name)
                 };
                 let place = |key: &Key| match key {
-                    Key::Name(name) => names.iter().position(|field| is_called(field, name)),
+                    Key::Name(name) => {
+                        names.iter().position(|field| is_called(field, name)).or_else(|| {
+                            // In another letter case, if that leaves no choice.
+                            let mut alike = (0..names.len()).filter(|&place| {
+                                is_called(&names[place].to_lowercase(), &name.to_lowercase())
+                            });
+                            alike.next().filter(|_| alike.next().is_none())
+                        })
+                    }
                     &Key::Place(place) => (place < names.len()).then_some(place),
                 };
                 let Some(places) = table.columns().map(|column| place(&column.0)).collect() else {
