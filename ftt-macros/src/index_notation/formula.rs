@@ -5,8 +5,8 @@ use proc_macro2::{Span, TokenStream};
 use quote::{quote, quote_spanned};
 use syn::spanned::Spanned;
 
+use super::expansion::{Expansion, at};
 use super::scopes;
-use super::statement::{Expansion, at};
 use super::tree::{Atom, Callee, Formed, Function, Item, Label, Product, text_of_sum};
 use crate::emit;
 

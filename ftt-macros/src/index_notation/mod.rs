@@ -1,5 +1,6 @@
 //! `tensor!` and `try_tensor!`.
 
+mod expansion;
 mod formula;
 mod lower;
 mod parse;
@@ -12,8 +13,8 @@ use proc_macro2::{Span, TokenStream, TokenTree};
 use quote::quote;
 use syn::{Lifetime, Result};
 
+use self::expansion::Expansion;
 use self::parse::{Calls, Left, Statement};
-use self::statement::Expansion;
 use crate::emit::local;
 
 pub fn expand(input: TokenStream) -> TokenStream {

@@ -1,47 +1,31 @@
-//! Forming the sums, quotients and functions of a right side, and making contractions of its terms.
+//! Forming the sums, quotients and functions of a right side.
 //!
 //! A quotient or a function cannot be multiplied out, and is often full. So beside a sparse factor with all its labels
 //! it is *sampled*: each of its terms gets a factor of ones at that one's entries.
 
 use std::cell::OnceCell;
-use std::fmt;
-
-use ftt_plan::Expression;
 
 use super::Formula;
 use super::cellwise::Cellwise;
 use super::choice::{self, Chooser, Facts};
 use super::tree::{Factor, Product, Role, Sum, Term, Tree, all_factors, multiplied_out};
 use super::value::{Held, Value};
-use crate::base::axes::{PerAxis, has, labels_where, place_of};
+use crate::base::axes::{has, labels_where, place_of};
 use crate::base::choices::{Choice, note};
 use crate::contract::bind::Bound;
-use crate::contract::call::Call;
-use crate::contract::network::Planner;
-use crate::contract::settings::Settings;
 use crate::contract::sum::{self, Summand};
 use crate::error::error;
 use crate::kernel::Labeled;
 use crate::storage::Kind;
 use crate::{DenseTensor, Order, Result, Scalar, Tensor, TensorView};
 
-/// A label's number and its word.
-#[derive(PartialEq, Eq, Hash)]
-struct Named<'a>(usize, &'a str);
-
-impl fmt::Display for Named<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.1.fmt(f)
-    }
-}
-
 /// What is wanted of some terms.
 pub struct Goal<'g, T> {
-    labels: &'g [usize],
+    pub labels: &'g [usize],
     /// Ones with those labels, at the only cells that are wanted.
-    sample: Option<&'g TensorView<'g, T>>,
+    pub sample: Option<&'g TensorView<'g, T>>,
     /// Whether the terms are in parentheses, where no path holds.
-    is_inner: bool,
+    pub is_inner: bool,
 }
 
 impl<T> Clone for Goal<'_, T> {
@@ -66,7 +50,7 @@ pub struct Evaluation<'a, T> {
     pub formula: &'a Formula<'a, T>,
     /// For each sum: whether it is formed, and its whole value once that has been needed.
     formed: Vec<bool>,
-    values: Vec<OnceCell<Value<'a, T>>>,
+    pub values: Vec<OnceCell<Value<'a, T>>>,
 }
 
 impl<'a, T: Scalar> Evaluation<'a, T> {
@@ -209,7 +193,7 @@ impl<'a, T: Scalar> Evaluation<'a, T> {
     }
 
     /// Whether `partner` is sparse and has just the `labels`, each once and with no less an extent than `factors` have.
-    fn is_sample(
+    pub fn is_sample(
         &self,
         partner: &Labeled<&TensorView<'_, T>>,
         labels: &[usize],
@@ -228,7 +212,7 @@ impl<'a, T: Scalar> Evaluation<'a, T> {
             && self.formula.one.is_some()
     }
 
-    fn ones<'v>(&self, sample: &'v TensorView<'_, T>) -> Result<TensorView<'v, T>> {
+    pub fn ones<'v>(&self, sample: &'v TensorView<'_, T>) -> Result<TensorView<'v, T>> {
         note(Choice::ValueSampled);
         sample.filled_with(self.formula.one.clone().expect("checked for each sample"))
     }
@@ -306,7 +290,7 @@ impl<'a, T: Scalar> Evaluation<'a, T> {
     }
 
     /// `factor` is a sum.
-    fn form(&self, factor: &'a Factor<'a>, goal: Goal<'_, T>) -> Result<Value<'a, T>> {
+    pub fn form(&self, factor: &'a Factor<'a>, goal: Goal<'_, T>) -> Result<Value<'a, T>> {
         let (Factor::Sum(sum), alone) =
             (factor, Term { is_negative: false, factors: vec![factor] })
         else {
@@ -418,7 +402,7 @@ impl<'a, T: Scalar> Evaluation<'a, T> {
         ))
     }
 
-    fn text_of_factor(&self, factor: &'a Factor<'a>) -> Option<&'a str> {
+    pub fn text_of_factor(&self, factor: &'a Factor<'a>) -> Option<&'a str> {
         match factor {
             Factor::Tensor(number, _) => Some(self.formula.texts[*number]),
             Factor::Sum(sum) => Some(sum.text),
@@ -438,7 +422,7 @@ impl<'a, T: Scalar> Evaluation<'a, T> {
     }
 
     /// None of `factors` has a label.
-    fn product_of_numbers(&self, factors: &[&'a Factor<'a>]) -> Result<Option<T>> {
+    pub fn product_of_numbers(&self, factors: &[&'a Factor<'a>]) -> Result<Option<T>> {
         let number = |&factor: &&'a Factor<'a>| match factor {
             Factor::Number(number) => Ok(self.formula.numbers[*number].clone()),
             Factor::Sum(sum) => {
@@ -448,145 +432,4 @@ impl<'a, T: Scalar> Evaluation<'a, T> {
         };
         Ok(factors.iter().map(number).collect::<Result<Vec<_>>>()?.into_iter().reduce(T::mul))
     }
-
-    /// Hands `terms` to `finish` as contractions, having formed the sums among their factors.
-    pub fn with_summands<R>(
-        &self,
-        terms: &[Term<'a>],
-        goal: Goal<'_, T>,
-        finish: impl FnOnce(&[Summand<'_, T>]) -> Result<R>,
-    ) -> Result<R> {
-        let mut settings = Settings { is_part: true, ..self.formula.settings.clone() };
-        if goal.is_inner && matches!(settings.order, Order::Path(_)) {
-            settings.order = Order::LeftToRight;
-        }
-        let sampled = terms
-            .iter()
-            .map(|term| self.sampled_factors(term, goal))
-            .collect::<Result<Vec<_>>>()?;
-        let parts = terms
-            .iter()
-            .zip(&sampled)
-            .map(|(term, sampled)| self.parts_of(term, sampled, goal))
-            .collect::<Result<Vec<_>>>()?;
-        let is_limited = settings.memory_limit.is_some();
-        let summands = parts.iter().zip(terms).map(
-            |(Parts { expression, operands, names, factors }, term)| Summand {
-                call: Call::new(
-                    expression,
-                    operands,
-                    &settings,
-                    (operands.len() > 2 || is_limited).then(Planner::new),
-                ),
-                factors: factors.clone(),
-                negation: self
-                    .formula
-                    .negation
-                    .as_ref()
-                    .filter(|_| term.is_negative)
-                    .map(|own| own.single),
-                names,
-            },
-        );
-        finish(&summands.collect::<Vec<_>>())
-    }
-
-    /// For each factor, its value if that is sampled.
-    fn sampled_factors(
-        &self,
-        term: &Term<'a>,
-        goal: Goal<'_, T>,
-    ) -> Result<Vec<Option<Value<'a, T>>>> {
-        let tensors = term.factors.iter().filter_map(|factor| match **factor {
-            Factor::Tensor(number, labels) => {
-                Some(Labeled::new(&self.formula.tensors[number], labels))
-            }
-            _ => None,
-        });
-        let sampled = |&factor: &&'a Factor<'a>| {
-            let Factor::Sum(sum) = factor else { return Ok(None) };
-            let fits = |own: &Labeled<&TensorView<'_, T>>| {
-                self.is_sample(own, sum.labels, std::iter::once(factor))
-            };
-            if let Some(ones) = goal.sample.filter(|&ones| fits(&Labeled::new(ones, goal.labels))) {
-                return self
-                    .form(factor, Goal { sample: Some(ones), ..Goal::inner(goal.labels) })
-                    .map(Some);
-            }
-            let sample = tensors
-                .clone()
-                .filter(|own| sum.role != Role::Plain && fits(own))
-                .min_by_key(|own| own.tensor.nnz());
-            let Some(Labeled { tensor, labels }) = sample else { return Ok(None) };
-            self.form(factor, Goal { sample: Some(&self.ones(tensor)?), ..Goal::inner(&labels) })
-                .map(Some)
-        };
-        term.factors.iter().map(sampled).collect()
-    }
-
-    fn whole_value(&self, factor: &'a Factor<'a>, sum: &Sum<'_>) -> Result<&Value<'a, T>> {
-        if let Some(value) = self.values[sum.number].get() {
-            return Ok(value);
-        }
-        let value = self.form(factor, Goal::inner(sum.labels))?;
-        Ok(self.values[sum.number].get_or_init(|| value))
-    }
-
-    /// The numbers at either end of a term scale it. One between tensors is an operand, to keep its place.
-    fn parts_of<'p>(
-        &'p self,
-        term: &Term<'a>,
-        sampled: &'p [Option<Value<'a, T>>],
-        goal: Goal<'p, T>,
-    ) -> Result<Parts<'p, T>> {
-        let (Formula { tree, tensors, numbers, .. }, factors) = (self.formula, &term.factors);
-        // A function of numbers would be a dense operand, and cost blocks their layout.
-        let has_labels = factors.iter().any(|factor| !factor.labels().is_empty());
-        let is_operand = |factor: &&Factor<'_>| match factor {
-            Factor::Sum(sum) if sum.role != Role::Plain && sum.labels.is_empty() => !has_labels,
-            other => !matches!(other, Factor::Number(_)),
-        };
-        let first = factors.iter().position(is_operand).unwrap_or(factors.len());
-        let end = factors.iter().rposition(is_operand).map_or(first, |last| last + 1);
-        let named = |labels: &[usize]| {
-            labels.iter().map(|&label| Named(label, tree.names[label])).collect::<Vec<_>>()
-        };
-        let (mut inputs, mut operands, mut names) = (Vec::new(), Vec::new(), Vec::new());
-        if let Some(ones) = goal.sample {
-            (inputs, operands, names) =
-                (vec![named(goal.labels)], vec![ones.clone()], vec!["the sparse tensor beside it"]);
-        }
-        for (factor, sampled) in factors[first..end].iter().zip(&sampled[first..]) {
-            let (view, labels): (_, PerAxis) = match factor {
-                Factor::Tensor(number, labels) => (tensors[*number].clone(), (*labels).into()),
-                Factor::Number(number) => {
-                    (TensorView::from_slice([], &numbers[*number..=*number]), PerAxis::new())
-                }
-                Factor::Sum(sum) => {
-                    let value =
-                        sampled.as_ref().map_or_else(|| self.whole_value(factor, sum), Ok)?;
-                    (value.view(), value.labels.clone())
-                }
-            };
-            inputs.push(named(&labels));
-            operands.push(view);
-            names.push(self.text_of_factor(factor).unwrap_or("a number"));
-        }
-        let inputs: Vec<_> = inputs.iter().map(|labels| (&labels[..], None)).collect();
-        let expression = Expression::new(&inputs, (&named(goal.labels), None))
-            .expect("the term has all the labels");
-        let factors = [
-            self.product_of_numbers(&factors[..first])?,
-            self.product_of_numbers(&factors[end..])?,
-        ];
-        Ok(Parts { expression, operands, names, factors })
-    }
-}
-
-/// What a [`Summand`] borrows.
-struct Parts<'a, T> {
-    expression: Expression,
-    operands: Vec<TensorView<'a, T>>,
-    names: Vec<&'a str>,
-    factors: [Option<T>; 2],
 }

@@ -8,6 +8,7 @@ mod cellwise;
 mod choice;
 mod evaluation;
 mod left;
+mod summands;
 mod tree;
 mod value;
 
