@@ -138,10 +138,10 @@ fn all_terms_are_checked_before_the_destination_changes() {
     assert_eq!(error, "`three[i]` has shape [3], but the left side has shape [2]");
     assert_eq!(y, dense([2], &[5.0; 2]));
     try_tensor!(let sum[i] = two[i] + three[i]);
-    assert_eq!(message(sum), "term 1 has shape [2], but term 2 has shape [3]");
+    assert_eq!(message(sum), "`two[i]` has shape [2], but `three[i]` has shape [3]");
     assert_eq!(
         message(try_tensor!(two[site] * three[site])),
-        "label `site` has extent 2 in operand 1 (`site`), but 3 in operand 2 (`site`)"
+        "label `site` has extent 2 in `two[site]`, but 3 in `three[site]`"
     );
 }
 

@@ -96,12 +96,13 @@ fn a_memory_limit_holds_for_a_whole_statement() {
     let (x, mut c) = (dense([100], &[1.0; 100]), DenseTensor::zeros([100, 100]).unwrap());
     let refusal = try_einsum!("i,j->ij", x, x, add_to = &mut c, memory_limit = 50_000).unwrap_err();
     assert_eq!((refusal.kind(), c.norm()), (ErrorKind::MemoryLimit, 0.0));
-    // Each of the three tensors takes 80 kB.
+    // The two arguments and the result take 80 kB each.
+    let u = dense([100, 2], &[1.0; 200]);
     let run = |limit: usize| {
-        try_tensor!(let r[i, j] = exp.(x[i] * x[j]) * cos.(x[i] - x[j]), memory_limit = limit);
+        try_tensor!(let r[i, j] = exp.(u[i, k] * u[j, k]) * abs.(u[i, l] * u[j, l]), memory_limit = limit);
         r.map(|r| r[[0, 0]]).map_err(|error| error.kind())
     };
-    assert_eq!([run(200_000), run(300_000)], [Err(ErrorKind::MemoryLimit), Ok(1f64.exp())]);
+    assert_eq!([run(200_000), run(300_000)], [Err(ErrorKind::MemoryLimit), Ok(2.0 * 2f64.exp())]);
 }
 
 #[test]
