@@ -3,7 +3,10 @@
 use std::ops::ControlFlow;
 
 use ftt::__private::{self as private, Call, Settings, Summand};
-use ftt::{AnyTensor, Einsum, ErrorKind, Order, Plan, SparseTensor, Tensor, TensorView, storage};
+use ftt::{
+    AnyTensor, Destination, Einsum, ErrorKind, Order, Plan, SparseTensor, Tensor, TensorView,
+    storage,
+};
 use ftt_oracle::allocations::{measured, rise_during};
 use ftt_oracle::{POOLS, Plain, einsum_in_steps};
 use rand::prelude::*;
@@ -84,6 +87,21 @@ pub fn check<T: Tested>(network: &Network, seed: u64, rng: &mut StdRng) -> Optio
         case.check_destination(operands, rng)
     } else {
         case.check_result(operands, has_nan, rng)
+    }
+}
+
+/// As `tensor!` does if there are factors, and otherwise as `einsum!`.
+fn put<T: Tested>(
+    term: Summand<'_, T>,
+    destination: &mut impl Destination<T>,
+    adds: bool,
+) -> ftt::Result<()> {
+    if term.factors.iter().any(Option::is_some) {
+        private::sum_to(&[term], private::left(destination, None), adds)
+    } else if adds {
+        private::add_to(&term.call, destination)
+    } else {
+        private::write_to(&term.call, destination)
     }
 }
 
@@ -192,10 +210,10 @@ impl<T: Tested> Case<'_, T> {
                 planner,
                 structures: private::structures(),
             };
-            let terms = &[Summand { call, factors, negation: None, names: &[] }];
+            let term = Summand { call, factors, negation: None, names: &[] };
             match &mut frame {
-                Some(frame) => private::sum_to(terms, private::left(&mut frame.part(), None), adds),
-                None => private::sum_to(terms, private::left(&mut destination, None), adds),
+                Some(frame) => put(term, &mut frame.part(), adds),
+                None => put(term, &mut destination, adds),
             }
         });
         let found =
