@@ -52,6 +52,12 @@ impl Error {
         Self(Arc::new(Cause { kind, message: message.to_string(), source: None }))
     }
 
+    /// The same error, with what it is about before its message.
+    #[cold]
+    pub(crate) fn about(&self, subject: impl fmt::Display) -> Self {
+        Self::new(self.kind(), format_args!("{subject}: {self}"))
+    }
+
     #[cold]
     pub(crate) fn io(place: impl fmt::Display, source: std::io::Error) -> Self {
         let message = format!("{place}: {source}");

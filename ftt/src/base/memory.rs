@@ -168,6 +168,12 @@ pub fn any_numbers<T: Scalar>(count: usize) -> Option<Vec<T>> {
     None
 }
 
+/// `count` values that are all about to be overwritten.
+#[inline]
+pub fn any_values<T: Scalar>(count: usize) -> Result<Vec<T>> {
+    any_numbers(count).map_or_else(|| zeros(count), Ok)
+}
+
 /// Page faults, not arithmetic, bound large results; huge pages take 512 times fewer.
 #[inline]
 fn prefer_huge_pages<T>(vector: &Vec<T>) {

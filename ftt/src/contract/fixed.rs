@@ -11,7 +11,7 @@ use crate::kernel::unary::convert::into_sparse;
 use crate::kernel::unary::translate::translate;
 use crate::kernel::{Dense, Labeled, Operand, Prior, Values, sparse};
 use crate::tensor::cut::check_coord;
-use crate::{Cut, DenseViewMut, Error, Result, Scalar, SparseTensor, Tensor, TensorView};
+use crate::{Cut, DenseViewMut, Result, Scalar, SparseTensor, Tensor, TensorView};
 
 /// For each axis, its coordinate if that is fixed.
 pub type Fixed<'a> = &'a [Option<usize>];
@@ -45,7 +45,7 @@ pub fn operand<'a, T: Scalar>(view: &'a TensorView<'a, T>, fixed: Fixed<'_>) -> 
 }
 
 fn part<'a, T: Scalar>(view: &'a TensorView<'a, T>, fixed: Fixed<'_>) -> Result<Operand<'a, T>> {
-    view.failure().map_or(Ok(()), |error| Err(error.clone()))?;
+    view.check_built()?;
     let (shape, axes): (_, PerAxis) = (check(view.shape(), fixed)?, (0..fixed.len()).collect());
     if shape.is_empty() {
         let value =
@@ -73,8 +73,7 @@ pub fn destination<T: Scalar>(
     fixed: Fixed<'_>,
     change: &mut dyn FnMut(&mut Place<'_, T>) -> Result<()>,
 ) -> Result<()> {
-    check(place.shape(), fixed)
-        .map_err(|error| Error::new(error.kind(), format_args!("the left side: {error}")))?;
+    check(place.shape(), fixed).map_err(|error| error.about("the left side"))?;
     let cuts: Vec<_> = fixed.iter().map(|coord| coord.map_or(Cut::from(..), Cut::from)).collect();
     let whole = match place {
         Place::Dense(shape, cells) => {

@@ -19,9 +19,7 @@ use crate::kernel::Labeled;
 use crate::kernel::entrywise::partner::Partner;
 use crate::scalar::{Conjugate, is};
 use crate::storage::Kind;
-use crate::{
-    AnyTensor, DenseTensor, Einsum, Error, Order, Result, Scalar, Tensor, TensorView, tuning,
-};
+use crate::{AnyTensor, DenseTensor, Einsum, Order, Result, Scalar, Tensor, TensorView, tuning};
 
 impl Einsum {
     /// The gradients of the `wanted` operands, which count from 0, given the `cotangent`: the gradient of the result.
@@ -72,7 +70,7 @@ pub(crate) fn gradients<T: Conjugate + One>(
     check(&tape, cotangent, wanted)?;
     // With the cotangent conjugated instead of all the operands, the gradients come out conjugated.
     let cotangent = cotangent.conjugated();
-    cotangent.failure().map_or(Ok(()), |error| Err(error.clone()))?;
+    cotangent.check_built()?;
 
     // A sparse cotangent may want far less than the whole result. As an operand, the planner sees that.
     if cotangent.kind() == Kind::Sparse
@@ -158,16 +156,8 @@ fn check<T: Scalar>(
     cotangent: &TensorView<'_, T>,
     wanted: &[usize],
 ) -> Result<()> {
-    let (count, shape, given) = (tape.operands.len(), &tape.output.shape[..], cotangent.shape());
-    if let Some(error) = cotangent.failure() {
-        return Err(Error::new(error.kind(), format_args!("the cotangent: {error}")));
-    }
-    if given != shape {
-        return Err(error!(
-            Shape,
-            "the result has shape {shape:?}, but the cotangent has shape {given:?}"
-        ));
-    }
+    tape.output.check_alike(cotangent, "the cotangent")?;
+    let count = tape.operands.len();
     match wanted.iter().find(|&&operand| operand >= count) {
         Some(operand) => {
             Err(error!(Index, "there is no operand {operand} among {count}, which count from 0"))

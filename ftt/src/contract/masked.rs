@@ -15,12 +15,11 @@ use super::settings::Settings;
 use crate::base::axes::cells;
 use crate::base::budget::Mark;
 use crate::base::choices::{Choice, note};
-use crate::error::error;
 use crate::kernel::Operand;
 use crate::kernel::unary::convert::are_finite;
 use crate::scalar::is_known_to_commute;
 use crate::storage::Kind;
-use crate::{AnyTensor, Error, Order, Result, Scalar, SparseTensor, Tensor, TensorView, tuning};
+use crate::{AnyTensor, Order, Result, Scalar, SparseTensor, Tensor, TensorView, tuning};
 
 /// The cells at which a tensor is not zero if `inside`, and otherwise the rest.
 #[allow(missing_docs)]
@@ -56,16 +55,7 @@ impl<T: Scalar + One> Call<'_, T> {
     #[inline(never)]
     pub(crate) fn evaluate_masked<U: Scalar>(&self, mask: &Mask<'_, U>) -> Result<SparseTensor<T>> {
         let (bound, output) = Bound::new(self.expression, self.operands)?;
-        let (shape, wanted) = (mask.tensor.shape(), &output.shape[..]);
-        if let Some(error) = mask.tensor.failure() {
-            return Err(Error::new(error.kind(), format_args!("the mask: {error}")));
-        }
-        if shape != wanted {
-            return Err(error!(
-                Shape,
-                "the result has shape {wanted:?}, but the mask has shape {shape:?}"
-            ));
-        }
+        output.check_alike(&mask.tensor, "the mask")?;
         let _entered = self.settings.budget().enter();
         let (settings, mark) = (&Settings { is_part: true, ..self.settings.clone() }, Mark::now());
         if matches!(settings.order, Order::Automatic | Order::Thorough)

@@ -140,7 +140,7 @@ pub(crate) fn write_view<T: FileScalar>(
     tensor: &TensorView<'_, T>,
 ) -> Result<()> {
     let (name, rank) = (output.name, tensor.shape().len());
-    tensor.failure().map_or(Ok(()), |error| Err(error.clone()))?;
+    tensor.check_built()?;
     if rank > MOST_AXES {
         return Err(error!(
             Format,

@@ -163,6 +163,14 @@ impl<T, C: AsRef<[usize]>> IndexMut<C> for DenseTensor<T> {
     }
 }
 
+/// The number of cells, if strides can reach them all.
+pub(crate) fn addressable_cells(shape: &[usize]) -> Result<usize> {
+    let cells = volume(shape).filter(|&cells| isize::try_from(cells).is_ok());
+    cells.ok_or_else(|| {
+        error!(TooLarge, "the shape {shape:?} has too many cells for a dense tensor")
+    })
+}
+
 pub(super) fn check_cell_count(shape: &[usize], values: usize) -> Result<()> {
     let given = || ftt_plan::counted(values, "value is", "values are");
     match volume(shape) {

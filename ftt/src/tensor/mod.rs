@@ -25,6 +25,7 @@ pub use blocks::BlockSparseTensor;
 pub use builder::SparseBuilder;
 pub use cut::Cut;
 pub use dense::DenseTensor;
+pub(crate) use dense::addressable_cells;
 pub use dense_view::{DenseView, DenseViewMut};
 pub use entries::Coords;
 pub(crate) use reshape::check_permutation;

@@ -36,6 +36,21 @@ pub struct Output {
     pub distinct: PerAxis,
 }
 
+impl Output {
+    /// Checks a tensor that must have the result's shape. Errors call it `name`.
+    pub fn check_alike<U>(&self, tensor: &TensorView<'_, U>, name: &str) -> Result<()> {
+        tensor.check_built().map_err(|error| error.about(name))?;
+        let (shape, given) = (&self.shape[..], tensor.shape());
+        if given != shape {
+            return Err(error!(
+                Shape,
+                "the result has shape {shape:?}, but {name} has shape {given:?}"
+            ));
+        }
+        Ok(())
+    }
+}
+
 impl<'a, T: Scalar> Bound<'a, T> {
     pub fn new(
         expression: &Expression,
@@ -56,7 +71,7 @@ impl<'a, T: Scalar> Bound<'a, T> {
             let name = names
                 .get(number)
                 .map_or_else(|| format!("operand {}", number + 1), |name| format!("`{name}`"));
-            return Err(Error::new(error.kind(), format_args!("{name}: {error}")));
+            return Err(error.about(name));
         }
         let shapes: PerAxis<&[usize]> = operands.iter().map(|view| view.shape()).collect();
         let binder = Binder::new(expression, &shapes, names)?;

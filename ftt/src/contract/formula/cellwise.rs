@@ -4,9 +4,9 @@
 //! other term, and any part with fewer labels, is computed first and becomes a leaf.
 
 use super::evaluation::{Evaluation, Goal};
-use super::tree::{Factor, Role, Sum, Term};
+use super::tree::{Factor, Role, Sum, Term, labels_in};
 use super::value::{Held, Value};
-use crate::base::axes::{PerAxis, has, labels_where};
+use crate::base::axes::PerAxis;
 use crate::base::choices::{Choice, note};
 use crate::contract::entrywise::{add_each, multiply_each};
 use crate::contract::pointwise::{Node, Pointwise};
@@ -28,11 +28,10 @@ impl<'a, T: Scalar> Evaluation<'a, T> {
     /// Whether `term` only multiplies dense tensors that have no label but some of `labels`.
     pub fn is_cellwise(&self, term: &Term<'a>, labels: &[usize]) -> bool {
         term.factors.iter().all(|&factor| {
-            let own = factor.labels();
-            (0..own.len()).all(|axis| has(labels, own[axis]) && !has(&own[..axis], own[axis]))
+            factor.sums_nothing(labels)
                 && match factor {
                     Factor::Number(_) => true,
-                    Factor::Tensor(number, _) => {
+                    Factor::Tensor(number, own) => {
                         let tensor = &self.formula.tensors[*number];
                         tensor.kind() == Kind::Dense && tensor.rank() == own.len()
                     }
@@ -65,7 +64,7 @@ impl<'e, 'a, T: Scalar> Cellwise<'e, 'a, T> {
         labels: &[usize],
     ) -> Result<(Self, Node<'a, T>)> {
         note(Choice::Cellwise);
-        let labels = labels_where(labels, &|label| terms.iter().any(|term| term.has(label)));
+        let labels = labels_in(terms, labels);
         let mut this = Self {
             evaluation,
             shape: PerAxis::repeated(1, labels.len()),
@@ -112,8 +111,7 @@ impl<'e, 'a, T: Scalar> Cellwise<'e, 'a, T> {
     }
 
     fn factor(&mut self, factor: &'a Factor<'a>) -> Result<Node<'a, T>> {
-        let (evaluation, alone) =
-            (self.evaluation, &Term { is_negative: false, factors: vec![factor] });
+        let (evaluation, alone) = (self.evaluation, &Term::alone(factor));
         let formula = evaluation.formula;
         match factor {
             Factor::Number(number) => {

@@ -8,7 +8,7 @@ use std::cell::OnceCell;
 use super::Formula;
 use super::cellwise::Cellwise;
 use super::choice::{self, Chooser, Facts};
-use super::tree::{Factor, Product, Role, Sum, Term, Tree, all_factors, multiplied_out};
+use super::tree::{Factor, Product, Role, Sum, Term, Tree, all_factors, labels_in, multiplied_out};
 use super::value::{Held, Value};
 use crate::base::axes::{has, labels_where, place_of};
 use crate::base::choices::{Choice, note};
@@ -129,7 +129,7 @@ impl<'a, T: Scalar> Evaluation<'a, T> {
 
     /// Whether the value of `terms` is best computed cell by cell.
     pub fn are_cellwise(&self, terms: &[Term<'a>], labels: &[usize]) -> bool {
-        let labels = &labels_where(labels, &|label| terms.iter().any(|term| term.has(label)));
+        let labels = &labels_in(terms, labels);
         self.are_dense_functions(terms, labels)
             || (terms.len() > 1 && !self.have_one_shape(terms, labels))
     }
@@ -142,7 +142,7 @@ impl<'a, T: Scalar> Evaluation<'a, T> {
 
     /// The sum of `terms`, with those of the goal's labels that any has.
     pub fn value_of_terms(&self, terms: &[Term<'a>], goal: Goal<'_, T>) -> Result<Value<'a, T>> {
-        let labels = &labels_where(goal.labels, &|label| terms.iter().any(|term| term.has(label)));
+        let labels = &labels_in(terms, goal.labels);
         match goal.sample {
             Some(sample)
                 if labels.len() == goal.labels.len()
@@ -183,7 +183,7 @@ impl<'a, T: Scalar> Evaluation<'a, T> {
     ) -> Result<Value<'a, T>> {
         let is_stored =
             matches!(terms, [term] if matches!(term.lone_factor(out), Some(Factor::Tensor(..))));
-        let own = labels_where(out, &|label| terms.iter().any(|term| term.has(label)));
+        let own = labels_in(terms, out);
         let factors = terms.iter().flat_map(|term| term.factors.iter().copied());
         if is_stored || !self.is_sample(&partner, &own, factors) {
             return self.value_of_terms(terms, Goal::inner(out));
@@ -291,9 +291,7 @@ impl<'a, T: Scalar> Evaluation<'a, T> {
 
     /// `factor` is a sum.
     pub fn form(&self, factor: &'a Factor<'a>, goal: Goal<'_, T>) -> Result<Value<'a, T>> {
-        let (Factor::Sum(sum), alone) =
-            (factor, Term { is_negative: false, factors: vec![factor] })
-        else {
+        let (Factor::Sum(sum), alone) = (factor, Term::alone(factor)) else {
             unreachable!("only sums are formed")
         };
         let is_cellwise =

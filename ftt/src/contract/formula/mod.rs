@@ -27,7 +27,7 @@ use super::{entrywise, sum};
 use crate::base::axes::places_of;
 use crate::kernel::{Labeled, Prior};
 use crate::storage::Kind;
-use crate::{AnyTensor, Error, Result, Scalar, Tensor, TensorView};
+use crate::{AnyTensor, Result, Scalar, Tensor, TensorView};
 
 /// The tree, and what its numbers stand for.
 #[allow(missing_docs)]
@@ -128,13 +128,8 @@ impl<T: Scalar> Formula<'_, T> {
     }
 
     fn check_views(&self) -> Result<()> {
-        let failure = self
-            .tensors
-            .iter()
-            .zip(self.texts)
-            .find_map(|(view, text)| Some((view.failure()?, text)));
-        failure.map_or(Ok(()), |(error, text)| {
-            Err(Error::new(error.kind(), format_args!("`{text}`: {error}")))
+        self.tensors.iter().zip(self.texts).try_for_each(|(view, text)| {
+            view.check_built().map_err(|error| error.about(format_args!("`{text}`")))
         })
     }
 

@@ -2,7 +2,7 @@
 
 #![allow(missing_docs)]
 
-use crate::base::axes::has;
+use crate::base::axes::{PerAxis, has, labels_where};
 
 pub struct Tree<'a> {
     /// Each label's word. Those that are summed inside parentheses have numbers of their own.
@@ -59,12 +59,22 @@ impl<'a> Factor<'a> {
             Self::Number(_) => &[],
         }
     }
+
+    /// Whether its labels are distinct and among `out`.
+    pub(super) fn sums_nothing(&self, out: &[usize]) -> bool {
+        let labels = self.labels();
+        (0..labels.len()).all(|axis| has(out, labels[axis]) && !has(&labels[..axis], labels[axis]))
+    }
 }
 
 impl<'a> Term<'a> {
     /// With all its sums formed.
     pub(super) fn of(product: &'a Product<'a>) -> Self {
         Self { is_negative: product.is_negative, factors: product.factors.iter().collect() }
+    }
+
+    pub(super) fn alone(factor: &'a Factor<'a>) -> Self {
+        Self { is_negative: false, factors: vec![factor] }
     }
 
     /// Whether it has an operand, and all the labels `out`.
@@ -81,15 +91,17 @@ impl<'a> Term<'a> {
     /// Its factor, if it is nothing but one whose labels are distinct and among `out`.
     pub(super) fn lone_factor(&self, out: &[usize]) -> Option<&'a Factor<'a>> {
         let (&[factor], false) = (&self.factors[..], self.is_negative) else { return None };
-        let labels = factor.labels();
-        (0..labels.len())
-            .all(|axis| has(out, labels[axis]) && !has(&labels[..axis], labels[axis]))
-            .then_some(factor)
+        factor.sums_nothing(out).then_some(factor)
     }
 
     pub(super) fn has(&self, label: usize) -> bool {
         self.factors.iter().any(|factor| has(factor.labels(), label))
     }
+}
+
+/// Those of `labels` that any of `terms` has.
+pub fn labels_in(terms: &[Term<'_>], labels: &[usize]) -> PerAxis {
+    labels_where(labels, &|label| terms.iter().any(|term| term.has(label)))
 }
 
 /// Every factor of `products` at any depth, in the order written.
@@ -122,7 +134,7 @@ pub fn multiplied_out<'a>(products: &'a [Product<'a>], formed: &[bool]) -> Vec<T
                 Factor::Sum(sum) if sum.role == Role::Plain && !formed[sum.number] => {
                     multiplied_out(sum.terms, formed)
                 }
-                _ => vec![Term { is_negative: false, factors: vec![factor] }],
+                _ => vec![Term::alone(factor)],
             };
             terms.iter().flat_map(|left| factors.iter().map(|right| times(left, right))).collect()
         })

@@ -1,14 +1,14 @@
 //! A part of a right side that has been computed.
 
-use crate::base::axes::{PerAxis, has, labels_where, place_of, places_of, volume};
+use crate::base::axes::{PerAxis, has, labels_where, place_of, places_of};
 use crate::contract::call::{by_labels, converted, of_labeled};
 use crate::contract::destination::sealed::Sealed;
 use crate::contract::entrywise::{self, Own};
 use crate::contract::pointwise::{Function, Operation};
-use crate::error::error;
 use crate::kernel::entrywise::partner::Partner;
 use crate::kernel::{Dense, Labeled, Operand};
 use crate::storage::Kind;
+use crate::tensor::addressable_cells;
 use crate::{AnyTensor, Result, Scalar, Tensor, TensorView};
 
 /// Its labels are distinct. It is constant along any other, and along an axis of extent 1.
@@ -85,7 +85,7 @@ impl<'a, T: Scalar> Value<'a, T> {
                 .map_or(0, |axis| dense.strides[axis])
         };
         let strides = labels.iter().map(stride).collect();
-        cell_count(shape)?;
+        addressable_cells(shape)?;
         Ok(TensorView::of_kernel(Operand::Dense(Dense { shape: shape.into(), strides, ..dense })))
     }
 
@@ -160,11 +160,4 @@ impl<'a, T: Scalar> Value<'a, T> {
         })?;
         Ok(Self::made(result, &self.labels))
     }
-}
-
-fn cell_count(shape: &[usize]) -> Result<usize> {
-    let cells = volume(shape).filter(|&cells| isize::try_from(cells).is_ok());
-    cells.ok_or_else(|| {
-        error!(TooLarge, "the shape {shape:?} has too many cells for a dense tensor")
-    })
 }

@@ -25,7 +25,7 @@ pub fn write<T: FileScalar>(
     labels: &[Labels],
 ) -> Result<()> {
     let (name, shape) = (output.name, tensor.shape());
-    tensor.failure().map_or(Ok(()), |error| Err(error.clone()))?;
+    tensor.check_built()?;
     check_labels(shape, labels)?;
     if table.axes.len() != shape.len() {
         return Err(error!(

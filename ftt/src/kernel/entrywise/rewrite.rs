@@ -25,7 +25,7 @@ pub fn fill_all<V: Send>(slots: &mut [V], fill: &Fill<'_, V>) -> Result<()> {
 }
 
 pub fn new_values<V: Scalar>(len: usize, fill: &Fill<'_, V>) -> Result<Vec<V>> {
-    let mut values = memory::any_numbers(len).map_or_else(|| memory::zeros(len), Ok)?;
+    let mut values = memory::any_values(len)?;
     fill_all(&mut values, fill).map(|()| values)
 }
 

@@ -305,8 +305,7 @@ pub fn side_by_side<T: Scalar>(
         return Ok(None);
     }
     note(Choice::SamePatterns);
-    let mut values =
-        memory::any_numbers(left.len()).map_or_else(|| memory::zeros(left.len()), Ok)?;
+    let mut values = memory::any_values(left.len())?;
     in_parts(&mut values, &|first, slots| {
         let pairs = left.values[first..].iter().zip(&right.values[first..]);
         slots.iter_mut().zip(pairs).for_each(|(slot, (left, right))| *slot = combine(left, right));

@@ -38,7 +38,7 @@ impl<T: Scalar> BlockSparseTensor<T> {
     }
 
     fn plus_within_charges(&self, term: &TensorView<'_, T>, zeros: Zeros) -> Result<Self> {
-        term.failure().map_or(Ok(()), |error| Err(error.clone()))?;
+        term.check_built()?;
         if term.shape() != self.shape() {
             return Err(error!(
                 Shape,
