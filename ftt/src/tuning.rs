@@ -132,7 +132,7 @@ ftt_plan::thresholds! {
     /// That is worth its copy only if at most this share of the entries is kept.
     kept_share: f64 = 0.5, tested in 0.2..=1.0;
     /// At this ratio, searching for each key beats scanning all entries.
-    searched_ratio: usize = 512, tested in 1..=32;
+    searched_ratio: usize = 128, tested in 1..=32;
     /// A galloping search for one key takes about as long as this many look-ups in a table, or products.
     search_cost: usize = 10, tested in 1..=12;
     /// From this density on, vector arithmetic on a dense copy wins, and the copy takes at most twice

@@ -102,6 +102,7 @@ choices! {
     ProductPermuted,
     ProductIntoCells,
     RowsDividedByColumns,
+    ColumnsRanked,
     KnownPattern,
     KnownByRanks,
     SamePatterns,
@@ -134,6 +135,7 @@ choices! {
     Panels,
     GatherInPlace,
     GatherDots,
+    GatherByEntries,
     GatherToSegments,
     GatherTransposed,
     GatherToCells,
@@ -150,6 +152,7 @@ choices! {
     SeveralIntoCells,
     SeveralByRows,
     SeveralSampled,
+    DotsOfThree,
     SeveralByMatrices,
 
     // Dense with dense.
@@ -171,6 +174,7 @@ choices! {
     TiledInParts,
     TiledTransposed,
     TransposeInBlocks,
+    TransposeShortAxes,
 
     // Around a contraction.
     SelectBySearch,

@@ -219,10 +219,23 @@ impl<'a> Projection<'a> {
         }
     }
 
-    /// The entries whose sums are in `wanted`, if the sums ascend. The search begins at the entry `first`.
+    /// The entries whose sums are in `wanted`, if the sums number the tuples of some leading axes in order. The search
+    /// begins at the entry `first`.
     pub fn search(&self, wanted: Range<u64>, first: usize) -> Range<usize> {
-        let start = gallop(first..self.pattern.len(), |entry| self.key(entry) < wanted.start);
-        start..gallop(start..self.pattern.len(), |entry| self.key(entry) < wanted.end)
+        let (pattern, mut next_row) = (self.pattern, self.pattern.row_of(first));
+        // The key of an empty row need not be a tuple, so the next row with entries stands for it.
+        let begins_below = |row: usize, key: u64| {
+            let entries = pattern.entries_of(row);
+            let filled = if entries.is_empty() { pattern.row_of(entries.start) } else { row };
+            filled < pattern.row_count() && self.of_row(filled) < key
+        };
+        let mut first_from = |key: u64| {
+            next_row = gallop(next_row..pattern.row_count(), |row| begins_below(row, key));
+            // Only the last row that begins below the key can reach it.
+            let Some(row) = next_row.checked_sub(1) else { return first };
+            gallop(pattern.entries_of(row), |entry| self.of_entry(row, entry) < key).max(first)
+        };
+        first_from(wanted.start)..first_from(wanted.end)
     }
 
     /// The sums of some ascending `entries`. Each search for a row starts at the last one's.
@@ -397,4 +410,23 @@ pub fn moved_wide_keys(
         Ok(())
     })?;
     Ok(Keys { words, data })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_search_passes_over_rows_whose_keys_are_no_tuples() {
+        // The rows are those of [2, 5], eight for each first coordinate.
+        let offsets = vec![0, 0, 2, 2, 2, 3, 3, 3, 3, 5, 5, 6, 6, 6];
+        let pattern = Pattern::new(Rows::All, offsets, vec![0, 2, 1, 0, 1, 2]);
+        let layout = Layout { shape: &[2, 5, 3], split: 2, pattern: &pattern };
+        let (cells, own) = (Projection::strided(layout, 0, &[15, 3, 1]), [3, 5, 13, 15, 16, 23]);
+        for (start, end) in (0..31).flat_map(|start| (start..31).map(move |end| (start, end))) {
+            let below = |bound: u64| own.partition_point(|&cell| cell < bound);
+            assert_eq!(cells.search(start..end, 0), below(start)..below(end));
+            assert_eq!(cells.search(start..end, 3), below(start).max(3)..below(end).max(3));
+        }
+    }
 }

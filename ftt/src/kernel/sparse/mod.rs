@@ -16,6 +16,7 @@ mod product;
 mod rows;
 mod schedule;
 mod semi_join;
+mod used_columns;
 
 pub use add::{Sum, add, by_common_keys};
 pub use many_way::multiply_many;
@@ -49,7 +50,7 @@ fn choose<T: Scalar>(
     }
     let (cost, sorted) =
         elementwise::cost(pair, out).map(|cost| (cost, Sorted::Elementwise)).unwrap_or_else(|| {
-            let way = ByRows::best(pair, out, !is_dense);
+            let way = ByRows::best(pair, out, !is_dense, 0);
             (way.cost, Sorted::ByRows(way))
         });
     // Only by rows can a product's pattern be remembered.
@@ -69,7 +70,7 @@ pub fn multiply<'a, T: Scalar>(
     shape: &[usize],
     progress: Progress<'_>,
 ) -> Result<Sparse<'a, T>> {
-    let pair = semi_join::cut_to_matches(pair, Means::Search)?;
+    let pair = semi_join::cut_to_matches(pair, out, Means::Search)?;
     if pair.is_empty() {
         return Ok(Sparse::zeros(shape));
     }
@@ -82,16 +83,22 @@ pub fn multiply<'a, T: Scalar>(
             return Ok(product);
         }
     }
-    match (semi_join::cut_to_matches(pair, Means::Scan)?, sorted) {
+    let (entries, fewer) = (pair.len(), pair.first.tensor.len().min(pair.second.tensor.len()));
+    match (semi_join::cut_to_matches(pair, out, Means::Scan)?, sorted) {
         (pair, _) if pair.is_empty() => Ok(Sparse::zeros(shape)),
         (pair, Sorted::Elementwise) => elementwise::multiply(pair, out),
+        // What is left of the large operand is cheap to sort, and each of its entries has a product.
+        (pair, Sorted::ByRows(_)) if pair.len() < entries => {
+            let way = ByRows::best(&pair, out, true, pair.len() - fewer);
+            product::multiply(pair, way, out, shape, progress)
+        }
         (pair, Sorted::ByRows(way)) => product::multiply(pair, way, out, shape, progress),
     }
 }
 
 /// [`multiply`] into a dense destination.
 pub fn multiply_into<T: Scalar>(pair: Pair<'_, T>, mut target: Target<'_, T>) -> Result<()> {
-    let pair = semi_join::cut_to_matches(pair, Means::Search)?;
+    let pair = semi_join::cut_to_matches(pair, target.labels, Means::Search)?;
     if pair.is_empty() {
         return target.clear_if_stale();
     }
@@ -99,7 +106,7 @@ pub fn multiply_into<T: Scalar>(pair: Pair<'_, T>, mut target: Target<'_, T>) ->
     if let Some((join, _)) = join {
         return join.multiply_into(&pair, target);
     }
-    match (semi_join::cut_to_matches(pair, Means::Scan)?, sorted) {
+    match (semi_join::cut_to_matches(pair, target.labels, Means::Scan)?, sorted) {
         (pair, _) if pair.is_empty() => target.clear_if_stale(),
         (pair, Sorted::Elementwise) => {
             let product = elementwise::multiply(pair, target.labels)?;

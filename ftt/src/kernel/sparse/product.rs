@@ -57,12 +57,13 @@ impl Roles {
         joined(&self.rows, &self.columns)
     }
 
-    /// What the product costs in these roles, in nanoseconds.
+    /// What the product costs in these roles, in nanoseconds. It is known to have some `least_products`.
     fn cost<T>(
         &self,
         [outer, inner]: [&Labeled<Sparse<'_, T>>; 2],
         out: &[usize],
         sorts_result: bool,
+        least_products: usize,
     ) -> f64 {
         let (outer_len, inner_len) = (outer.tensor.len() as f64, inner.tensor.len() as f64);
         let sorting = |operand: &Labeled<_>, [rows, columns]: [&[usize]; 2], order| {
@@ -100,7 +101,7 @@ impl Roles {
         if sorts_result && !out.starts_with(&self.rows) {
             // Sorting too large a result costs far more than sorting an operand in vain, so this guess is high.
             let products = outer_len * inner_len / keys.min(outer_len.max(inner_len));
-            let entries = products.min(result_cells);
+            let entries = products.max(least_products as f64).min(result_cells);
             cost += entries * tuning::sort_cost() * if out[0] == self.rows[0] { 0.7 } else { 2.0 };
         }
         cost
@@ -123,10 +124,19 @@ impl ByRows {
         Self { cost: 0.0, is_swapped, roles: Roles::new(&outer.labels, &inner.labels, out) }
     }
 
-    pub fn best<T>(pair: &Pair<'_, T>, out: &[usize], sorts_result: bool) -> Self {
+    pub fn best<T>(
+        pair: &Pair<'_, T>,
+        out: &[usize],
+        sorts_result: bool,
+        least_products: usize,
+    ) -> Self {
         let way = |is_swapped, operands: [&Labeled<Sparse<'_, T>>; 2]| {
             let roles = Roles::new(&operands[0].labels, &operands[1].labels, out);
-            Self { cost: roles.cost(operands, out, sorts_result), is_swapped, roles }
+            Self {
+                cost: roles.cost(operands, out, sorts_result, least_products),
+                is_swapped,
+                roles,
+            }
         };
         let (first, second) =
             (way(false, [&pair.first, &pair.second]), way(true, [&pair.second, &pair.first]));
@@ -159,16 +169,30 @@ impl<'a, T: Scalar> Matrices<'a, T> {
         Ok(Self { outer, inner, factors, labels: roles.result(), shape })
     }
 
-    fn product<'s>(&'s self, schedule: &Schedule<'s>) -> Product<'s, T> {
-        let (outer_values, inner_values) = (&self.outer.values, &self.inner.values);
-        Product {
+    /// Fills the empty `run` with the task's rows, with their numbers as keys.
+    fn multiply(
+        &self,
+        schedule: &Schedule<'_>,
+        task: &Task,
+        scratch: &mut Scratch<T>,
+        run: &mut Run<T>,
+    ) -> Result<()> {
+        let mut product = Product {
             intersection: schedule.intersection,
             largest_window: schedule.largest_window(),
             inserted_room: schedule.inserted_room(),
-            outer_values,
-            inner_values,
+            outer_values: &self.outer.values,
+            inner_values: &self.inner.values,
             factors: self.factors,
-        }
+        };
+        let Some(used) = &schedule.used_columns else {
+            return multiply_rows(&product, task, scratch, run);
+        };
+        product.intersection = used.in_ranks(product.intersection);
+        let columns = task.columns.as_ref().map(|columns| used.ranks_within(columns));
+        multiply_rows(&product, &Task { rows: task.rows.clone(), columns }, scratch, run)?;
+        used.restore(&mut run.columns[..run.len]);
+        Ok(())
     }
 
     /// Projects a result entry, given as an outer row and an inner column, with one weight per axis.
@@ -257,8 +281,7 @@ fn in_row_order<'a, T: Scalar>(
 ) -> Result<Sparse<'a, T>> {
     let outer: Layout<'_> = matrices.outer.layout();
     let links = Links::new(outer, matrices.inner.layout())?;
-    let schedule = Schedule::new(links.intersection(), outer.pattern)?;
-    let product = &matrices.product(&schedule);
+    let schedule = &Schedule::new(links.intersection(), outer.pattern)?;
     let tasks = &schedule.tasks(Grain::default())?;
 
     // Runs carry one-word keys; wider ones are looked up by row number at the end.
@@ -268,12 +291,12 @@ fn in_row_order<'a, T: Scalar>(
         Rows::Listed(keys) => (None, Some(keys)),
     };
     let job =
-        job(&schedule, tasks, size_of::<(u32, T)>(), key_space(outer.row_extents()), progress)?;
+        job(schedule, tasks, size_of::<(u32, T)>(), key_space(outer.row_extents()), progress)?;
     let job = Job { most_rows: outer.pattern.row_count(), ..job };
     let (mut pattern, values) = assemble(&job, &|| -> Worker<'_, T> {
         let mut scratch = Recycled::<TaskScratch<T>>::default();
         Box::new(move |task, run| {
-            multiply_rows(product, &tasks[task], &mut scratch.accumulators, run)?;
+            matrices.multiply(schedule, &tasks[task], &mut scratch.accumulators, run)?;
             if let Some(keys) = narrow_keys {
                 run.rows.iter_mut().for_each(|row| row.key = keys[row.key as usize]);
             }
@@ -297,8 +320,7 @@ fn interleaved<'a, T: Scalar>(
 ) -> Result<Sparse<'a, T>> {
     let outer = matrices.outer.layout();
     let links = Links::new(outer, matrices.inner.layout())?;
-    let schedule = Schedule::new(links.intersection(), outer.pattern)?;
-    let product = &matrices.product(&schedule);
+    let schedule = &Schedule::new(links.intersection(), outer.pattern)?;
     let leading_columns = axes[leading..].iter().take_while(|&&axis| axis >= outer.split).count();
     let tasks = &schedule.tasks(Grain {
         row_bits: total_bits(&outer.row_extents()[leading..]) as u32,
@@ -309,13 +331,13 @@ fn interleaved<'a, T: Scalar>(
     let order = order_after(&matrices.shape, axes, split, Columns::Sorted);
     let [rows, columns] = &matrices.projections(&packing_weights(&matrices.shape, axes));
     let job =
-        job(&schedule, tasks, BucketSorter::bytes_per_entry::<T>(), order.row_space, progress)?;
+        job(schedule, tasks, BucketSorter::bytes_per_entry::<T>(), order.row_space, progress)?;
     let result = assemble(&job, &|| -> Worker<'_, T> {
         let mut scratch = Recycled::<TaskScratch<T>>::default();
         Box::new(move |task, run| {
             let TaskScratch { accumulators, unsorted, keys, sorter } = &mut *scratch;
             unsorted.clear();
-            multiply_rows(product, &tasks[task], accumulators, unsorted)?;
+            matrices.multiply(schedule, &tasks[task], accumulators, unsorted)?;
             let keys =
                 project(&unsorted.rows, &unsorted.columns[..unsorted.len], [rows, columns], keys)?;
             sorter.sort_into(keys, &unsorted.values[..unsorted.len], order, run)
@@ -350,8 +372,7 @@ pub fn multiply_into<T: Scalar>(
     note(Choice::ProductIntoCells);
     let matrices = Matrices::new(pair, way)?;
     let links = Links::new(matrices.outer.layout(), matrices.inner.layout())?;
-    let schedule = Schedule::new(links.intersection(), &matrices.outer.pattern)?;
-    let product = matrices.product(&schedule);
+    let schedule = &Schedule::new(links.intersection(), &matrices.outer.pattern)?;
     let strides: PerAxis<u64> =
         target.strides_of(&matrices.labels).iter().map(|&stride| stride as u64).collect();
     let [rows, columns] = &matrices.projections(&strides);
@@ -368,7 +389,7 @@ pub fn multiply_into<T: Scalar>(
         |scratch: &mut Recycled<TaskScratch<T>>, task| {
             let TaskScratch { accumulators, unsorted: run, keys, .. } = &mut **scratch;
             run.clear();
-            multiply_rows(&product, &task, accumulators, run)?;
+            matrices.multiply(schedule, &task, accumulators, run)?;
             let cells = project(&run.rows, &run.columns[..run.len], [rows, columns], keys)?;
             for (&cell, value) in cells.iter().zip(&mut run.values) {
                 // SAFETY: tasks share no pair of row and column, and different pairs are different cells

@@ -5,6 +5,7 @@
 
 use std::ops::Range;
 
+use super::used_columns::UsedColumns;
 use crate::base::budget::{self, LargeScratch};
 use crate::base::choices::{Choice, note};
 use crate::base::{memory, parallel};
@@ -22,6 +23,7 @@ pub struct Grain {
 
 pub struct Schedule<'a> {
     pub intersection: Intersection<'a>,
+    pub used_columns: Option<UsedColumns>,
     outer: &'a Pattern<'a>,
     stride: usize,
     /// The work of the entries before each sampled one, and of all.
@@ -43,7 +45,8 @@ impl<'a> Schedule<'a> {
             );
             total
         }));
-        Ok(Self { intersection, outer, stride, work })
+        let schedule = Self { intersection, used_columns: None, outer, stride, work };
+        Ok(Self { used_columns: UsedColumns::new(&intersection, schedule.products())?, ..schedule })
     }
 
     fn total(&self) -> usize {

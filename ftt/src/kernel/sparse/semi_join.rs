@@ -12,8 +12,7 @@ use crate::base::choices::{Choice, note};
 use crate::base::{memory, trace};
 use crate::index::keys::packing::total_bits;
 use crate::index::pattern::Layout;
-use crate::index::pattern::projection::{KeySource, Projection, packing_weights};
-use crate::index::search::gallop;
+use crate::index::pattern::projection::{Projection, packing_weights};
 use crate::kernel::unary::select::{positions_where, subset};
 use crate::kernel::{Labeled, Sparse};
 use crate::{Result, Scalar, tuning};
@@ -27,7 +26,11 @@ pub enum Means {
 }
 
 /// If one operand is far larger, drops most of its entries that match nothing.
-pub fn cut_to_matches<T: Scalar>(mut pair: Pair<'_, T>, means: Means) -> Result<Pair<'_, T>> {
+pub fn cut_to_matches<'a, T: Scalar>(
+    mut pair: Pair<'a, T>,
+    out: &[usize],
+    means: Means,
+) -> Result<Pair<'a, T>> {
     let (mut large, mut small) = (&mut pair.first, &mut pair.second);
     if large.tensor.len() < small.tensor.len() {
         (large, small) = (small, large);
@@ -40,6 +43,12 @@ pub fn cut_to_matches<T: Scalar>(mut pair: Pair<'_, T>, means: Means) -> Result<
         return Ok(pair);
     }
     let shared = labels_where(&large.labels, &|label| small.has(label));
+    // As the inner matrix of a product by rows, just the rows that match are read.
+    let leading = out.iter().take_while(|&&label| small.has(label)).count();
+    let columns = labels_where(&out[leading..], &|label| large.has(label));
+    if large.labels.split_at(large.tensor.split) == (&shared[..], &columns[..]) {
+        return Ok(pair);
+    }
     let axes = [large.axes_of(&shared), small.axes_of(&shared)];
     if let Some(positions) =
         possible_matches(large.tensor.layout(), small.tensor.layout(), &axes, means)?
@@ -75,11 +84,10 @@ fn possible_matches(
     means: Means,
 ) -> Result<Option<Vec<usize>>> {
     let leading = (0..axes[0].len())
-        .take_while(|&n| axes[0][n] == n && total_bits(&large.shape[..=n]) <= u64::BITS as usize)
+        .take_while(|&n| axes[0][n] == n && total_bits(&large.shape[..=n]) < u64::BITS as usize)
         .count();
     let key_count = cells(&picked(large.shape, &axes[0]));
-    let ready_as_inner = leading == large.split && leading == axes[0].len();
-    if ready_as_inner || small.pattern.len() as f64 > key_count * tuning::kept_share() {
+    if small.pattern.len() as f64 > key_count * tuning::kept_share() {
         return Ok(None);
     }
     let positions = match means {
@@ -93,7 +101,8 @@ fn possible_matches(
         Means::Search => {
             let segments = search(large, &axes[0][..leading], small, &axes[1][..leading])?;
             let count = segments.iter().map(Range::len).sum();
-            if count as f64 > large.pattern.len() as f64 * tuning::kept_share() {
+            // The rival is a scan, which costs each entry far less than a copy does.
+            if (4 * count) as f64 > large.pattern.len() as f64 * tuning::kept_share() {
                 return Ok(None);
             }
             let mut positions = memory::with_capacity(count)?;
@@ -117,12 +126,11 @@ fn search(
     let mut wanted = Projection::packed(small, axes).collect_all()?;
     wanted.sort_unstable();
     wanted.dedup();
-    let (keys, len) = (Projection::packed(large, leading), large.pattern.len());
-    let mut end = 0;
+    let (keys, mut end) = (Projection::packed(large, leading), 0);
     memory::collect(wanted.into_iter().map(|wanted| {
-        let start = gallop(end..len, |entry| keys.key(entry) < wanted);
-        end = gallop(start..len, |entry| keys.key(entry) == wanted);
-        start..end
+        let segment = keys.search(wanted..wanted + 1, end);
+        end = segment.end;
+        segment
     }))
 }
 
