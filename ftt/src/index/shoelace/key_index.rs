@@ -61,11 +61,15 @@ impl KeyIndex {
         words.saturating_mul(2 * size_of::<u64>())
     }
 
+    /// Whether so many `keys`, which lie this far apart, are their own marks rather than hashed.
+    pub fn keeps_order(spread: u64, keys: usize, searches: usize) -> bool {
+        spread / marks::PER_WORD <= marks::most_words(keys, searches) as u64
+    }
+
     /// Makes this the index of `keys`. Their places count from `first`, and must fit 32 bits.
     pub fn fill(&mut self, keys: &[u64], first: usize, searches: usize) -> Result<()> {
         let (least, most) = if keys.is_empty() { (0, 0) } else { bounds(keys) };
-        let is_direct =
-            (most - least) / marks::PER_WORD <= marks::most_words(keys.len(), searches) as u64;
+        let is_direct = Self::keeps_order(most - least, keys.len(), searches);
         note(if is_direct { Choice::KeysAsMarks } else { Choice::KeysHashed });
         let words = (keys.len() / 2).max((searches / 32).min(BATCH));
         let bits = words.next_power_of_two().ilog2() + marks::PER_WORD.ilog2();

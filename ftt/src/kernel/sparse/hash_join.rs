@@ -16,7 +16,7 @@ use crate::base::long_sums::longest_run;
 use crate::base::progress::Progress;
 use crate::base::scratch::Recycled;
 use crate::base::{budget, memory, parallel, trace};
-use crate::index::keys::packing::total_bits;
+use crate::index::keys::packing::{key_space, total_bits};
 use crate::index::pattern::natural_split;
 use crate::index::pattern::projection::{KeySource, Projection, packing_weights};
 use crate::index::shoelace::join::Join;
@@ -82,8 +82,10 @@ fn indexing_cost<T>(passed: Operand<'_, '_, T>, indexed: Operand<'_, '_, T>) -> 
     if keys <= tuning::largest_bucket() || led.as_ref().is_some_and(|axes| axes[0] == 0) {
         return (cached, false);
     }
-    // With no label of its own, an operand's keys are its stored ones.
-    let are_in_order = shared_labels(passed, indexed) == indexed.labels;
+    let shared = shared_labels(passed, indexed);
+    let are_in_order = indexed.labels.starts_with(&shared)
+        && key_space(&indexed.tensor.shape[..shared.len()])
+            .is_some_and(|space| KeyIndex::keeps_order(space as u64, keys, passed.tensor.len()));
     let whole = if are_in_order { cached } else { keys as f64 * tuning::scattered_index_cost() };
     let sorted =
         led.map(|axes| cached + regrouping_cost(&indexed.tensor, &axes, 1, Columns::Sorted));
