@@ -1,7 +1,8 @@
 //! Copying a box of strided data: the dense permutation.
 //!
 //! Rows that are contiguous on both sides are copied as they are. Where the source and the output are contiguous along
-//! different axes, square blocks are transposed in registers. Any other cells follow a table of the offsets in the
+//! different axes, square blocks are transposed in registers; a side of a block may span several short axes.
+//! Any other cells follow a table of the offsets in the
 //! innermost loops, so that short loops cost no more than long ones. It costs one read and one write of each cell.
 
 use super::isa::{GROUP, Isa};
@@ -30,30 +31,29 @@ pub unsafe fn copy<T: Scalar, I: Isa<T>>(
     add: bool,
 ) {
     let (&along, outer) = axes.split_last().unwrap_or((&Axis::UNIT, &[]));
-    let (outer, across) = without_nearest(outer, &along);
-    let in_rows = along.strides[LEFT] == 1;
-    let in_blocks = I::VECTORIZED && across.strides[LEFT] == 1 && across.extent >= GROUP;
-    if along.strides[OUT] != 1 || along.extent < GROUP || !(in_rows || in_blocks) {
-        // SAFETY: the caller's promise, passed on.
-        return unsafe { by_table(axes, origin, source, out, add) };
-    }
-
-    for corner in walk(&outer, origin) {
-        if const { I::VECTORIZED } && !in_rows {
-            note(Choice::TransposeInBlocks);
-            // SAFETY: the caller's promise, passed on.
-            unsafe { transpose(isa, [across, along], corner, source, out, add) };
-            continue;
-        }
-        for turn in 0..across.extent {
-            let [from, _, to] = across.advanced(corner, turn);
-            // SAFETY: cells of the nest.
-            let row = unsafe { out.slice(to, along.extent) };
-            let values = source.slice(from, row.len());
-            for step in 0..row.len() {
-                store(&mut row[step], values[step].clone(), add);
+    if along.strides[LEFT] == 1 && along.strides[OUT] == 1 && along.extent >= GROUP {
+        let (across, outer) = outer.split_last().unwrap_or((&Axis::UNIT, &[]));
+        for corner in walk(outer, origin) {
+            for turn in 0..across.extent {
+                let [from, _, to] = across.advanced(corner, turn);
+                // SAFETY: cells of the nest.
+                let row = unsafe { out.slice(to, along.extent) };
+                let values = source.slice(from, row.len());
+                for step in 0..row.len() {
+                    store(&mut row[step], values[step].clone(), add);
+                }
             }
         }
+    } else if const { I::VECTORIZED }
+        && let Some((outer, sides)) = planes(axes)
+    {
+        for corner in walk(&outer, origin) {
+            // SAFETY: the caller's promise, passed on.
+            unsafe { transpose(isa, &sides, corner, source, out, add) };
+        }
+    } else {
+        // SAFETY: the caller's promise, passed on.
+        unsafe { by_table(axes, origin, source, out, add) };
     }
 }
 
@@ -129,14 +129,57 @@ unsafe fn by_table<T: Scalar>(
     }
 }
 
-/// Takes out the source's nearest axis to go across, so that the lines read for one row serve the next.
+/// Loops that run through consecutive cells of one tensor, and where those are in the other.
+struct Side {
+    len: usize,
+    /// The cells of all its loops but the outermost, and how far that one moves in the other tensor.
+    period: usize,
+    stride: isize,
+    /// Of its first cells, in the other tensor.
+    offsets: [isize; 2 * GROUP],
+}
+
+impl Side {
+    /// Takes the fewest `axes` that fill a block's side in the tensor `own`.
+    fn take(axes: &mut Axes, own: usize, other: usize) -> Option<Self> {
+        let mut side = Self { len: 1, period: 1, stride: 0, offsets: [0; 2 * GROUP] };
+        while side.len < GROUP {
+            let next = axes.iter().rposition(|axis| axis.strides[own] == side.len as isize)?;
+            let axis = axes.as_vector().remove(next);
+            (side.period, side.stride) = (side.len, axis.strides[other]);
+            side.len *= axis.extent;
+            for cell in side.period..2 * GROUP {
+                side.offsets[cell] = side.offsets[cell - side.period].wrapping_add(side.stride);
+            }
+        }
+        Some(side)
+    }
+
+    /// Where the lines of a block begin in the other tensor, if the block begins at the cell `first`.
+    #[inline(always)]
+    fn lines(&self, first: usize, origin: usize) -> [usize; GROUP] {
+        let (turn, phase) =
+            if self.period == 1 { (first, 0) } else { (first / self.period, first % self.period) };
+        let mut lines =
+            [origin.wrapping_add_signed(self.stride.wrapping_mul(turn as isize)); GROUP];
+        for n in 0..GROUP {
+            lines[n] = lines[n].wrapping_add_signed(self.offsets[phase % GROUP + n]);
+        }
+        lines
+    }
+}
+
+/// The loops around the planes that can be transposed, and their sides in the source and in the output.
 #[inline(never)]
-fn without_nearest(outer: &[Axis], along: &Axis) -> (Axes, Axis) {
-    let distance = |&n: &usize| if along.strides[LEFT] == 1 { 0 } else { outer[n].step(LEFT) };
-    let (mut others, nearest) =
-        (Axes::from_slice(outer), (0..outer.len()).rev().min_by_key(distance));
-    let across = nearest.map_or(Axis::UNIT, |n| others.as_vector().remove(n));
-    (others, across)
+fn planes(axes: &[Axis]) -> Option<(Axes, [Side; 2])> {
+    let mut outer = Axes::from_slice(axes);
+    let along = Side::take(&mut outer, OUT, LEFT)?;
+    let across = Side::take(&mut outer, LEFT, OUT)?;
+    note(match along.period.max(across.period) {
+        1 => Choice::TransposeInBlocks,
+        _ => Choice::TransposeShortAxes,
+    });
+    Some((outer, [across, along]))
 }
 
 /// For each block of a side, where it starts and where its new part does. The second starts at `lead`,
@@ -157,7 +200,7 @@ fn starts(extent: usize, lead: usize) -> impl Iterator<Item = (usize, usize)> {
 #[inline(always)]
 unsafe fn transpose<T: Scalar>(
     isa: impl Isa<T>,
-    [across, along]: [Axis; 2],
+    [across, along]: &[Side; 2],
     corner: Offsets,
     source: Cells<'_, T>,
     out: &Shared<'_, T>,
@@ -165,21 +208,21 @@ unsafe fn transpose<T: Scalar>(
 ) {
     // A store that straddles two cache lines is slower, so blocks start where the output's lines do.
     let lead = out.as_raw().cast::<T>().wrapping_add(corner[OUT]).align_offset(64);
-    let is_regular = across.step(OUT).is_multiple_of(GROUP) && along.extent >= 8 * GROUP;
+    let is_regular = across.stride % GROUP as isize == 0 && along.len >= 8 * GROUP;
     let lead = if is_regular && lead < GROUP { lead } else { 0 };
-    for (row, new_row) in starts(across.extent, 0) {
-        for (column, new_column) in starts(along.extent, lead) {
-            let corner = along.advanced(across.advanced(corner, row), column);
-            let mut lines = [source.chunk(corner[LEFT]); GROUP];
+    for (row, new_row) in starts(across.len, 0) {
+        let targets = across.lines(row, corner[OUT]);
+        for (column, new_column) in starts(along.len, lead) {
+            let firsts = along.lines(column, corner[LEFT] + row);
+            let mut lines = [source.chunk(firsts[0]); GROUP];
             for n in 0..GROUP {
                 // The processor does not follow this many lines by itself.
-                let first = along.advanced(corner, n)[LEFT];
-                simd::prefetch(source.as_raw(), first + 2 * GROUP);
-                lines[n] = source.chunk(first);
+                simd::prefetch(source.as_raw(), firsts[n] + 2 * GROUP);
+                lines[n] = source.chunk(firsts[n]);
             }
             let mut block = isa.transpose(lines);
             // SAFETY: cells of the nest, as the caller of `copy` promised.
-            let slots = |n: usize| unsafe { out.slice(across.advanced(corner, n)[OUT], GROUP) };
+            let slots = |n: usize| unsafe { out.slice(targets[n] + column, GROUP) };
             if add && (row, column) != (new_row, new_column) {
                 let mut block = std::hint::black_box(block);
                 for n in new_row - row..GROUP {
