@@ -32,6 +32,12 @@ impl<T: Scalar, Place> Rows<'_, T, Place> {
             && self.offsets.windows(2).any(|row| row[1] - row[0] > longest_run::<T>())
     }
 
+    /// Whether they have so few entries that each row's end is hard to foresee, and costs as much as its sums.
+    #[inline(always)]
+    pub fn are_short(&self) -> bool {
+        self.offsets[self.offsets.len() - 1] - self.offsets[0] <= 2 * (self.offsets.len() - 1)
+    }
+
     /// Has `kernel` add or write `width` cells of `out` for each row. It gets a long row a run at a time.
     #[inline]
     pub fn sum_by(
@@ -189,8 +195,7 @@ pub unsafe fn combine_rows<T: Scalar, I: Isa<T>>(
         .unwrap_or_default();
     let (count, first_entry) = (rows.offsets.len() - 1, rows.offsets[0]);
     // Choosing the panels would cost a narrow or short row as much as its sums do, so all share one choice.
-    let are_short = rows.offsets[count] - first_entry <= 2 * count;
-    let group = if width <= if are_short { 8 * QUAD } else { 4 * QUAD } { count } else { 1 };
+    let group = if width <= if rows.are_short() { 8 * QUAD } else { 4 * QUAD } { count } else { 1 };
     for first_row in (0..count).step_by(group.max(1)) {
         let mut done = 0;
         macro_rules! panels {

@@ -15,11 +15,11 @@ use crate::base::parallel::{self, Shared};
 use crate::base::progress::Progress;
 use crate::base::scratch::{self, Recycled};
 use crate::base::trace;
-use crate::index::pattern::projection::{Projection, padded};
+use crate::index::pattern::projection::{Projection, fill_runs, padded};
 use crate::index::pattern::{Layout, Rows as RowKeys};
 use crate::kernel::inner::kernels;
-use crate::kernel::inner::lanes::zeros;
-use crate::kernel::inner::rows::Rows;
+use crate::kernel::inner::lanes::{QUAD, zeros};
+use crate::kernel::inner::rows::{Rows, Scattered};
 use crate::kernel::loop_nest::{Axes, Axis, LEFT, OUT, fuse, single_stride, sort_for, steps};
 use crate::kernel::{Cells, Prior, Target};
 use crate::{Result, Scalar, tuning};
@@ -264,18 +264,17 @@ impl<T: Scalar> Summer<'_, T> {
                 return rows
                     .sum_by(1, out, add, |rows, out, add| kernels().dot_rows(rows, out, add));
             }
-            self.rows(rows, &places[first - entries.start..], dense).sum_by(
-                columns,
-                out,
-                add,
-                |rows, out, add| {
-                    if columns == 1 {
-                        return kernels().dot_rows_at(rows, out, add);
-                    }
-                    // SAFETY: this thread has all of `out`.
-                    unsafe { kernels().combine_rows(rows, widths, (&[], &Shared::new(out)), add) };
-                },
-            )
+            let rows = self.rows(rows, &places[first - entries.start..], dense);
+            if (2..=8 * QUAD).contains(&columns) && rows.are_short() && !rows.has_long_row() {
+                return add_by_entries(&rows, columns, out, add);
+            }
+            rows.sum_by(columns, out, add, |rows, out, add| {
+                if columns == 1 {
+                    return kernels().dot_rows_at(rows, out, add);
+                }
+                // SAFETY: this thread has all of `out`.
+                unsafe { kernels().combine_rows(rows, widths, (&[], &Shared::new(out)), add) };
+            })
         };
 
         if matches!(writer.row_cells, RowCells::InTurn)
@@ -317,4 +316,26 @@ impl<T: Scalar> Summer<'_, T> {
         }
         Ok(())
     }
+}
+
+/// Sums rows of `width` consecutive cells in one flat loop over their entries, which has no row's end to foresee.
+fn add_by_entries<T: Scalar>(
+    &Rows { offsets, places, values, dense, factors }: &Rows<'_, T, u64>,
+    width: usize,
+    out: &mut [T],
+    add: bool,
+) -> Result<()> {
+    note(Choice::GatherByEntries);
+    let (len, mut cells) =
+        (offsets[offsets.len() - 1] - offsets[0], Recycled::<Vec<u64>>::default());
+    scratch::pad_to(&mut cells, padded(len))?;
+    let ends = offsets[1..].iter().map(|end| end - offsets[0]);
+    fill_runs((0..).step_by(width).zip(ends), &mut cells);
+    if !add {
+        out.fill(T::zero());
+    }
+    let entries = Scattered { places, cells: &cells, values: &values[..len], dense, factors };
+    // SAFETY: this thread has all of `out`.
+    unsafe { kernels().add_segments(&entries, width, &Shared::new(out)) };
+    Ok(())
 }
