@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use crate::base::axes::{PerAxis, cells, has, labels_where, picked};
+use crate::base::axes::{PerAxis, cells, has, labels_where, picked, places_of};
 use crate::base::budget::{self, Mark};
 use crate::base::choices::{Choice, note};
 use crate::base::long_sums::{cells_in_pairs, longest_run};
@@ -16,7 +16,7 @@ use crate::contract::step::output::{StepOutput, StepResult, run_step};
 use crate::contract::step::single;
 use crate::kernel::parts::sum_in_parts;
 use crate::kernel::unary::convert::{dense_zeros, from_full_cells, map_entries, suits_cells};
-use crate::kernel::unary::select;
+use crate::kernel::unary::{scatter, select};
 use crate::kernel::{Node, Operand, Prior, Sparse, Target, sparse};
 use crate::scalar::accumulate;
 use crate::{Result, Scalar, SymmetricTensor, tuning};
@@ -199,12 +199,17 @@ impl<'o, T: Scalar> Terms<'o, '_, T> {
     fn add_to(&self, terms: &[usize], target: Target<'_, T>) -> Result<()> {
         let Target { data, shape, labels, prior, progress } = target;
         let work: usize = self.0.iter().map(Images::len).sum();
-        // Small terms with a small result go side by side; otherwise each has all threads. Under a limit, what is
-        // charged at once must not depend on the threads.
-        let is_small = work / self.count() < tuning::shared_work()
-            && !budget::is_limited()
-            && tuning::most_parts() * data.len() <= work;
-        let parts = if is_small { terms.len().min(tuning::most_parts() / 2) } else { 1 };
+        let largest = self.0.iter().max_by_key(|images| images.nodes.len()).expect("an operand");
+        let lacking = labels_where(labels, &|label| !largest.nodes[0].0.has(label));
+        let width = cells(&picked(shape, &places_of(labels, &lacking))) as usize;
+        // Terms go side by side if they are more than the threads that each deserves; otherwise each has all threads.
+        // Under a limit, what is charged at once must not depend on the threads.
+        let are_small = work / self.count() < terms.len().max(2) * tuning::work_per_thread()
+            && !budget::is_limited();
+        let parts = match are_small {
+            true => scatter::parts(work, width, data.len()).min(terms.len()),
+            false => 1,
+        };
         note(if parts > 1 { Choice::ImagesSideBySide } else { Choice::ImagesInTurn });
         let meter = progress.meter(terms.len());
         sum_in_parts(data, prior, parts, work, &|part, data| {
