@@ -74,7 +74,7 @@ fn several_dense(network: &Network, inputs: &[&Estimate], result: &Estimate) -> 
 fn shoelace(network: &Network, inputs: &[&Estimate], result: &Estimate) -> Option<(Kernel, Work)> {
     let mut unbound =
         Some(all_labels(inputs)).filter(|labels| labels.len() <= tuning::MOST_LABELS)?;
-    let (mut order, mut alive, mut cost, mut listed) = (Vec::new(), 1.0, 0.0, 1.0);
+    let (mut order, mut alive, mut cost) = (Vec::new(), 1.0, 0.0);
     // How many more partial matches there are than chance would give.
     let mut excess = 1.0;
     while !unbound.is_empty() {
@@ -95,7 +95,9 @@ fn shoelace(network: &Network, inputs: &[&Estimate], result: &Estimate) -> Optio
         }
         // A list that is short here says nothing of the later levels.
         excess = (alive / by_chance).max(1.0);
-        listed = if any_kept { alive } else { listed };
+        // The matches of all lists but the last two are listed and multiplied one by one.
+        let holders = inputs.iter().filter(|input| input.has(label)).count();
+        cost += alive * holders.saturating_sub(2) as f64 * tuning::listed_entry();
         unbound.retain(|&other| other != label);
         order.push(label);
     }
@@ -106,7 +108,8 @@ fn shoelace(network: &Network, inputs: &[&Estimate], result: &Estimate) -> Optio
         cost += trie(network, input) + sorting;
         sorted += if sorting > 0.0 || input.legs.len() != 2 { input.stored() } else { 0.0 };
     }
-    cost += result.entries.min(listed) * tuning::listed_entry();
+    // The result is the same every way, so a lower guess at its entries here must not decide.
+    cost += result.entries * tuning::listed_entry();
     Some((
         Kernel::Shoelace(order),
         Work { products: alive * (inputs.len() - 1) as f64, cost, sorted },

@@ -37,6 +37,15 @@ impl Network {
         let matches = (left.entries * right.entries * agreement).min(most).max(1.0);
         result.entries = matches.min(result.cells);
 
+        // A factor that only weighs most entries of the other leaves their degrees as they are.
+        for (weighed, own_cells) in [(left, sides.right), (right, sides.left)] {
+            if are_dense == [false; 2] && own_cells == 1.0 && 2.0 * matches >= weighed.entries {
+                for leg in &mut result.legs {
+                    leg.sampled = weighed.leg(leg.label as usize).map_or(0, |own| own.sampled);
+                }
+            }
+        }
+
         let mut work = match are_dense {
             _ if result.in_blocks => self.by_blocks([left, right], matches, result),
             [true, true] => {
@@ -197,7 +206,10 @@ impl Network {
             } else {
                 1.0
             };
-            let fetching = outer.entries * tuning::fetched_row() * searches;
+            let has_wide_columns = inner.cells > 2f64.powi(32) * sides.batch * sides.summed;
+            let ranking = if has_wide_columns { 4.0 * tuning::sorted_entry() } else { 0.0 };
+            let fetching =
+                outer.entries * tuning::fetched_row() * searches + inner.entries * ranking;
             let sorted = sortings.iter().zip([outer.entries, inner.entries, result.entries]);
             let work = Work {
                 products,
