@@ -128,51 +128,47 @@ unsafe fn add_with<T: Scalar, I: Isa<T>, const IS_PAIR: bool>(
     }
 }
 
-/// [`add_terms`] for two factors whose products are summed. Four entries go side by side, so that their reads overlap and
-/// one tree of additions sums the lanes of all.
+/// [`add_terms`] for two or three factors whose products are summed. Four entries go side by side, so that their reads
+/// overlap and one tree of additions sums the lanes of all.
 ///
 /// # Safety
 ///
 /// Nothing else may use the cells of the entries.
-pub unsafe fn add_dots<T: Scalar, I: Isa<T>>(isa: I, terms: &Terms<'_, T>, out: &Shared<'_, T>) {
-    let &Terms { scales, factors: &[first, second], width, cells, .. } = terms else {
-        unreachable!("a dot product has two factors")
-    };
+pub unsafe fn add_dots<T: Scalar, I: Isa<T>, const FACTORS: usize>(
+    isa: I,
+    terms: &Terms<'_, T>,
+    out: &Shared<'_, T>,
+) {
+    let &Terms { scales, factors, width, cells, .. } = terms;
+    let mut factors: [_; FACTORS] = *factors.as_array().expect("so many factors");
     let (out, cells, chunks) =
         (out.part(0), &cells[..scales.len()], if I::VECTORIZED { width / QUAD } else { 0 });
     isa.run(
         #[inline(always)]
         move || {
-            let (first, second) = (
-                Factor { places: &first.places[..cells.len()], ..first },
-                Factor { places: &second.places[..cells.len()], ..second },
-            );
+            for factor in &mut factors {
+                factor.places = &factor.places[..cells.len()];
+            }
             for start in (0..cells.len()).step_by(QUAD) {
                 // The last entry stands in for those that are missing.
-                let mut pairs = [[&[][..]; 2]; QUAD];
+                let mut segments = [[&[][..]; FACTORS]; QUAD];
                 for n in 0..QUAD {
                     let entry = (start + n).min(cells.len() - 1);
-                    pairs[n] = [
-                        first.data.slice(first.place(entry), width),
-                        second.data.slice(second.place(entry), width),
-                    ];
+                    for (segment, factor) in segments[n].iter_mut().zip(&factors) {
+                        *segment = factor.data.slice(factor.place(entry), width);
+                    }
                 }
                 let mut dots: [T; QUAD] = zeros();
                 if const { I::VECTORIZED } && chunks > 0 {
                     let mut sums: [[T; QUAD]; QUAD] = zero_rows();
                     for chunk in 0..chunks {
                         for n in 0..QUAD {
-                            let [left, right] = pairs[n];
-                            let (left, right) = (
-                                &left.as_chunks::<QUAD>().0[chunk],
-                                &right.as_chunks::<QUAD>().0[chunk],
-                            );
+                            let mut quads = [&[][..]; FACTORS];
+                            for factor in 0..FACTORS {
+                                quads[factor] = &segments[n][factor].as_chunks::<QUAD>().0[chunk];
+                            }
                             for lane in 0..QUAD {
-                                sums[n][lane] = isa.mul_add(
-                                    left[lane].clone(),
-                                    right[lane].clone(),
-                                    take(&mut sums[n][lane]),
-                                );
+                                sums[n][lane] = with_term(isa, &quads, lane, &mut sums[n][lane]);
                             }
                         }
                     }
@@ -180,26 +176,34 @@ pub unsafe fn add_dots<T: Scalar, I: Isa<T>>(isa: I, terms: &Terms<'_, T>, out: 
                 }
                 for column in chunks * QUAD..width {
                     for n in 0..QUAD {
-                        let [left, right] = pairs[n];
-                        dots[n] = isa.mul_add(
-                            left[column].clone(),
-                            right[column].clone(),
-                            take(&mut dots[n]),
-                        );
+                        dots[n] = with_term(isa, &segments[n], column, &mut dots[n]);
                     }
                 }
                 for n in 0..QUAD {
                     if let Some(&cell) = cells.get(start + n) {
+                        let term = scales[start + n].clone() * take(&mut dots[n]);
                         // SAFETY: the caller's promise.
-                        accumulate(
-                            unsafe { out.at(cell as usize) },
-                            scales[start + n].clone() * take(&mut dots[n]),
-                        );
+                        accumulate(unsafe { out.at(cell as usize) }, term);
                     }
                 }
             }
         },
     );
+}
+
+/// `sum` and the product of all `segments` in one column.
+#[inline(always)]
+fn with_term<T: Scalar, const FACTORS: usize>(
+    isa: impl Isa<T>,
+    segments: &[&[T]; FACTORS],
+    column: usize,
+    sum: &mut T,
+) -> T {
+    let mut product = segments[0][column].clone();
+    for factor in 1..FACTORS - 1 {
+        product = product * segments[factor][column].clone();
+    }
+    isa.mul_add(product, segments[FACTORS - 1][column].clone(), take(sum))
 }
 
 /// Adds up lanes, whose number is a power of two, by halves.

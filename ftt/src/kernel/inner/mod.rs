@@ -24,6 +24,7 @@ use self::accumulators::{Ranked, Terms, Window};
 use self::isa::{Baseline, Isa, Vectors128};
 use super::Cells;
 use super::loop_nest::{Axis, Offsets};
+use crate::base::choices::{Choice, note};
 use crate::base::parallel::Shared;
 use crate::index::pattern::assemble::Run;
 use crate::scalar::downcast;
@@ -166,15 +167,20 @@ impl<T: Scalar, I: Isa<T>> Kernels<T> for I {
     }
 
     unsafe fn add_terms(&self, terms: &factors::Terms<'_, T>, out: &Shared<'_, T>) {
-        if terms.is_summed && terms.factors.len() == 2 {
-            // SAFETY: the caller's promise, passed on.
-            return unsafe { factors::add_dots(self.narrow(), terms, out) };
-        }
         // SAFETY: the caller's promise, passed on.
-        self.run(
-            #[inline(always)]
-            || unsafe { factors::add_terms(*self, terms, out) },
-        );
+        unsafe {
+            match (terms.is_summed, terms.factors.len()) {
+                (true, 2) => factors::add_dots::<T, _, 2>(self.narrow(), terms, out),
+                (true, 3) if const { I::VECTORIZED } => {
+                    note(Choice::DotsOfThree);
+                    factors::add_dots::<T, _, 3>(self.narrow(), terms, out);
+                }
+                _ => self.run(
+                    #[inline(always)]
+                    || factors::add_terms(*self, terms, out),
+                ),
+            }
+        }
     }
 
     unsafe fn copy(
