@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::full_rows::FullRows;
 use super::nest::Nest;
-use super::pair::{by_rows, product_cost, rows_and_width};
+use super::pair::{by_rows, product_cost, rows_and_width, rows_first};
 use crate::base::axes::{PerAxis, cells, has, picked, places_of, row_major_strides};
 use crate::base::budget::Mark;
 use crate::base::choices::{Choice, note};
@@ -24,8 +24,8 @@ use crate::kernel::loop_nest::Axis;
 use crate::kernel::sparse::add;
 use crate::kernel::spill::TermCounts;
 use crate::kernel::unary::convert;
-use crate::kernel::unary::regroup::permute;
-use crate::kernel::unary::scatter::scatter;
+use crate::kernel::unary::regroup::{Columns, permute, regrouping_cost};
+use crate::kernel::unary::scatter::{parts, scatter};
 use crate::kernel::unary::select::without_zeros;
 use crate::kernel::{Dense, HeldPattern, Labeled, Sparse, Target, Values, dense};
 use crate::scalar::accumulate;
@@ -77,6 +77,19 @@ impl<'a, T: Scalar> Several<'a, T> {
         }))
     }
 
+    /// Once sorted by `rows`, the entries of each share their `width` sums in registers, and threads share no cell.
+    fn repays_sorting(&self, rows: &[usize], width: f64, target: &Target<'_, T>) -> bool {
+        let Labeled { tensor, labels } = &self.sparse;
+        let axes = self.sparse.axes_of(&rows_first(labels, rows));
+        let is_ordered = has(rows, labels[0]);
+        let in_use = size_of_val(target.data) / if is_ordered { tensor.shape[0] } else { 1 };
+        let is_shared = is_ordered || parts(tensor.len(), width as usize, target.data.len()) > 1;
+        let moving = tensor.len() as f64 * width * product_cost(in_use);
+        !labels.starts_with(rows)
+            && moving * if is_shared { 1.5 } else { 3.0 }
+                > regrouping_cost(tensor, &axes, rows.len(), Columns::Unsorted)
+    }
+
     pub fn multiply_into(mut self, mut target: Target<'_, T>) -> Result<()> {
         let _span = trace::span("sparse with several dense", self.sparse.tensor.len());
         if let Some(halves) = self.halves(target.labels) {
@@ -107,12 +120,9 @@ impl<'a, T: Scalar> Several<'a, T> {
             );
         }
         note(Choice::SeveralIntoCells);
-        // The entries of a result row then share their sums in registers, and threads share no cell.
         let width = cells(&picked(target.shape, &places_of(target.labels, &width_labels)));
-        let repays_sorting = width * product_cost(0) > tuning::sort_cost()
-            && !self.sparse.labels.starts_with(&labels);
-        if (repays_sorting || self.sparse.tensor.memo().is_some())
-            && (1..self.sparse.labels.len()).contains(&labels.len())
+        if (1..self.sparse.labels.len()).contains(&labels.len())
+            && (self.sparse.tensor.memo().is_some() || self.repays_sorting(&labels, width, &target))
         {
             self.sparse = by_rows(self.sparse, &labels)?;
         }
