@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
+use super::rewrite::new_values;
 use crate::base::axes::{PerAxis, cells, picked, row_major_strides};
 use crate::base::choices::{Choice, note};
 use crate::base::scratch::Recycled;
-use crate::base::{memory, parallel, trace};
+use crate::base::{memory, parallel, simd, trace};
 use crate::index::pattern::projection::{KeySource, Projection};
 use crate::index::pattern::{Layout, Pattern, Rows, natural_split};
 use crate::kernel::Sparse;
@@ -50,10 +51,14 @@ fn in_parts<S: Clone + Send + Sync>(
     (filler, count): (S, usize),
     (parts, size, work): (usize, usize, usize),
     fill: &FillShare<'_, S>,
-    merge: &dyn Fn(&mut [S], &[S]),
+    merge: &(dyn Fn(&mut [S], &[S]) + Sync),
 ) -> Result<Vec<S>> {
-    let mut shares =
-        memory::try_collect((0..parts).map(|_| memory::repeated(filler.clone(), count)))?;
+    let mut shares = memory::try_collect((0..parts).map(|_| memory::with_capacity(count)))?;
+    let threads = parallel::threads_for(parts * count);
+    parallel::for_each(threads, shares.iter_mut(), |states: &mut Vec<S>| {
+        states.resize(count, filler.clone());
+        Ok(())
+    })?;
     let tasks = shares.iter_mut().enumerate().flat_map(|(part, states)| {
         states
             .chunks_mut(size)
@@ -63,9 +68,11 @@ fn in_parts<S: Clone + Send + Sync>(
     parallel::for_each(parallel::threads_for(work), tasks, |(part, first, states)| {
         fill(part, first, states)
     })?;
-    let mut shares = shares.into_iter();
-    let mut states = shares.next().expect("there is a part");
-    shares.for_each(|later| merge(&mut states, &later));
+    let (mut states, size) = (shares.remove(0), tuning::nest_task());
+    parallel::for_each(threads, states.chunks_mut(size).enumerate(), |(number, states)| {
+        shares.iter().for_each(|later| merge(states, &later[number * size..][..states.len()]));
+        Ok(())
+    })?;
     Ok(states)
 }
 
@@ -136,7 +143,12 @@ pub fn fold_entries<T: Scalar, V: Scalar, F: Fold<T>>(
         note(Choice::FoldScattered);
         let finished = |(state, count)| if count == 0 { V::zero() } else { finish(state, count) };
         let states = scattered(&source, [kept, folded], fold)?;
-        return from_full_cells(&shape, memory::collect(states.into_iter().map(finished))?);
+        let values = new_values(states.len(), &|cells, slots| {
+            let states = states[cells].iter().cloned();
+            slots.iter_mut().zip(states).for_each(|(slot, state)| *slot = finished(state));
+            Ok(())
+        });
+        return from_full_cells(&shape, values?);
     }
     note(Choice::FoldByRows);
     let source = regroup(source, &[kept, folded].concat(), kept.len(), Columns::Sorted)?;
@@ -210,7 +222,10 @@ fn scattered<T: Scalar, F: Fold<T>>(
             let places = place_of
                 .as_ref()
                 .map_or(Ok(cells), |own| own.keys(entries.clone(), &mut places))?;
+            let mut upcoming = cells.iter().skip(2 * tuning::prefetch_distance());
             for ((&cell, &place), value) in cells.iter().zip(places).zip(&values[entries]) {
+                // A state that is at hand tells early whether it has begun.
+                simd::prefetch(states, *upcoming.next().unwrap_or(&cell) as usize);
                 let (state, count) = &mut states[cell as usize];
                 match count {
                     0 => *state = fold.begin(place as usize, value),
