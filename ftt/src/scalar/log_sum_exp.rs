@@ -18,6 +18,7 @@ use num_traits::{Float, One, Zero};
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(transparent))]
+#[repr(transparent)]
 pub struct LogSumExp<T>(pub T);
 
 impl<T: Float> Add for LogSumExp<T> {

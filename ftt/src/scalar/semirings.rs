@@ -20,6 +20,7 @@ use num_traits::{One, Zero};
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(transparent))]
+#[repr(transparent)]
 pub struct MinPlus<T>(pub T);
 
 /// Scores: the sum is the greatest, and the product adds.
@@ -28,6 +29,7 @@ pub struct MinPlus<T>(pub T);
 /// infinity.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(transparent))]
+#[repr(transparent)]
 pub struct MaxPlus<T>(pub T);
 
 /// Probabilities: the sum is the greatest, and the product multiplies. No value may be negative.
@@ -35,11 +37,13 @@ pub struct MaxPlus<T>(pub T);
 /// It is a scalar over floats and integers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(transparent))]
+#[repr(transparent)]
 pub struct MaxTimes<T>(pub T);
 
 /// Truth values: the sum is *or*, and the product is *and*.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(transparent))]
+#[repr(transparent)]
 pub struct Boolean(pub bool);
 
 macro_rules! semiring {
