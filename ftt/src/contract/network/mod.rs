@@ -17,6 +17,7 @@ use super::settings::Settings;
 use super::structured::Structures;
 use super::structured::part::{Goal, Outcome, Stored};
 use crate::Scalar;
+use crate::base::budget;
 
 type Run<T> =
     for<'a> fn(Bound<'a, T>, &Settings, Option<Structures<T>>, Goal<'_, T>) -> Outcome<'a, T>;
@@ -38,7 +39,12 @@ fn plan_and_run<'a, T: Scalar>(
     structures: Option<Structures<T>>,
     goal: Goal<'_, T>,
 ) -> Outcome<'a, T> {
-    let mut route = settings.route_for(&bound, goal.labels())?;
+    // One step is the same whatever its operands' degrees, which only a limit asks for.
+    let mut route =
+        match bound.nodes.len() <= 2 && settings.route.is_none() && !budget::is_limited() {
+            true => Route::unsampled(&bound, goal.labels(), &settings.order)?,
+            false => settings.route_for(&bound, goal.labels())?,
+        };
     // A plan for other storages may fuse steps, which would lose the result its blocks.
     if matches!(goal, Goal::Blocks(..)) && route.steps.iter().any(|step| step.inputs.len() > 2) {
         route = Route::new(&bound, goal.labels(), &settings.order)?;

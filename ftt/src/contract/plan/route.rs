@@ -91,10 +91,13 @@ impl Question<'_> {
         network
     }
 
-    fn route(&self) -> Result<Arc<Route>> {
+    fn route(&self, samples: bool) -> Result<Arc<Route>> {
         let tensors = &facts::tensors(self.operands);
         let mut key = self.key(tensors);
         let rough = recall(&RECENT, &key, || self.search(self.network(tensors), tensors))?;
+        if !samples {
+            return Ok(rough);
+        }
         let sampled =
             statistics::sample(&rough.network, &rough.steps, self.operands, self.extents.len())?;
         if sampled.is_empty() {
@@ -139,9 +142,27 @@ impl Question<'_> {
 
 impl Route {
     pub fn new<T: Scalar>(bound: &Bound<'_, T>, out: &[usize], order: &Order) -> Result<Arc<Self>> {
+        Self::find(bound, out, order, true)
+    }
+
+    /// A route from the numbers of entries alone.
+    pub fn unsampled<T: Scalar>(
+        bound: &Bound<'_, T>,
+        out: &[usize],
+        order: &Order,
+    ) -> Result<Arc<Self>> {
+        Self::find(bound, out, order, false)
+    }
+
+    fn find<T: Scalar>(
+        bound: &Bound<'_, T>,
+        out: &[usize],
+        order: &Order,
+        samples: bool,
+    ) -> Result<Arc<Self>> {
         let (operands, extents) = (&Facts::of_each(bound).collect::<Vec<_>>(), &bound.extents);
         let (is_built_in, scalar_bytes) = (is_built_in::<T>(), size_of::<T>());
-        Question { operands, extents, out, order, is_built_in, scalar_bytes }.route()
+        Question { operands, extents, out, order, is_built_in, scalar_bytes }.route(samples)
     }
 
     /// Whether a step runs, on operands that are the same tensors as those that were planned for.
