@@ -162,6 +162,7 @@ choices! {
     NestByCells,
     LineOfInputCopied,
     LineOfResultCopied,
+    SumAlongBroadcast,
     ResultRepeated,
     SmallMatrices,
     SmallBox,

@@ -7,6 +7,7 @@
 use super::isa::Isa;
 use super::lanes::{store, store_all, zero_rows, zeros};
 use crate::Scalar;
+use crate::base::choices::{Choice, note};
 use crate::base::parallel::Shared;
 use crate::kernel::Cells;
 use crate::kernel::loop_nest::{Axis, LEFT, OUT, Offsets, RIGHT, walk};
@@ -111,6 +112,8 @@ unsafe fn run_with<T: Scalar, I: Isa<T>, const MULTIPLIES: bool>(
                 if inner.strides[LEFT] == 1 && (inner.strides[RIGHT] == 1 || !MULTIPLIES) {
                     let others = right.slice(if MULTIPLIES { r } else { l }, len);
                     total = sum_in_lanes::<T, MULTIPLIES>(isa, left.slice(l, len), others);
+                } else if inner.strides == [0; 3] && len > 1 {
+                    total = repeated(term::<T, MULTIPLIES>(isa, &left[l], &right[r], total), len);
                 } else {
                     for step in 0..len {
                         let [l, r, _] = inner.advanced(at, step);
@@ -147,6 +150,16 @@ unsafe fn run_with<T: Scalar, I: Isa<T>, const MULTIPLIES: bool>(
             }
         }
     }
+}
+
+/// The sum along a broadcast axis, by doubling. One term after another would round the same way each time.
+#[inline(never)]
+fn repeated<T: Scalar>(term: T, count: usize) -> T {
+    note(Choice::SumAlongBroadcast);
+    (0..count.ilog2()).rev().fold(term.clone(), |sum, bit| {
+        let twice = sum.clone() + sum;
+        if count >> bit & 1 == 1 { twice + term.clone() } else { twice }
+    })
 }
 
 /// Adds a line of `left` for each stream, times its own factor of `right`, to `slots`.
