@@ -1,0 +1,180 @@
+//! A sparse tensor in ftt's own layout: what an `ftt.SparseTensor` holds.
+
+use std::any::Any;
+use std::sync::Arc;
+
+use ftt::{SparseTensor, Tensor};
+use ndarray::ArrayView1;
+use numpy::PyArray1;
+use pyo3::exceptions::{PyTypeError, PyValueError};
+use pyo3::prelude::*;
+
+use crate::arrays::{Flat, as_stored};
+use crate::number::{Number, with_scalar};
+use crate::operand::{Checked, Operand};
+use crate::results::{Form, Made};
+use crate::threads;
+
+type Object<'py> = Bound<'py, PyAny>;
+
+/// It never changes.
+#[pyclass(frozen, module = "ftt._core")]
+pub struct Entries(Arc<dyn Held>);
+
+/// A way to another tensor.
+enum Change {
+    Reshape(Vec<usize>),
+    Slice(usize, usize, usize),
+    Select(usize, Flat<usize>),
+    Remove(usize, usize),
+    Add(Arc<dyn Held>),
+}
+
+/// A sparse tensor of any scalar.
+trait Held: Any + Send + Sync {
+    fn extents(&self) -> &[usize];
+    fn len(&self) -> usize;
+    fn lend_values<'py>(&self, owner: &Bound<'py, Entries>) -> Object<'py>;
+    fn arrays<'py>(self: Arc<Self>, py: Python<'py>, form: Form) -> PyResult<Object<'py>>;
+    fn with_values(self: Arc<Self>, values: &Object<'_>) -> PyResult<Entries>;
+    fn changed(self: Arc<Self>, py: Python<'_>, change: Change) -> PyResult<Entries>;
+}
+
+fn downcast<T: Number>(held: Arc<dyn Held>) -> PyResult<Arc<SparseTensor<T>>> {
+    (held as Arc<dyn Any + Send + Sync>)
+        .downcast()
+        .map_err(|_| PyTypeError::new_err("the tensor has another scalar type"))
+}
+
+impl<T: Number> Held for SparseTensor<T> {
+    fn extents(&self) -> &[usize] {
+        self.shape()
+    }
+
+    fn len(&self) -> usize {
+        self.values().len()
+    }
+
+    fn lend_values<'py>(&self, owner: &Bound<'py, Entries>) -> Object<'py> {
+        let values = ArrayView1::from(as_stored(self.values()));
+        // SAFETY: the one caller passes the owner of these values, which never moves or frees them while it lives.
+        let array = unsafe { PyArray1::borrow_from_array(&values, owner.clone().into_any()) };
+        numpy::PyArrayMethods::readwrite(&array).make_nonwriteable();
+        array.into_any()
+    }
+
+    fn arrays<'py>(self: Arc<Self>, py: Python<'py>, form: Form) -> PyResult<Object<'py>> {
+        let work = Operand::Held(Arc::clone(&self)).size().pass();
+        threads::run(py, work, None, move |_| Made::new(self.to_sparse()?.into(), form))?
+            .into_python(py)
+    }
+
+    fn with_values(self: Arc<Self>, values: &Object<'_>) -> PyResult<Entries> {
+        let (py, values) = (values.py(), Flat::<T>::new(values)?);
+        if values.len() != self.len() {
+            return Err(PyValueError::new_err("there must be a value for each entry"));
+        }
+        threads::run(py, values.len() as f64, None, move |_| {
+            let mut tensor = self.to_sparse()?;
+            tensor.values_mut().copy_from_slice(&values);
+            Ok(Entries::of(tensor))
+        })
+    }
+
+    fn changed(self: Arc<Self>, py: Python<'_>, change: Change) -> PyResult<Entries> {
+        let (term, more) = match &change {
+            Change::Add(term) => (Some(downcast::<T>(Arc::clone(term))?), term.len()),
+            // A coordinate may be named many times.
+            Change::Select(_, coords) => (None, coords.len().saturating_mul(self.len())),
+            _ => (None, 0),
+        };
+        let job = {
+            let tensor = Arc::clone(&self);
+            move |_| match change {
+                Change::Reshape(shape) => tensor.reshape(shape),
+                Change::Slice(axis, start, end) => tensor.slice(axis, start..end),
+                Change::Select(axis, coords) => tensor.select(axis, coords),
+                Change::Remove(axis, coord) => tensor.remove_axis(axis, coord),
+                Change::Add(_) => {
+                    tensor.zip_union(&*term.expect("just cast"), |&own, &other| own + other)
+                }
+            }
+        };
+        threads::run(py, self.len() as f64 + more as f64, None, job).map(Entries::of)
+    }
+}
+
+impl Entries {
+    pub fn of<T: Number>(tensor: SparseTensor<T>) -> Self {
+        Self(Arc::new(tensor))
+    }
+
+    pub fn tensor<T: Number>(&self) -> PyResult<Arc<SparseTensor<T>>> {
+        downcast(Arc::clone(&self.0))
+    }
+
+    fn copied<T: Number>(object: &Object<'_>) -> PyResult<Self> {
+        let operand = Operand::<T>::new(object)?;
+        threads::run(object.py(), operand.size().pass(), None, move |_| {
+            match operand.checked()? {
+                Checked::View(view) => view.to_sparse().map(Self::of),
+                Checked::Sorted(tensor) => Ok(Self::of(tensor)),
+            }
+        })
+    }
+
+    fn changed(&self, py: Python<'_>, change: Change) -> PyResult<Self> {
+        Arc::clone(&self.0).changed(py, change)
+    }
+}
+
+#[pymethods]
+impl Entries {
+    #[new]
+    fn new(operand: &Object<'_>, scalar: &str) -> PyResult<Self> {
+        with_scalar!(all scalar, T => Self::copied::<T>(operand))
+    }
+
+    #[getter]
+    fn shape(&self) -> &[usize] {
+        self.0.extents()
+    }
+
+    #[getter]
+    fn nnz(&self) -> usize {
+        self.0.len()
+    }
+
+    /// A view that cannot be written.
+    fn values<'py>(this: &Bound<'py, Self>) -> Object<'py> {
+        this.get().0.lend_values(this)
+    }
+
+    fn arrays<'py>(&self, py: Python<'py>, form: &str) -> PyResult<Object<'py>> {
+        Arc::clone(&self.0).arrays(py, Form::named(form)?)
+    }
+
+    fn with_values(&self, values: &Object<'_>) -> PyResult<Self> {
+        Arc::clone(&self.0).with_values(values)
+    }
+
+    fn reshape(&self, py: Python<'_>, shape: Vec<usize>) -> PyResult<Self> {
+        self.changed(py, Change::Reshape(shape))
+    }
+
+    fn slice(&self, py: Python<'_>, axis: usize, start: usize, end: usize) -> PyResult<Self> {
+        self.changed(py, Change::Slice(axis, start, end))
+    }
+
+    fn select(&self, axis: usize, coords: &Object<'_>) -> PyResult<Self> {
+        self.changed(coords.py(), Change::Select(axis, Flat::new(coords)?))
+    }
+
+    fn remove_axis(&self, py: Python<'_>, axis: usize, coord: usize) -> PyResult<Self> {
+        self.changed(py, Change::Remove(axis, coord))
+    }
+
+    fn add(&self, py: Python<'_>, other: &Self) -> PyResult<Self> {
+        self.changed(py, Change::Add(Arc::clone(&other.0)))
+    }
+}

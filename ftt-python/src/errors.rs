@@ -1,0 +1,22 @@
+//! ftt's errors as Python's exceptions.
+
+use std::error::Error as _;
+use std::io;
+
+use ftt::{Error, ErrorKind};
+use pyo3::PyErr;
+use pyo3::exceptions::{PyMemoryError, PyOSError, PyValueError};
+
+pub fn to_python(error: Error) -> PyErr {
+    let message = error.to_string().replace('`', "'");
+    let code = error.source().and_then(|source| source.downcast_ref::<io::Error>()?.raw_os_error());
+    match (error.kind(), code) {
+        (ErrorKind::TooLarge | ErrorKind::MemoryLimit, _) => {
+            PyMemoryError::new_err(message.replace("'output = sparse'", "output=\"sparse\""))
+        }
+        // With the code, Python picks a subclass such as `FileNotFoundError`. Elsewhere codes are not `errno`.
+        (ErrorKind::Io, Some(code)) if cfg!(unix) => PyOSError::new_err((code, message)),
+        (ErrorKind::Io, _) => PyOSError::new_err(message),
+        _ => PyValueError::new_err(message),
+    }
+}

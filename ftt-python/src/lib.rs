@@ -1,0 +1,28 @@
+//! The module `ftt._core`. Its Python side, in `python/ftt`, knows the other libraries' types and NumPy's rules; it hands
+//! over arrays that all have one scalar type, and dresses what comes back.
+
+mod arrays;
+mod entries;
+mod errors;
+mod expression;
+mod files;
+mod number;
+mod operand;
+mod results;
+mod threads;
+mod work;
+
+#[pyo3::pymodule]
+mod _core {
+    #[pymodule_export]
+    use crate::{
+        entries::Entries,
+        expression::Expression,
+        files::{file_kind, read, write},
+        threads::{get_num_threads, set_num_threads},
+    };
+
+    #[pymodule_export]
+    #[expect(non_upper_case_globals, reason = "Python's name")]
+    const __version__: &str = env!("CARGO_PKG_VERSION");
+}
