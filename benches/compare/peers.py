@@ -7,6 +7,7 @@ call ends with a finished, sorted result. A peer that cannot do a job raises an 
 import math
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -247,7 +248,18 @@ def by_loop(job: str, _: str, operands: list[Operand]) -> Call:
     return loops.BY_FORMULA[job](first, *factors)
 
 
+def by_python(job: str, scalar: str, operands: list[Operand]) -> Call:
+    """ftt's own Python package."""
+    import ftt
+
+    arrays = [as_csr(operand) if len(operand.shape) == 2 else as_coo(operand) for operand in operands]
+    settings: dict[str, Any] = {"semiring": scalar.replace("-", "_")} if "-" in scalar else {}
+    return partial(ftt.einsum, job, *arrays, **settings)
+
+
 PEERS: dict[str, Peer] = {
+    "python": by_python,
+    "numpy-plain": lambda job, _, arrays: partial(np.einsum, job, *arrays),
     "scipy": by_scipy,
     "mkl": by_mkl,
     "graphblas": by_graphblas,

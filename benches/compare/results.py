@@ -30,11 +30,11 @@ class Result:
     def fastest_peer(self) -> str | None:
         """By the first run, which alone times them all."""
         first = self.runs[0]
-        return min(first.keys() - {"ftt"}, key=lambda peer: first[peer].seconds, default=None)
+        return min(first.keys() - {"ftt", "python"}, key=lambda peer: first[peer].seconds, default=None)
 
-    def speed_ups(self) -> list[float]:
+    def speed_ups(self, ours: str = "ftt") -> list[float]:
         peer = self.fastest_peer()
-        return [run[peer].seconds / run["ftt"].seconds for run in self.runs if peer in run and peer]
+        return [run[peer].seconds / run[ours].seconds for run in self.runs if peer in run and peer]
 
     def row(self) -> str:
         ours, peer, speed_ups = self.runs[0]["ftt"], self.fastest_peer(), self.speed_ups()
