@@ -95,7 +95,7 @@ pub use {num_complex, num_traits};
 /// # Ok::<(), ftt::Error>(())
 /// ```
 pub mod blocks {
-    pub use crate::tensor::blocks::{BlockLayout, Charge, ChargedAxis, Direction};
+    pub use crate::tensor::blocks::{BlockLayout, Charge, ChargedAxis, Direction, Fusion};
 }
 
 /// Makes a struct around a tensor a [`Tensor`](trait@Tensor), with optional facts that the macros

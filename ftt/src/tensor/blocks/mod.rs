@@ -3,6 +3,7 @@
 mod allowed;
 mod charge;
 mod fit;
+mod fusion;
 mod layout;
 
 use std::borrow::Cow;
@@ -10,6 +11,7 @@ use std::borrow::Cow;
 #[cfg(feature = "serde")]
 pub(crate) use charge::Factor;
 pub use charge::{Charge, ChargedAxis, Direction};
+pub use fusion::Fusion;
 pub use layout::BlockLayout;
 pub(crate) use layout::Charges;
 
