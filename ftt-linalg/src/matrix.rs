@@ -1,0 +1,226 @@
+//! The work on one dense matrix, by faer. It has one thread, so that its bits do not depend on their number.
+
+use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
+use faer::linalg::evd::{self, ComputeEigenvectors};
+use faer::linalg::matmul::matmul;
+use faer::linalg::qr::no_pivoting::factor as qr;
+use faer::linalg::{householder, svd};
+use faer::traits::ComplexField;
+use faer::{Accum, ColMut, Conj, Mat, MatMut, MatRef, Par};
+use ftt::num_complex::Complex64;
+
+use crate::Result;
+use crate::error::error;
+use crate::float::{Widen, cast, scaled};
+
+pub type Matrix<W> = Mat<W>;
+
+/// `left * diag(values) * adjoint(right)`.
+pub struct Spectral<W> {
+    pub left: Matrix<W>,
+    pub values: Vec<f64>,
+    /// None if it is `left`.
+    pub right: Option<Matrix<W>>,
+}
+
+/// A scalar that faer is compiled for here, once for all users. Matrices are finite, and not empty.
+pub trait Wide: Widen + Send + Sync {
+    /// Both are thin.
+    fn qr(matrix: Matrix<Self>) -> Result<[Matrix<Self>; 2]>;
+    /// The values fall.
+    fn svd(matrix: &Matrix<Self>) -> Result<Spectral<Self>>;
+    /// The values rise. It reads the lower triangle.
+    fn eigh(matrix: &Matrix<Self>) -> Result<Spectral<Self>>;
+    fn exp(matrix: &Matrix<Self>) -> Result<Matrix<Self>>;
+}
+
+macro_rules! wide {
+    ($($scalar:ty),*) => {$(
+        impl Wide for $scalar {
+            #[inline(never)]
+            fn qr(matrix: Matrix<Self>) -> Result<[Matrix<Self>; 2]> {
+                thin_qr(matrix)
+            }
+
+            #[inline(never)]
+            fn svd(matrix: &Matrix<Self>) -> Result<Spectral<Self>> {
+                thin_svd(matrix)
+            }
+
+            #[inline(never)]
+            fn eigh(matrix: &Matrix<Self>) -> Result<Spectral<Self>> {
+                let size = matrix.nrows();
+                let (mut left, mut values) = (zeros(size, size)?, vec![cast(0.0); size]);
+                let mut scratch = eigh_scratch::<Self>(size)?;
+                eigh_into(matrix.as_ref(), &mut values, left.as_mut(), &mut scratch)?;
+                Ok(Spectral { left, values: values.into_iter().map(cast).collect(), right: None })
+            }
+
+            #[inline(never)]
+            fn exp(matrix: &Matrix<Self>) -> Result<Matrix<Self>> {
+                exponential(matrix)
+            }
+        }
+    )*};
+}
+wide!(f64, Complex64);
+
+pub fn from_fn<W>(
+    rows: usize,
+    columns: usize,
+    cell: impl FnMut(usize, usize) -> W,
+) -> Result<Matrix<W>> {
+    let mut matrix = Mat::new();
+    let too_large = |_| error!(TooLarge, "cannot allocate a matrix of shape {:?}", [rows, columns]);
+    matrix.try_reserve(rows, columns).map_err(too_large)?;
+    matrix.resize_with(rows, columns, cell);
+    Ok(matrix)
+}
+
+pub fn zeros<W: Widen>(rows: usize, columns: usize) -> Result<Matrix<W>> {
+    from_fn(rows, columns, |_, _| cast(0.0))
+}
+
+fn scratch(needs: StackReq) -> Result<MemBuffer> {
+    MemBuffer::try_new(needs)
+        .map_err(|_| error!(TooLarge, "cannot allocate a factorization's scratch"))
+}
+
+fn thin_qr<W: ComplexField + Widen>(mut matrix: Mat<W>) -> Result<[Mat<W>; 2]> {
+    let (rows, columns) = matrix.shape();
+    let (size, block) = (rows.min(columns), qr::recommended_block_size::<W>(rows, columns));
+    let to_factor =
+        qr::qr_in_place_scratch::<W>(rows, columns, block, Par::Seq, Default::default());
+    let to_apply = householder::apply_block_householder_sequence_on_the_left_in_place_scratch::<W>;
+    let mut scratch = scratch(to_factor.or(to_apply(rows, block, size)))?;
+    let (stack, mut factors) = (MemStack::new(&mut scratch), zeros(block, size)?);
+    qr::qr_in_place(matrix.as_mut(), factors.as_mut(), Par::Seq, stack, Default::default());
+    let r = from_fn(size, columns, |i, j| if i <= j { matrix[(i, j)] } else { cast(0.0) })?;
+    let mut q = from_fn(rows, size, |i, j| cast(f64::from(i == j)))?;
+    householder::apply_block_householder_sequence_on_the_left_in_place_with_conj(
+        matrix.subcols(0, size),
+        factors.as_ref(),
+        Conj::No,
+        q.as_mut(),
+        Par::Seq,
+        stack,
+    );
+    Ok([q, r])
+}
+
+fn thin_svd<W: ComplexField + Widen>(matrix: &Mat<W>) -> Result<Spectral<W>> {
+    let ((rows, columns), thin) = (matrix.shape(), svd::ComputeSvdVectors::Thin);
+    let size = rows.min(columns);
+    let (mut left, mut right) = (zeros(rows, size)?, zeros(columns, size)?);
+    let mut values: Vec<W> = vec![cast(0.0); size];
+    let needs = svd::svd_scratch::<W>(rows, columns, thin, thin, Par::Seq, Default::default());
+    let outcome = svd::svd(
+        matrix.as_ref(),
+        ColMut::from_slice_mut(&mut values).as_diagonal_mut(),
+        Some(left.as_mut()),
+        Some(right.as_mut()),
+        Par::Seq,
+        MemStack::new(&mut scratch(needs)?),
+        Default::default(),
+    );
+    if outcome.is_err() || !left.is_all_finite() || !right.is_all_finite() {
+        return Err(error!(
+            NoConvergence,
+            "the SVD of a {rows} by {columns} matrix did not converge"
+        ));
+    }
+    Ok(Spectral { left, values: values.into_iter().map(cast).collect(), right: Some(right) })
+}
+
+fn eigh_scratch<W: ComplexField>(size: usize) -> Result<MemBuffer> {
+    let vectors = ComputeEigenvectors::Yes;
+    scratch(evd::self_adjoint_evd_scratch::<W>(size, vectors, Par::Seq, Default::default()))
+}
+
+fn eigh_into<W: ComplexField>(
+    matrix: MatRef<'_, W>,
+    values: &mut [W],
+    mut vectors: MatMut<'_, W>,
+    scratch: &mut MemBuffer,
+) -> Result<()> {
+    let (size, stack) = (values.len(), MemStack::new(scratch));
+    let values = ColMut::from_slice_mut(values).as_diagonal_mut();
+    let outcome = evd::self_adjoint_evd(
+        matrix,
+        values,
+        Some(vectors.as_mut()),
+        Par::Seq,
+        stack,
+        Default::default(),
+    );
+    if outcome.is_err() || !vectors.is_all_finite() {
+        return Err(error!(
+            NoConvergence,
+            "the eigenvalues of a {size} by {size} matrix did not converge"
+        ));
+    }
+    Ok(())
+}
+
+/// The eigenpairs of the leading part of a real symmetric matrix, again and again with no allocation.
+pub struct Eigenpairs {
+    pub values: Vec<f64>,
+    pub vectors: Matrix<f64>,
+    scaled: Matrix<f64>,
+    scratch: MemBuffer,
+}
+
+impl Eigenpairs {
+    pub fn up_to(size: usize) -> Result<Self> {
+        let (vectors, scaled) = (zeros(size, size)?, zeros(size, size)?);
+        let scratch = eigh_scratch::<f64>(size)?;
+        Ok(Self { values: Vec::with_capacity(size), vectors, scaled, scratch })
+    }
+
+    /// The entries of `matrix` are about `unit` or less.
+    pub fn solve(&mut self, matrix: &Matrix<f64>, size: usize, unit: f64) -> Result<()> {
+        for column in 0..size {
+            (column..size)
+                .for_each(|row| self.scaled[(row, column)] = matrix[(row, column)] / unit);
+        }
+        self.values.resize(size, 0.0);
+        let (part, vectors) =
+            (self.scaled.get(..size, ..size), self.vectors.get_mut(..size, ..size));
+        eigh_into(part, &mut self.values, vectors, &mut self.scratch)?;
+        self.values.iter_mut().for_each(|value| *value *= unit);
+        Ok(())
+    }
+}
+
+/// By scaling and squaring, with Taylor's series to degree 19 in groups of four powers, as Paterson and Stockmeyer do.
+/// Up to a norm of 1, the rest of the series is below 10^-18.
+fn exponential<W: ComplexField + Widen>(matrix: &Mat<W>) -> Result<Mat<W>> {
+    let size = matrix.nrows();
+    let product = |left: &Mat<W>, right: &Mat<W>| -> Result<Mat<W>> {
+        let mut product = zeros(size, size)?;
+        matmul(&mut product, Accum::Replace, left, right, cast(1.0), Par::Seq);
+        Ok(product)
+    };
+    let sums =
+        matrix.col_iter().map(|column| column.iter().map(|&cell| cell.widened().norm()).sum());
+    let halvings = sums.fold(1.0, f64::max).log2().ceil().min(1074.0);
+    let factor = (-halvings).exp2();
+    let mut powers = vec![
+        from_fn(size, size, |i, j| cast(f64::from(i == j)))?,
+        from_fn(size, size, |i, j| scaled(matrix[(i, j)], factor))?,
+    ];
+    for degree in 1..4 {
+        powers.push(product(&powers[degree], &powers[1])?);
+    }
+    let mut sum = zeros(size, size)?;
+    for first in [16, 12, 8, 4, 0] {
+        let factors = [0, 1, 2, 3].map(|n| (1..=first + n).map(f64::from).product::<f64>().recip());
+        let higher = if first == 16 { sum } else { product(&sum, &powers[4])? };
+        sum = from_fn(size, size, |i, j| {
+            let terms =
+                powers.iter().zip(factors).map(|(power, own)| power[(i, j)].widened() * own);
+            W::narrowed(higher[(i, j)].widened() + terms.sum::<Complex64>())
+        })?;
+    }
+    (0..halvings as usize).try_fold(sum, |power, _| product(&power, &power))
+}
