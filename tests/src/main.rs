@@ -11,12 +11,14 @@ mod errors;
 mod fcidump;
 mod files;
 mod formats;
+mod fusion;
 mod gradients;
 mod index_notation;
 #[cfg(feature = "interop")]
 mod interop;
 mod kernels;
 mod limits;
+mod linalg;
 #[cfg(feature = "thorough")]
 mod long_sums;
 mod macros;

@@ -1,0 +1,21 @@
+//! The crate `ftt-linalg`.
+
+mod als;
+pub mod drawn;
+mod factors;
+mod lanczos;
+
+use ftt_linalg::{ErrorKind, Result};
+
+const SHAPE: ErrorKind = ErrorKind::Tensor(ftt::ErrorKind::Shape);
+const VALUE: ErrorKind = ErrorKind::Tensor(ftt::ErrorKind::Value);
+
+#[track_caller]
+fn assert_fails<R>(result: Result<R>, kind: ErrorKind, text: &str) {
+    let error = result.err().expect("it should fail");
+    assert!(error.kind() == kind && error.to_string().contains(text), "{error:?}");
+}
+
+fn on_threads<R: Send>(threads: usize, body: impl FnOnce() -> R + Send) -> R {
+    rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(body)
+}
