@@ -8,9 +8,20 @@ use pyo3::PyErr;
 use pyo3::exceptions::{PyMemoryError, PyOSError, PyValueError};
 
 pub fn to_python(error: Error) -> PyErr {
-    let message = error.to_string().replace('`', "'");
     let code = error.source().and_then(|source| source.downcast_ref::<io::Error>()?.raw_os_error());
-    match (error.kind(), code) {
+    exception(error.kind(), code, &error.to_string())
+}
+
+pub fn of_linalg(error: ftt_linalg::Error) -> PyErr {
+    match error.kind() {
+        ftt_linalg::ErrorKind::Tensor(kind) => exception(kind, None, &error.to_string()),
+        _ => exception(ErrorKind::Value, None, &error.to_string()),
+    }
+}
+
+fn exception(kind: ErrorKind, code: Option<i32>, message: &str) -> PyErr {
+    let message = message.replace('`', "'");
+    match (kind, code) {
         (ErrorKind::TooLarge | ErrorKind::MemoryLimit, _) => {
             PyMemoryError::new_err(message.replace("'output = sparse'", "output=\"sparse\""))
         }

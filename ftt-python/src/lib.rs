@@ -6,6 +6,7 @@ mod entries;
 mod errors;
 mod expression;
 mod files;
+mod models;
 mod number;
 mod operand;
 mod results;
@@ -19,6 +20,7 @@ mod _core {
         entries::Entries,
         expression::Expression,
         files::{file_kind, read, write},
+        models::fit,
         threads::{get_num_threads, set_num_threads},
     };
 

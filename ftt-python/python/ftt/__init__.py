@@ -4,6 +4,7 @@ from ._core import __version__, get_num_threads, set_num_threads
 from ._einsum import einsum, tensordot, transpose
 from ._files import read, write
 from ._gradients import einsum_vjp
+from ._models import cp_als, tucker
 from ._plan import Plan, plan
 from ._tensor import SparseTensor
 
@@ -11,6 +12,7 @@ __all__ = [
     "Plan",
     "SparseTensor",
     "__version__",
+    "cp_als",
     "einsum",
     "einsum_vjp",
     "get_num_threads",
@@ -19,5 +21,6 @@ __all__ = [
     "set_num_threads",
     "tensordot",
     "transpose",
+    "tucker",
     "write",
 ]

@@ -4,7 +4,7 @@ from typing import Any, final
 
 from numpy.typing import NDArray
 
-__all__ = ["Entries", "Expression", "__version__", "file_kind", "get_num_threads", "read", "set_num_threads", "write"]
+__all__ = ["Entries", "Expression", "__version__", "file_kind", "fit", "get_num_threads", "read", "set_num_threads", "write"]
 
 __version__: str
 
@@ -40,6 +40,14 @@ class Expression:
     def gradients(self, operands: Sequence[object], cotangent: object, scalar: str, wanted: Sequence[tuple[int, str]]) -> list[Any]: ...
 
 def file_kind(path: str | PathLike[str]) -> str: ...
+def fit(
+    operand: object,
+    scalar: str,
+    ranks: int | Sequence[int],
+    start: Sequence[NDArray[Any]] | None,
+    limits: tuple[int, int, float],
+    progress: Callable[[float], object] | None,
+) -> tuple[list[NDArray[Any]], float, int]: ...
 def read(path: str | PathLike[str], scalar: str) -> Any: ...
 def write(path: str | PathLike[str], operand: object, scalar: str) -> None: ...
 def get_num_threads() -> int: ...

@@ -1,23 +1,20 @@
 """`einsum`, and the two functions that opt_einsum and cotengra ask a backend for besides."""
 
 import operator
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from ._axes import axes_of, permutation
-from ._core import Expression
 from ._layout import laid_out
 from ._operands import operand_of, operands_of, pack
-from ._progress import Bar
+from ._progress import Progress, reporting
 from ._promotion import Casting, promoted, write_out
 from ._results import dressed, first_sparse, form_like, storage_for
 from ._scalars import Array, Semiring, scalar_for
 from ._subscripts import Optimize, Output, expression_for, letters, parsed, split_call
-
-Progress = bool | Callable[[float], object]
 
 
 def einsum(
@@ -77,22 +74,15 @@ def einsum(
         expression, axes = expression_for(transposed[0], optimize, output, memory_limit), transposed[1]
 
     arguments = pack(tensors, scalar), scalar.name, form_like(model)
-    made = _watched(expression, arguments, progress) if progress else expression.contract(*arguments, None)
+    if progress:
+        with reporting(progress) as report:
+            made = expression.contract(*arguments, report)
+    else:
+        made = expression.contract(*arguments, None)
     if out is not None:
         write_out(out, scalar.restore(made), casting, takes_exact_values=bool(optimize))
         return out
     return dressed(made if axes is None else made.transpose(axes), scalar, model)
-
-
-def _watched(expression: Expression, arguments: tuple[list[object], str, str], progress: Progress) -> Any:
-    report = progress if callable(progress) else Bar()
-    try:
-        made = expression.contract(*arguments, report)
-        report(1.0)
-        return made
-    finally:
-        if isinstance(report, Bar):
-            report.close()
 
 
 def tensordot(a: Any, b: Any, axes: int | Sequence[Any] = 2, *, output: Output | None = None) -> Any:

@@ -1,21 +1,31 @@
-"""A bar on the standard error stream."""
+"""A call's `progress`: a function, or a bar on the standard error stream."""
 
 import sys
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+Report = Callable[[float], object]
+Progress = bool | Report
 
 _WIDTH = 30
 
 
-class Bar:
-    def __init__(self) -> None:
-        self._start = time.monotonic()
-        self._is_shown = False
+@contextmanager
+def reporting(progress: Progress) -> Iterator[Report | None]:
+    """What the engine is to report to. It gets a last report if the call succeeds."""
+    start, is_shown = time.monotonic(), False
 
-    def __call__(self, done: float) -> None:
-        filled, seconds = "#" * int(done * _WIDTH), time.monotonic() - self._start
-        print(f"\reinsum [{filled:<{_WIDTH}}] {done:4.0%} {seconds:.1f} s", end="", file=sys.stderr, flush=True)
-        self._is_shown = True
+    def draw(done: float) -> None:
+        nonlocal is_shown
+        is_shown, filled = True, "#" * int(done * _WIDTH)
+        print(f"\rftt [{filled:<{_WIDTH}}] {done:4.0%} {time.monotonic() - start:.1f} s", end="", file=sys.stderr, flush=True)
 
-    def close(self) -> None:
-        if self._is_shown:
+    report = progress if callable(progress) else draw if progress else None
+    try:
+        yield report
+        if report:
+            report(1.0)
+    finally:
+        if is_shown:
             print(file=sys.stderr, flush=True)
