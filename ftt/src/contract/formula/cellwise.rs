@@ -3,8 +3,8 @@
 //! Only dense tensors are multiplied and divided there, since an unstored zero must annihilate NaN and infinity. Any
 //! other term, and any part with fewer labels, is computed first and becomes a leaf.
 
-use super::evaluation::{Evaluation, Goal};
-use super::tree::{Factor, Role, Sum, Term, labels_in};
+use super::Formula;
+use super::tree::{Factor, Product, Role, Sum, Term, labels_in};
 use super::value::{Held, Value};
 use crate::base::axes::PerAxis;
 use crate::base::choices::{Choice, note};
@@ -12,11 +12,19 @@ use crate::contract::entrywise::{add_each, multiply_each};
 use crate::contract::pointwise::{Node, Pointwise};
 use crate::error::error;
 use crate::kernel::Labeled;
-use crate::storage::Kind;
-use crate::{Result, Scalar, Tensor, TensorView};
+use crate::{Result, Scalar, TensorView};
+
+/// What knows the formula's terms, and computes those that become leaves.
+pub trait Evaluator<'a, T> {
+    fn formula(&self) -> &'a Formula<'a, T>;
+    fn terms_of(&self, products: &'a [Product<'a>]) -> Vec<Term<'a>>;
+    fn text_of(&self, term: &Term<'a>) -> String;
+    fn is_cellwise(&self, term: &Term<'a>, labels: &[usize]) -> bool;
+    fn leaf_value(&self, term: &Term<'a>, labels: &[usize]) -> Result<Value<'a, T>>;
+}
 
 pub struct Cellwise<'e, 'a, T> {
-    evaluation: &'e Evaluation<'a, T>,
+    evaluation: &'e dyn Evaluator<'a, T>,
     /// Those of the result, and their extents as far as the leaves tell.
     pub labels: PerAxis,
     pub shape: PerAxis,
@@ -24,42 +32,10 @@ pub struct Cellwise<'e, 'a, T> {
     leaves: Vec<(Value<'a, T>, Term<'a>)>,
 }
 
-impl<'a, T: Scalar> Evaluation<'a, T> {
-    /// Whether `term` only multiplies dense tensors that have no label but some of `labels`.
-    pub fn is_cellwise(&self, term: &Term<'a>, labels: &[usize]) -> bool {
-        term.factors.iter().all(|&factor| {
-            factor.sums_nothing(labels)
-                && match factor {
-                    Factor::Number(_) => true,
-                    Factor::Tensor(number, own) => {
-                        let tensor = &self.formula.tensors[*number];
-                        tensor.kind() == Kind::Dense && tensor.rank() == own.len()
-                    }
-                    Factor::Sum(sum) => {
-                        self.formula.kind_among(std::iter::once(factor)) == Kind::Dense
-                            && !self.has_sparse_dividend(sum)
-                    }
-                }
-        })
-    }
-
-    /// Whether it is cellwise all through, but for parts with fewer labels. Only then may it be computed at a few cells.
-    pub fn is_cellwise_within(&self, term: &Term<'a>, labels: &[usize]) -> bool {
-        let is_within = |factor: &&'a Factor<'a>| match factor {
-            Factor::Sum(sum) if sum.labels.len() == labels.len() => {
-                self.terms_of(sum.terms).iter().all(|term| self.is_cellwise_within(term, labels))
-            }
-            _ => true,
-        };
-        !labels.iter().all(|&label| term.has(label))
-            || (self.is_cellwise(term, labels) && term.factors.iter().all(is_within))
-    }
-}
-
 impl<'e, 'a, T: Scalar> Cellwise<'e, 'a, T> {
     /// The sum of `terms`, with those of `labels` that any has.
     pub fn of(
-        evaluation: &'e Evaluation<'a, T>,
+        evaluation: &'e dyn Evaluator<'a, T>,
         terms: &[Term<'a>],
         labels: &[usize],
     ) -> Result<(Self, Node<'a, T>)> {
@@ -98,13 +74,13 @@ impl<'e, 'a, T: Scalar> Cellwise<'e, 'a, T> {
         if !self.labels.iter().all(|&label| term.has(label))
             || !evaluation.is_cellwise(term, &self.labels)
         {
-            return self.leaf(evaluation.value_of_term(term, Goal::inner(&self.labels))?, term);
+            return self.leaf(evaluation.leaf_value(term, &self.labels)?, term);
         }
         let first = self.factor(term.factors[0])?;
         let product = term.factors[1..].iter().try_fold(first, |product, factor| {
             self.factor(factor).map(|factor| product.combined(factor, multiply_each))
         })?;
-        Ok(match evaluation.formula.negation.as_ref().filter(|_| term.is_negative) {
+        Ok(match evaluation.formula().negation.as_ref().filter(|_| term.is_negative) {
             Some(negation) => Node::Mapped(Box::new(product), &negation.each),
             None => product,
         })
@@ -112,7 +88,7 @@ impl<'e, 'a, T: Scalar> Cellwise<'e, 'a, T> {
 
     fn factor(&mut self, factor: &'a Factor<'a>) -> Result<Node<'a, T>> {
         let (evaluation, alone) = (self.evaluation, &Term::alone(factor));
-        let formula = evaluation.formula;
+        let formula = evaluation.formula();
         match factor {
             Factor::Number(number) => {
                 let tensor =
@@ -132,7 +108,7 @@ impl<'e, 'a, T: Scalar> Cellwise<'e, 'a, T> {
                     )),
                 }
             }
-            _ => self.leaf(evaluation.value_of_term(alone, Goal::inner(&self.labels))?, alone),
+            _ => self.leaf(evaluation.leaf_value(alone, &self.labels)?, alone),
         }
     }
 
@@ -148,7 +124,7 @@ impl<'e, 'a, T: Scalar> Cellwise<'e, 'a, T> {
                     .find(|(own, _)| own.extent(label) == *known)
                     .expect("one has given it");
                 let (name, [one, other]) = (
-                    self.evaluation.formula.tree.names[label],
+                    self.evaluation.formula().tree.names[label],
                     [&earlier.1, term].map(|term| self.evaluation.text_of(term)),
                 );
                 return Err(error!(

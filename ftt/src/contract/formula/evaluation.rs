@@ -6,7 +6,7 @@
 use std::cell::OnceCell;
 
 use super::Formula;
-use super::cellwise::Cellwise;
+use super::cellwise::{Cellwise, Evaluator};
 use super::choice::{self, Chooser, Facts};
 use super::tree::{Factor, Product, Role, Sum, Term, Tree, all_factors, labels_in, multiplied_out};
 use super::value::{Held, Value};
@@ -132,6 +132,36 @@ impl<'a, T: Scalar> Evaluation<'a, T> {
         let labels = &labels_in(terms, labels);
         self.are_dense_functions(terms, labels)
             || (terms.len() > 1 && !self.have_one_shape(terms, labels))
+    }
+
+    /// Whether `term` only multiplies dense tensors that have no label but some of `labels`.
+    fn is_cellwise(&self, term: &Term<'a>, labels: &[usize]) -> bool {
+        term.factors.iter().all(|&factor| {
+            factor.sums_nothing(labels)
+                && match factor {
+                    Factor::Number(_) => true,
+                    Factor::Tensor(number, own) => {
+                        let tensor = &self.formula.tensors[*number];
+                        tensor.kind() == Kind::Dense && tensor.rank() == own.len()
+                    }
+                    Factor::Sum(sum) => {
+                        self.formula.kind_among(std::iter::once(factor)) == Kind::Dense
+                            && !self.has_sparse_dividend(sum)
+                    }
+                }
+        })
+    }
+
+    /// Whether it is cellwise all through, but for parts with fewer labels. Only then may it be computed at a few cells.
+    fn is_cellwise_within(&self, term: &Term<'a>, labels: &[usize]) -> bool {
+        let is_within = |factor: &&'a Factor<'a>| match factor {
+            Factor::Sum(sum) if sum.labels.len() == labels.len() => {
+                self.terms_of(sum.terms).iter().all(|term| self.is_cellwise_within(term, labels))
+            }
+            _ => true,
+        };
+        !labels.iter().all(|&label| term.has(label))
+            || (self.is_cellwise(term, labels) && term.factors.iter().all(is_within))
     }
 
     /// Whether a function or a quotient can be spared a tensor of its own.
@@ -429,5 +459,27 @@ impl<'a, T: Scalar> Evaluation<'a, T> {
             Factor::Tensor(..) => unreachable!("a tensor is an operand"),
         };
         Ok(factors.iter().map(number).collect::<Result<Vec<_>>>()?.into_iter().reduce(T::mul))
+    }
+}
+
+impl<'a, T: Scalar> Evaluator<'a, T> for Evaluation<'a, T> {
+    fn formula(&self) -> &'a Formula<'a, T> {
+        self.formula
+    }
+
+    fn terms_of(&self, products: &'a [Product<'a>]) -> Vec<Term<'a>> {
+        self.terms_of(products)
+    }
+
+    fn text_of(&self, term: &Term<'a>) -> String {
+        self.text_of(term)
+    }
+
+    fn is_cellwise(&self, term: &Term<'a>, labels: &[usize]) -> bool {
+        self.is_cellwise(term, labels)
+    }
+
+    fn leaf_value(&self, term: &Term<'a>, labels: &[usize]) -> Result<Value<'a, T>> {
+        self.value_of_term(term, Goal::inner(labels))
     }
 }
