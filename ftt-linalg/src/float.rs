@@ -6,81 +6,27 @@ use ftt::num_complex::{Complex32, Complex64, ComplexFloat};
 use ftt::scalar::Conjugate;
 
 use crate::matrix::Wide;
+use crate::widen::{Widen, cast};
 
 /// `f64`, `f32`, or a complex number of either. It is sealed.
-pub trait Float: ComplexFloat<Real: Debug + Send + Sync> + Conjugate + Debug + Widen {}
+pub trait Float: ComplexFloat<Real: Debug + Send + Sync> + Conjugate + Debug + Factorized {}
 
-/// Each scalar is computed with as a `Complex64`, whose imaginary part the compiler drops for a real one.
-pub trait Widen: Copy {
+pub trait Factorized: Widen {
     /// The scalar of its matrices. With none for single precision, faer is compiled half as often.
     type Wide: Wide;
-    const IS_COMPLEX: bool;
-    const PRECISION: f64;
-
-    fn widened(self) -> Complex64;
-    fn narrowed(value: Complex64) -> Self;
 }
 
 macro_rules! floats {
-    ($($real:ty, $complex:ty);*) => {$(
-        impl Float for $real {}
+    ($($scalar:ty: $wide:ty),*) => {$(
+        impl Float for $scalar {}
 
-        impl Widen for $real {
-            type Wide = f64;
-            const IS_COMPLEX: bool = false;
-            const PRECISION: f64 = <$real>::EPSILON as f64;
-
-            #[inline]
-            fn widened(self) -> Complex64 {
-                f64::from(self).into()
-            }
-
-            #[inline]
-            fn narrowed(value: Complex64) -> Self {
-                value.re as Self
-            }
-        }
-
-        impl Float for $complex {}
-
-        impl Widen for $complex {
-            type Wide = Complex64;
-            const IS_COMPLEX: bool = true;
-            const PRECISION: f64 = <$real>::PRECISION;
-
-            #[inline]
-            fn widened(self) -> Complex64 {
-                Complex64::new(self.re.into(), self.im.into())
-            }
-
-            #[inline]
-            fn narrowed(value: Complex64) -> Self {
-                Self::new(value.re as $real, value.im as $real)
-            }
+        impl Factorized for $scalar {
+            type Wide = $wide;
         }
     )*};
 }
-floats!(f64, Complex64; f32, Complex32);
-
-pub fn cast<T: Widen, U: Widen>(value: T) -> U {
-    U::narrowed(value.widened())
-}
-
-pub fn scaled<T: Widen>(value: T, factor: f64) -> T {
-    T::narrowed(value.widened().scale(factor))
-}
+floats!(f64: f64, f32: f64, Complex64: Complex64, Complex32: Complex64);
 
 pub fn real<T: Float>(value: f64) -> T::Real {
     cast::<_, T>(value).re()
-}
-
-/// The larger magnitude of its parts, which is infinite for a NaN too.
-pub fn size<T: Widen>(value: T) -> f64 {
-    let Complex64 { re, im } = value.widened();
-    if re.is_nan() || im.is_nan() { f64::INFINITY } else { re.abs().max(im.abs()) }
-}
-
-/// A power of two near `size`, whose inverse is finite. Dividing by it is exact, and keeps squares in range.
-pub fn unit_near(size: f64) -> f64 {
-    if size > 0.0 { size.log2().floor().clamp(-1022.0, 1022.0).exp2() } else { 1.0 }
 }

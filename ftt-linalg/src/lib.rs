@@ -6,6 +6,7 @@ mod factor;
 mod float;
 mod krylov;
 mod matrix;
+mod widen;
 
 pub use als::{Als, Cp, Tucker};
 pub use error::{Error, ErrorKind, Result};

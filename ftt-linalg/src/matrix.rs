@@ -11,7 +11,7 @@ use ftt::num_complex::Complex64;
 
 use crate::Result;
 use crate::error::error;
-use crate::float::{Widen, cast, scaled};
+use crate::widen::{Widen, cast, scaled};
 
 pub type Matrix<W> = Mat<W>;
 

@@ -1,25 +1,21 @@
-//! A sparse tensor in ftt's own layout: what an `ftt.SparseTensor` holds.
+//! The methods of what an `ftt.SparseTensor` holds.
 
-use std::any::Any;
 use std::sync::Arc;
 
 use ftt::{SparseTensor, Tensor};
 use ndarray::ArrayView1;
 use numpy::PyArray1;
-use pyo3::exceptions::{PyTypeError, PyValueError};
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use crate::arrays::{Flat, as_stored};
-use crate::number::{Number, with_scalar};
+use crate::held::Entries;
+use crate::number::{Number, scalars, with_scalar};
 use crate::operand::{Checked, Operand};
 use crate::results::{Form, Made};
 use crate::threads;
 
 type Object<'py> = Bound<'py, PyAny>;
-
-/// It never changes.
-#[pyclass(frozen, module = "ftt._core")]
-pub struct Entries(Arc<dyn Held>);
 
 /// A way to another tensor.
 enum Change {
@@ -27,23 +23,17 @@ enum Change {
     Slice(usize, usize, usize),
     Select(usize, Flat<usize>),
     Remove(usize, usize),
-    Add(Arc<dyn Held>),
+    Add(Entries),
 }
 
 /// A sparse tensor of any scalar.
-trait Held: Any + Send + Sync {
+trait Held {
     fn extents(&self) -> &[usize];
     fn len(&self) -> usize;
     fn lend_values<'py>(&self, owner: &Bound<'py, Entries>) -> Object<'py>;
     fn arrays<'py>(self: Arc<Self>, py: Python<'py>, form: Form) -> PyResult<Object<'py>>;
     fn with_values(self: Arc<Self>, values: &Object<'_>) -> PyResult<Entries>;
     fn changed(self: Arc<Self>, py: Python<'_>, change: Change) -> PyResult<Entries>;
-}
-
-fn downcast<T: Number>(held: Arc<dyn Held>) -> PyResult<Arc<SparseTensor<T>>> {
-    (held as Arc<dyn Any + Send + Sync>)
-        .downcast()
-        .map_err(|_| PyTypeError::new_err("the tensor has another scalar type"))
 }
 
 impl<T: Number> Held for SparseTensor<T> {
@@ -83,7 +73,7 @@ impl<T: Number> Held for SparseTensor<T> {
 
     fn changed(self: Arc<Self>, py: Python<'_>, change: Change) -> PyResult<Entries> {
         let (term, more) = match &change {
-            Change::Add(term) => (Some(downcast::<T>(Arc::clone(term))?), term.len()),
+            Change::Add(term) => (Some(term.tensor::<T>()?), term.held().len()),
             // A coordinate may be named many times.
             Change::Select(_, coords) => (None, coords.len().saturating_mul(self.len())),
             _ => (None, 0),
@@ -105,12 +95,16 @@ impl<T: Number> Held for SparseTensor<T> {
 }
 
 impl Entries {
-    pub fn of<T: Number>(tensor: SparseTensor<T>) -> Self {
-        Self(Arc::new(tensor))
-    }
-
-    pub fn tensor<T: Number>(&self) -> PyResult<Arc<SparseTensor<T>>> {
-        downcast(Arc::clone(&self.0))
+    fn held(&self) -> Arc<dyn Held> {
+        macro_rules! try_each {
+            ($($name:literal: $scalar:ty),*) => {$(
+                if let Ok(tensor) = Arc::clone(&self.0).downcast::<SparseTensor<$scalar>>() {
+                    return tensor;
+                }
+            )*};
+        }
+        scalars!(all try_each!());
+        unreachable!("it was made of one of these")
     }
 
     fn copied<T: Number>(object: &Object<'_>) -> PyResult<Self> {
@@ -124,7 +118,7 @@ impl Entries {
     }
 
     fn changed(&self, py: Python<'_>, change: Change) -> PyResult<Self> {
-        Arc::clone(&self.0).changed(py, change)
+        self.held().changed(py, change)
     }
 }
 
@@ -136,26 +130,26 @@ impl Entries {
     }
 
     #[getter]
-    fn shape(&self) -> &[usize] {
-        self.0.extents()
+    fn shape(&self) -> Vec<usize> {
+        self.held().extents().to_vec()
     }
 
     #[getter]
     fn nnz(&self) -> usize {
-        self.0.len()
+        self.held().len()
     }
 
     /// A view that cannot be written.
     fn values<'py>(this: &Bound<'py, Self>) -> Object<'py> {
-        this.get().0.lend_values(this)
+        this.get().held().lend_values(this)
     }
 
     fn arrays<'py>(&self, py: Python<'py>, form: &str) -> PyResult<Object<'py>> {
-        Arc::clone(&self.0).arrays(py, Form::named(form)?)
+        self.held().arrays(py, Form::named(form)?)
     }
 
     fn with_values(&self, values: &Object<'_>) -> PyResult<Self> {
-        Arc::clone(&self.0).with_values(values)
+        self.held().with_values(values)
     }
 
     fn reshape(&self, py: Python<'_>, shape: Vec<usize>) -> PyResult<Self> {
@@ -175,6 +169,6 @@ impl Entries {
     }
 
     fn add(&self, py: Python<'_>, other: &Self) -> PyResult<Self> {
-        self.changed(py, Change::Add(Arc::clone(&other.0)))
+        self.changed(py, Change::Add(Self(Arc::clone(&other.0))))
     }
 }

@@ -6,6 +6,7 @@ mod entries;
 mod errors;
 mod expression;
 mod files;
+mod held;
 mod models;
 mod number;
 mod operand;
@@ -17,9 +18,9 @@ mod work;
 mod _core {
     #[pymodule_export]
     use crate::{
-        entries::Entries,
         expression::Expression,
         files::{file_kind, read, write},
+        held::Entries,
         models::fit,
         threads::{get_num_threads, set_num_threads},
     };

@@ -26,26 +26,29 @@ numbers!(
     MinPlus<f64>: f64, MaxPlus<f64>: f64, MaxTimes<f64>: f64, LogSumExp<f64>: f64
 );
 
-/// Evaluates `$body` with `$scalar` as the type that has this name, among the floats, the numbers or all.
-macro_rules! with_scalar {
-    (floats $name:expr, $scalar:ident => $body:expr $(, $other:literal: $type:ty)*) => {
-        $crate::number::with_scalar!(
-            among $name, $scalar => $body, "float64": f64, "float32": f32, "complex128": ftt::num_complex::Complex64,
-            "complex64": ftt::num_complex::Complex32 $(, $other: $type)*
+/// Calls a macro with its own arguments, and then the name and the type of each of the floats, the numbers or all.
+macro_rules! scalars {
+    (floats $call:ident!($($first:tt)*) $($more:tt)*) => {
+        $call!(
+            $($first)* "float64": f64, "float32": f32, "complex128": ftt::num_complex::Complex64,
+            "complex64": ftt::num_complex::Complex32 $($more)*
         )
     };
-    (numbers $name:expr, $scalar:ident => $body:expr $(, $other:literal: $type:ty)*) => {
-        $crate::number::with_scalar!(
-            floats $name, $scalar => $body, "int64": i64, "int32": i32, "bool": ftt::scalar::Boolean $(, $other: $type)*
-        )
+    (numbers $call:ident!$first:tt $($more:tt)*) => {
+        $crate::number::scalars!(floats $call!$first, "int64": i64, "int32": i32, "bool": ftt::scalar::Boolean $($more)*)
     };
-    (all $name:expr, $scalar:ident => $body:expr) => {
-        $crate::number::with_scalar!(
-            numbers $name, $scalar => $body, "min_plus": ftt::scalar::MinPlus<f64>, "max_plus": ftt::scalar::MaxPlus<f64>,
+    (all $call:ident!$first:tt) => {
+        $crate::number::scalars!(
+            numbers $call!$first, "min_plus": ftt::scalar::MinPlus<f64>, "max_plus": ftt::scalar::MaxPlus<f64>,
             "max_times": ftt::scalar::MaxTimes<f64>, "log_sum_exp": ftt::scalar::LogSumExp<f64>
         )
     };
-    (among $name:expr, $scalar:ident => $body:expr $(, $known:literal: $type:ty)*) => {
+}
+pub(crate) use scalars;
+
+/// Evaluates `$body` with `$scalar` as the type that has this name, in a group of [`scalars`].
+macro_rules! with_scalar {
+    (@among $name:expr, $scalar:ident => $body:expr, $($known:literal: $type:ty),*) => {
         match $name {
             $($known => {
                 type $scalar = $type;
@@ -53,6 +56,9 @@ macro_rules! with_scalar {
             })*
             other => Err(pyo3::exceptions::PyTypeError::new_err(format!("this call does not take {other}"))),
         }
+    };
+    ($group:ident $name:expr, $scalar:ident => $body:expr) => {
+        $crate::number::scalars!($group with_scalar!(@among $name, $scalar => $body,))
     };
 }
 pub(crate) use with_scalar;

@@ -7,7 +7,7 @@ use numpy::{PyArray1, PyUntypedArray};
 use pyo3::prelude::*;
 
 use crate::arrays::{Dense, Flat};
-use crate::entries::Entries;
+use crate::held::Entries;
 use crate::number::Number;
 use crate::work::Size;
 

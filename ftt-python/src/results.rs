@@ -6,7 +6,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use crate::arrays::{array, vector};
-use crate::entries::Entries;
+use crate::held::Entries;
 use crate::number::Number;
 
 /// What a sparse result becomes.

@@ -5,8 +5,8 @@ use ftt::{DenseTensor, Tensor, try_einsum};
 use super::factors::{AllBut, conjugated, eigenpairs, gram};
 use super::{Als, Data};
 use crate::error::error;
-use crate::float::{cast, scaled, size, unit_near};
 use crate::matrix::Spectral;
+use crate::widen::{cast, scaled, size, unit_near};
 use crate::{Float, Result};
 
 /// A tensor as the sum over `r` of `weights[r]` times the outer product of column `r` of each factor.

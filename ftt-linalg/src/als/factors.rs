@@ -6,8 +6,8 @@ use ftt::num_complex::Complex64;
 use ftt::{DenseTensor, Einsum, SparseTensor, Tensor, storage, try_einsum};
 
 use crate::error::error;
-use crate::float::cast;
 use crate::matrix::{self, Matrix, Spectral, Wide};
+use crate::widen::cast;
 use crate::{Float, Result};
 
 /// By SplitMix64, which is written out so that a seed means the same in every release.

@@ -12,7 +12,7 @@ use ftt::{DenseTensor, SparseTensor, Tensor};
 pub use tucker::Tucker;
 
 use crate::error::{check_share, error};
-use crate::float::{cast, scaled, size, unit_near};
+use crate::widen::{cast, scaled, size, unit_near};
 use crate::{Float, Result};
 
 type Progress<'a> = dyn FnMut(usize, f64) -> ControlFlow<()> + 'a;

@@ -8,8 +8,8 @@ use ftt::{DenseTensor, Tensor, try_einsum};
 use super::factors::{AllBut, conjugated, eigenpairs, gram, widened};
 use super::{Als, Data};
 use crate::error::error;
-use crate::float::cast;
 use crate::matrix::Wide;
+use crate::widen::cast;
 use crate::{Float, Result};
 
 /// A tensor as a small `core` that is multiplied by a factor along each axis.

@@ -16,8 +16,9 @@ use self::notation::Term;
 use self::sectors::{COLUMNS, ROWS, Sector, each};
 use self::unfolded::{Bond, Unfolded};
 use crate::error::error;
-use crate::float::{Widen, real, size};
+use crate::float::real;
 use crate::matrix::{Matrix, Spectral, Wide};
+use crate::widen::{Widen, size};
 use crate::{Float, Result};
 
 /// The real numbers of a tensor's scalar.

@@ -11,8 +11,8 @@ use ftt::blocks::{BlockLayout, Charge, Direction};
 use rayon::iter::{ParallelBridge, ParallelIterator};
 
 use crate::error::{error, with_capacity};
-use crate::float::{cast, scaled, size, unit_near};
 use crate::matrix::{self, Matrix};
+use crate::widen::{cast, scaled, size, unit_near};
 use crate::{Float, Result};
 
 pub const ROWS: usize = 0;

@@ -10,7 +10,7 @@ use ftt::{BlockSparseTensor, Tensor};
 use super::notation::Term;
 use super::sectors::{COLUMNS, ROWS, Sector, block_sizes, outflow, sectors_of};
 use crate::error::{error, with_capacity};
-use crate::float::size;
+use crate::widen::size;
 use crate::{Float, Result};
 
 pub struct Unfolded<'a, T: Float> {

@@ -11,7 +11,8 @@ use self::vector::normalize;
 use crate::Result;
 use crate::error::{check_share, error};
 use crate::factor::RealOf;
-use crate::float::{Widen, cast, real, size};
+use crate::float::real;
+use crate::widen::{Widen, cast, size};
 
 /// The settings of Lanczos's method. Its operator is a Hermitian function from a tensor to one like it.
 ///

@@ -7,8 +7,8 @@ use ftt::num_complex::Complex64;
 use super::vector::{Vector, normalize};
 use crate::Result;
 use crate::error::error;
-use crate::float::{Widen, cast, unit_near};
 use crate::matrix::{self, Eigenpairs, Matrix};
+use crate::widen::{Widen, cast, unit_near};
 
 pub type Operator<'a, A> = dyn FnMut(&A) -> ftt::Result<A> + 'a;
 

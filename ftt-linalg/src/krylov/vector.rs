@@ -3,7 +3,7 @@
 use ftt::num_complex::Complex64;
 use ftt::{AnyTensor, BlockSparseTensor, DenseTensor, SparseTensor, Tensor};
 
-use crate::float::{Widen, cast};
+use crate::widen::{Widen, cast};
 use crate::{Float, Result};
 
 /// A dense, block-sparse or sparse tensor of floats, or an [`AnyTensor`]. It is sealed.
