@@ -194,6 +194,9 @@ impl Eigenpairs {
 
 /// By scaling and squaring, with Taylor's series to degree 19 in groups of four powers, as Paterson and Stockmeyer do.
 /// Up to a norm of 1, the rest of the series is below 10^-18.
+///
+/// A power is held without the 1 of each diagonal cell for as long as that cell is not small. Otherwise one large entry
+/// would scale the others down until they round away beside it.
 fn exponential<W: ComplexField + Widen>(matrix: &Mat<W>) -> Result<Mat<W>> {
     let size = matrix.nrows();
     let product = |left: &Mat<W>, right: &Mat<W>| -> Result<Mat<W>> {
@@ -214,7 +217,8 @@ fn exponential<W: ComplexField + Widen>(matrix: &Mat<W>) -> Result<Mat<W>> {
     }
     let mut sum = zeros(size, size)?;
     for first in [16, 12, 8, 4, 0] {
-        let factors = [0, 1, 2, 3].map(|n| (1..=first + n).map(f64::from).product::<f64>().recip());
+        let factor = |degree| f64::from(degree > 0) / (1..=degree).map(f64::from).product::<f64>();
+        let factors = [0, 1, 2, 3].map(|n| factor(first + n));
         let higher = if first == 16 { sum } else { product(&sum, &powers[4])? };
         sum = from_fn(size, size, |i, j| {
             let terms =
@@ -222,5 +226,21 @@ fn exponential<W: ComplexField + Widen>(matrix: &Mat<W>) -> Result<Mat<W>> {
             W::narrowed(higher[(i, j)].widened() + terms.sum::<Complex64>())
         })?;
     }
-    (0..halvings as usize).try_fold(sum, |power, _| product(&power, &power))
+    let mut ones = vec![1.0; size];
+    for _ in 0..halvings as usize {
+        for (i, one) in ones.iter_mut().enumerate() {
+            let whole = sum[(i, i)].widened() + *one;
+            if whole.norm() < 0.5 {
+                (sum[(i, i)], *one) = (W::narrowed(whole), 0.0);
+            }
+        }
+        let square = product(&sum, &sum)?;
+        let cell = |i: usize, j: usize| {
+            square[(i, j)].widened() + sum[(i, j)].widened() * (ones[i] + ones[j])
+        };
+        sum = from_fn(size, size, |i, j| W::narrowed(cell(i, j)))?;
+    }
+    from_fn(size, size, |i, j| {
+        W::narrowed(sum[(i, j)].widened() + if i == j { ones[i] } else { 0.0 })
+    })
 }

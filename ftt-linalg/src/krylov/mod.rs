@@ -151,7 +151,8 @@ impl Lanczos {
 
     /// The exponential of `time` times the operator, applied to `start`. For real time, `time` is imaginary.
     ///
-    /// Where one basis does not reach the tolerance, the time is divided.
+    /// Where one basis does not reach the tolerance, the time is divided. The error is estimated from the states that the
+    /// basis has met. If `time` has a real part, a state that is faint in `start` and grows faster can escape that.
     ///
     /// # Errors
     ///
@@ -165,20 +166,31 @@ impl Lanczos {
         if !size(time).is_finite() {
             return Err(error!(NotFinite, "the time is {time:?}"));
         }
-        // With no tolerance to divide the time by, all steps go into one basis.
-        let basis = if self.tolerance == Some(0.0) { self.steps.max(2) } else { self.basis };
-        let (mut space, tolerance) = self.basis(basis).prepare()?;
-        let (time, mut rest) = (time.widened(), 1.0);
+        let (mut space, tolerance) = self.prepare()?;
+        if tolerance == 0.0 && self.steps > self.basis {
+            let Self { steps, basis, .. } = self;
+            return Err(error!(
+                Value,
+                "with no tolerance to divide the time by, {steps} steps must fit the basis of {basis}"
+            ));
+        }
+        let (time, mut rest, mut has_passed) = (time.widened(), 1.0, false);
         let mut log_length = space.begin(start, &[])?.ln();
         for step in 1..=self.steps {
             space.extend(&mut operator, &[])?;
             let suffices =
                 |share: f64| Flow::new(&space, time * share).error() <= tolerance * share;
-            let is_done = suffices(rest) || (tolerance == 0.0 && step == self.steps);
+            // In imaginary time, a faint state that has not shown yet may outgrow the others. A further step looks for one.
+            let is_sure = has_passed || time.re == 0.0 || space.leak() == 0.0 || space.is_full();
+            has_passed = suffices(rest);
+            let is_done = (has_passed && is_sure) || (tolerance == 0.0 && step == self.steps);
             if !is_done && !space.is_full() {
                 continue;
             }
-            space.check_hermitian()?;
+            // The image of a zero mode is only rounding, and says nothing about the operator.
+            if space.asymmetry * time.norm() > tolerance {
+                space.check_hermitian()?;
+            }
             let mut shares = (1..64).map(|halvings| rest * 0.5f64.powi(halvings));
             let Some(share) =
                 is_done.then_some(rest).or_else(|| shares.find(|&share| suffices(share)))

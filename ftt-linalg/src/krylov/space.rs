@@ -22,7 +22,7 @@ pub struct Space<A> {
     /// The largest length of an image so far, which is at most the operator's norm.
     pub norm: f64,
     /// How far the operator has been seen to be from Hermitian.
-    asymmetry: f64,
+    pub asymmetry: f64,
 }
 
 impl<A: Vector> Space<A> {

@@ -235,6 +235,13 @@ fn values_may_be_tiny_huge_or_absent() {
         exp("ij->i,j", &DenseTensor::<f64>::zeros([0, 0]).unwrap()).unwrap().shape(),
         [0, 0]
     );
+    for stiff in [[0.7, 1e17, 0.0, 0.0], [0.7, 0.0, 0.0, -1e17], [0.7, 0.0, 0.0, -50.0]] {
+        let power =
+            exp("ij->i,j", &DenseTensor::from_vec([2, 2], stiff.to_vec()).unwrap()).unwrap();
+        for (found, exact) in [(power[[0, 0]], 0.7f64.exp()), (power[[1, 1]], f64::exp(stiff[3]))] {
+            assert!((found - exact).abs() <= 1e-12 * exact, "{stiff:?}: {power:?}");
+        }
+    }
     let decay = DenseTensor::from_vec([2, 2], vec![-800.0, 0.0, 0.0, 1.0]).unwrap();
     assert_near(
         &wide(&exp("ij->i,j", &decay).unwrap()),

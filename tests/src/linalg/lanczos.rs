@@ -112,6 +112,29 @@ fn a_long_time_is_divided_and_a_decayed_vector_keeps_its_digits() {
 }
 
 #[test]
+fn a_zero_mode_stays_and_a_faint_state_grows() {
+    let (wave, hop) = (std::f64::consts::FRAC_PI_4, Complex64::ONE);
+    let terms = |n: usize| {
+        [([n, (n + 1) % 8], hop), ([(n + 1) % 8, n], hop), ([n, n], -2.0 * wave.cos() * hop)]
+    };
+    let ring = SparseTensor::from_entries([8; 2], (0..8).flat_map(terms)).unwrap();
+    let mode = DenseTensor::from_fn([8], |at| Complex64::cis(wave * at[0] as f64)).unwrap();
+    let later = Lanczos::new().evolve(
+        |vector| try_einsum!("ij,j->i", ring, vector),
+        -Complex64::I,
+        mode.clone(),
+    );
+    assert_near(&later.unwrap(), &mode, 1e-12);
+
+    let [levels, start] =
+        [[0.0, -1.0], [1.0, 1e-12]].map(|own| DenseTensor::from_vec([2], own.to_vec()).unwrap());
+    let grown = Lanczos::new()
+        .evolve(|vector| try_einsum!("i,i->i", levels, vector), -50.0, start)
+        .unwrap();
+    assert!((grown[[1]] / (1e-12 * 50f64.exp()) - 1.0).abs() < 1e-3, "{grown:?}");
+}
+
+#[test]
 fn a_step_allocates_only_in_the_operator() {
     let levels = DenseTensor::from_fn([500], |at| (at[0] as f64).sqrt()).unwrap();
     let start =
@@ -163,6 +186,11 @@ fn errors_name_their_cause() {
         "start 2",
     );
     assert_fails(lanczos.basis(1).lowest(apply, [filled(1.0)]), VALUE, "basis");
+    assert_fails(
+        lanczos.tolerance(0.0).evolve(apply, 1.0, filled(1.0)),
+        VALUE,
+        "must fit the basis",
+    );
     let shift = matrix.filter(|at, _| at[0] < at[1]).unwrap();
     assert_fails(
         lanczos.lowest(|vector| Ok(einsum!("ij,j->i", shift, vector)), [filled(1.0)]),

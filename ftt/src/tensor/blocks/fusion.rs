@@ -129,8 +129,8 @@ impl<T: Scalar> BlockSparseTensor<T> {
     /// This tensor with neighbouring `axes` as one, and how to [split](Self::split_axis) that again.
     ///
     /// The new axis has the first one's direction, and a block for each charge that the axes add up to; with no charges,
-    /// a block for each combination of theirs. So its cells are not in the order of a `reshape`. They depend only on the
-    /// axes: where two tensors can be summed over them, they can be summed over the fused ones.
+    /// a block for each combination of theirs. So its cells are not in the order of a `reshape`, but in one that follows
+    /// from the axes' blocks. Sum two fused axes together only if their parts have the same blocks and matching charges.
     ///
     /// ```
     /// use ftt::BlockSparseTensor;
