@@ -13,7 +13,7 @@ use crate::threads;
 /// The name of the widest type of the kind of number that a file holds.
 #[pyfunction]
 pub fn file_kind(py: Python<'_>, path: PathBuf) -> PyResult<&'static str> {
-    let info = threads::run(py, f64::INFINITY, None, move |_| Reader::new().info(path))?;
+    let info = threads::run_unattached(py, move || Reader::new().info(path))?;
     Ok(match info.scalar {
         ScalarKind::Integer => "int64",
         ScalarKind::Complex => "complex128",
@@ -32,7 +32,7 @@ pub fn write(path: PathBuf, operand: &Bound<'_, PyAny>, scalar: &str) -> PyResul
 }
 
 fn read_as<T: Number + FileScalar>(py: Python<'_>, path: PathBuf) -> PyResult<Bound<'_, PyAny>> {
-    threads::run(py, f64::INFINITY, None, move |_| Made::new(io::read::<T>(path)?, Form::Held))?
+    threads::run_unattached(py, move || Made::new(io::read::<T>(path)?, Form::Held))?
         .into_python(py)
 }
 

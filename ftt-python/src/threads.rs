@@ -22,7 +22,7 @@ use crate::errors::to_python;
 const TINY: f64 = 2048.0;
 /// With less, a call ends within about a tenth of a second.
 const SHORT: f64 = 8e6;
-/// How often a caller looks for signals, and how long it then waits for its call to end.
+/// How often a caller looks for signals.
 const GLANCE: Duration = Duration::from_millis(40);
 
 /// It is locked only under the GIL, and so never at a fork.
@@ -117,6 +117,7 @@ impl Watch {
         &self,
         py: Python<'_>,
         mut end: Receiver<R>,
+        borrows: bool,
         progress: Option<&Bound<'_, PyAny>>,
     ) -> PyResult<R> {
         let mut glance = || {
@@ -131,8 +132,8 @@ impl Watch {
             let tell = || progress.map_or(Ok(()), |progress| progress.call1((done,)).map(drop));
             if let Err(error) = py.check_signals().and_then(|()| tell()) {
                 self.is_cancelled.store(true, Relaxed);
-                // A sort or a search reports nothing. The call owns all that it reads, so it can be left to end by itself.
-                glance();
+                // A job that borrows NumPy's memory must end first: its caller may unmap or change that next.
+                while glance().is_none() && borrows {}
                 return Err(error);
             }
         }
@@ -151,11 +152,28 @@ pub fn run<R: Send + 'static>(
     } else if work < SHORT && Pools::lock(py).global_serves() {
         py.detach(|| job(None))
     } else {
-        let (pool, watch, (sender, end)) =
-            (Pools::lock(py).own()?, Arc::<Watch>::default(), sync_channel(1));
-        let own = (work >= SHORT).then(|| Arc::clone(&watch));
-        pool.spawn(move || drop(sender.send(catch_unwind(AssertUnwindSafe(|| job(own))))));
-        watch.wait(py, end, progress)?.unwrap_or_else(|panic| resume_unwind(panic))
+        in_own_pool(py, true, progress, move |watch| job((work >= SHORT).then_some(watch)))?
     };
     outcome.map_err(to_python)
+}
+
+/// Runs a `job` that borrows no array. After a signal, it is left to end by itself.
+pub fn run_unattached<R: Send + 'static>(
+    py: Python<'_>,
+    job: impl FnOnce() -> ftt::Result<R> + Send + 'static,
+) -> PyResult<R> {
+    in_own_pool(py, false, None, |_| job())?.map_err(to_python)
+}
+
+fn in_own_pool<R: Send + 'static>(
+    py: Python<'_>,
+    borrows: bool,
+    progress: Option<&Bound<'_, PyAny>>,
+    job: impl FnOnce(Arc<Watch>) -> R + Send + 'static,
+) -> PyResult<R> {
+    let (pool, watch, (sender, end)) =
+        (Pools::lock(py).own()?, Arc::<Watch>::default(), sync_channel(1));
+    let own = Arc::clone(&watch);
+    pool.spawn(move || drop(sender.send(catch_unwind(AssertUnwindSafe(|| job(own))))));
+    Ok(watch.wait(py, end, borrows, progress)?.unwrap_or_else(|panic| resume_unwind(panic)))
 }

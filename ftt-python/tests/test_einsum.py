@@ -60,6 +60,12 @@ def test_semirings_agree_with_loops_and_their_results_serve_again(semiring):
     assert_allclose(ftt.einsum("ij,jk->ik", held, held, semiring=semiring).todense(), square)
 
 
+def test_a_semiring_refuses_what_it_would_lose():
+    for semiring, value in [("max_times", -2.0), ("min_plus", math.nan)]:
+        with pytest.raises(ValueError, match="does not take"):
+            ftt.einsum("i->", np.array([value]), semiring=semiring)
+
+
 def test_a_fill_value_must_be_the_zero_of_the_call():
     distances = ftt.einsum("ij->ij", A, semiring="min_plus", output="sparse")
     for operand, semiring in [(distances, None), (distances, "max_plus"), (sparse.COO.from_numpy(A), "min_plus")]:

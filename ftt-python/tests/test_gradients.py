@@ -66,7 +66,7 @@ def test_gradcheck_passes_on_dense_tensors(torch, subscripts, dtype):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("layout", ["sparse_coo", "sparse_csr", "sparse_csc"])
+@pytest.mark.parametrize("layout", ["sparse_coo", "sparse_csr"])
 def test_gradcheck_passes_on_sparse_tensors_and_their_gradients_stay_sparse(torch, layout):
     layout = getattr(torch, layout)
     full = torch.randn(4, 4, dtype=torch.float64) * (torch.rand(4, 4) < 0.5)
@@ -76,12 +76,27 @@ def test_gradcheck_passes_on_sparse_tensors_and_their_gradients_stay_sparse(torc
     assert torch.autograd.gradcheck(lambda a: ftt.torch.einsum("ij,jk->ik", a, other).to_dense(), matrix, masked=True)
 
     square = ftt.torch.einsum("ij,jk->ik", matrix, matrix)
-    assert square.layout == (torch.sparse_csr if layout == torch.sparse_csr else torch.sparse_coo)
-    if layout != torch.sparse_csc:
-        ftt.torch.einsum("ij,jk->", square, factor).backward()
-        (full.requires_grad_() @ full @ factor.detach()).sum().backward()
-        assert matrix.grad.layout == layout
-        torch.testing.assert_close(matrix.grad.to_dense(), full.grad * (full != 0))
+    assert square.layout == layout
+    ftt.torch.einsum("ij,jk->", square, factor).backward()
+    (full.requires_grad_() @ full @ factor.detach()).sum().backward()
+    assert matrix.grad.layout == layout
+    torch.testing.assert_close(matrix.grad.to_dense(), full.grad * (full != 0))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_gradients_pass_through_zeros(torch):
+    einsum, x, full = ftt.torch.einsum, torch.tensor([1.0, 2]), torch.tensor([[1.0, 0], [2, 3]])
+    values = torch.tensor([1.0, -1, 2], requires_grad=True)
+    einsum("ij,j", torch.sparse_coo_tensor([[0, 0, 1], [0, 0, 1]], values, (2, 2)), x).sum().backward()
+    assert values.grad.tolist() == [1, 1, 2]
+    for matrix in (full.to_sparse(), full.to_sparse_csr()):
+        gate = torch.tensor([0.0, 5], requires_grad=True)
+        total = einsum("ij,j->", einsum("ij,j->ij", matrix, gate, output="sparse"), x)
+        total.backward()
+        assert (total.item(), gate.grad.tolist()) == (30, [3, 6])
+    assert einsum("ij,j", full.to_sparse_csc(), x).tolist() == [1, 8]
+    with pytest.raises(TypeError, match="COO or CSR"):
+        einsum("ij,j", full.to_sparse_csc().requires_grad_(), x)
 
 
 def test_a_large_sparse_matrix_goes_backward_in_little_memory():

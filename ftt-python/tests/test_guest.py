@@ -117,6 +117,25 @@ def test_ctrl_c_stops_a_long_call_and_the_next_one_works():
     """)
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="the signal is sent with kill")
+def test_an_interrupted_call_no_longer_reads_its_operand(tmp_path):
+    run(f"""
+        import mmap
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        memory, path = mmap.mmap(-1, 8 * 1500**2), {str(tmp_path / "a.mtx.gz")!r}
+        array = np.ndarray((1500, 1500), float, memory)
+        array[:] = np.pi
+        try:
+            threading.Timer(0.01, os.kill, (os.getpid(), signal.SIGINT)).start()
+            ftt.write(path, array)
+            time.sleep(30)
+        except KeyboardInterrupt:
+            del array
+            memory.close()
+            time.sleep(0.3)
+    """)
+
+
 def test_progress_rises_to_one_and_its_exception_stops_the_call():
     shares, operand = [], matrix(30_000)
     ftt.einsum("ij,jk,kl->i", operand, operand, operand, optimize=[(0, 1), (0, 1)], progress=shares.append)

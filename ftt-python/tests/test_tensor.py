@@ -96,7 +96,7 @@ def test_operators_with_numbers_keep_the_pattern():
     ):
         with pytest.raises(ValueError):
             formula(tensor)
-    for formula in (np.asarray, np.exp, lambda x: x / x, lambda x: x * "text"):
+    for formula in (np.asarray, np.exp, lambda x: x / x, lambda x: x * "text", lambda x: x + None, lambda x: x == array):
         with pytest.raises(TypeError):
             formula(tensor)
     assert isinstance(tensor.T @ scipy.sparse.csr_array(array), SparseTensor)

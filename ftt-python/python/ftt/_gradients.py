@@ -25,6 +25,14 @@ def _narrowed(gradient: Any, scalar: Scalar, own: Scalar) -> Any:
     return own.store(gradient if own.dtype.kind == "c" else gradient.real.copy())
 
 
+def _keeps_every_entry(operand: Indexed, packed: object, scalar: Scalar) -> bool:
+    """Duplicates can cancel only if they differ in sign or phase."""
+    values = operand.values
+    if values.dtype.kind != "c" and (values > 0).all():
+        return True
+    return Entries(packed, scalar.name).nnz == len(values)
+
+
 def gradients(expression: Expression, operands: list[Operand], cotangent: Operand, forms: dict[int, str]) -> dict[int, tuple[Any, Scalar]]:
     """For each operand that `forms` names, its gradient as the engine returns it, and the scalar of that."""
     dtype = common_type([*operands, cotangent])
@@ -33,8 +41,8 @@ def gradients(expression: Expression, operands: list[Operand], cotangent: Operan
     found, together = {}, []
     for number, form in forms.items():
         operand = operands[number]
-        if isinstance(operand, Indexed) and not operand.values.all():
-            # The engine drops a stored zero, which has a gradient too. No operand's gradient depends on its own values.
+        if isinstance(operand, Indexed) and not _keeps_every_entry(operand, packed[number], scalar):
+            # The engine drops a zero, which has a gradient too. No operand's gradient depends on its own values.
             ones = operand.with_values(np.ones_like(operand.values)).packed(scalar)
             [found[number]] = expression.gradients([*packed[:number], ones, *packed[number + 1 :]], seed, scalar.name, [(number, form)])
         else:

@@ -41,6 +41,8 @@ class Scalar:
         # A view can make a Boolean of any byte, which Rust must never see.
         if self.name == "bool" and values.view(np.uint8).max(initial=0) > 1:
             values = np.asarray(values.view(np.uint8) != 0)
+        if self.name in _ZEROS and not (least := values.min(initial=0)) >= (0 if self.name == "max_times" else -math.inf):
+            raise ValueError(f"{self.name} does not take the value {least}")
         return values
 
     def restore(self, values: Array) -> Array:

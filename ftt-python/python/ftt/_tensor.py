@@ -113,7 +113,7 @@ class SparseTensor(Holder):
         return np.asarray(self._contracted("...->...", [self], self._scalar, is_dense=True))
 
     def to_scipy(self) -> Any:
-        """A `csr_array` if this is a matrix, and otherwise a `coo_array`."""
+        """A `csr_array` if this is a matrix, and otherwise a `coo_array`. SciPy has no fill value, so only the entries carry over."""
         return to_scipy(self._arrays("csr"), self._scalar)
 
     def to_pydata(self) -> Any:
@@ -156,8 +156,10 @@ class SparseTensor(Holder):
             raise ValueError(f"a tensor of shape {self.shape} cannot take the shape {tuple(extents)}")
         return self._of(self._entries.reshape(extents), self._scalar)
 
-    def sum(self, axis: int | Sequence[int] | None = None, dtype: DTypeLike | None = None, keepdims: bool = False) -> Any:
+    def sum(self, axis: int | Sequence[int] | None = None, dtype: DTypeLike | None = None, out: None = None, keepdims: bool = False) -> Any:
         """A sparse tensor, or a scalar if no axis is left. As in NumPy, Booleans and short integers are summed in 64 bits."""
+        if out is not None:
+            raise TypeError("a sparse sum takes no out")
         summed, labels = range(self.ndim) if axis is None else axes_of(axis, self.ndim), letters(self.ndim)
         kept = "".join(label for own, label in enumerate(labels) if own not in summed)
         total = self._contracted(f"{labels}->{kept}", [self], scalar_for(np.zeros(0, self.dtype).sum(dtype=dtype).dtype))
@@ -180,8 +182,15 @@ class SparseTensor(Holder):
             raise ValueError("only a tensor of one cell has a truth value: look at nnz")
         return bool(self.todense())
 
+    def __eq__(self, other: object) -> bool:
+        if operand_of(other).dtype.kind not in "biufc":
+            return NotImplemented
+        raise TypeError("comparing cell by cell would fill the tensor: look at (a - b).nnz")
+
     def __add__(self, other: Any) -> Any:
         term = operand_of(other)
+        if term.dtype.kind not in "biufc":
+            return NotImplemented
         if not term.shape and term.format == "dense":
             if term.values != 0:
                 raise ValueError("adding a number would fill the tensor: use todense() first")
@@ -230,6 +239,8 @@ class SparseTensor(Holder):
         return self._with_values(self.data / other)
 
     def __pow__(self, exponent: float) -> "SparseTensor":
+        if np.ndim(exponent):
+            raise TypeError("the exponent must be a number")
         if not exponent > 0:
             raise ValueError(f"the power {exponent} would fill the tensor: use todense() first")
         return self._with_values(self.data**exponent)

@@ -14,6 +14,8 @@ from ._subscripts import Optimize, Output, expression_for, split_call
 
 __all__ = ["einsum"]
 
+_DIFFERENTIABLE = (torch.strided, torch.sparse_coo, torch.sparse_csr)
+
 
 def _array(tensor: torch.Tensor) -> Array:
     return tensor.resolve_conj().resolve_neg().numpy()
@@ -65,7 +67,20 @@ def _laid_out_like(gradient: torch.Tensor, operand: torch.Tensor) -> torch.Tenso
         # PyTorch adds two matrices only if their indices have one type.
         offsets, indices = (part.to(operand.col_indices().dtype) for part in (gradient.crow_indices(), gradient.col_indices()))
         return torch.sparse_csr_tensor(offsets, indices, gradient.values(), gradient.shape, check_invariants=False)
-    return gradient if gradient.layout == operand.layout else gradient.to_sparse(layout=operand.layout)
+    return gradient if operand.layout != torch.sparse_csr else gradient.to_sparse_csr()
+
+
+def _with_stored_zeros(result: torch.Tensor, expression: Expression, operands: list[Operand], varied: list[Operand]) -> torch.Tensor:
+    """Gives `result` every cell that it would have if the zeros of the `varied` operands were not, so that gradients reach them."""
+
+    def pattern(operand: Operand) -> Operand:
+        values = np.ones(operand.values.shape, bool) if operand in varied else np.asarray(operand.values != 0)
+        return operand.with_values(values) if isinstance(operand, Indexed) else Operand(None, values)
+
+    flag, entries = scalar_for(np.dtype(bool)), result.to_sparse()
+    cells = _tensor(expression.contract(pack([pattern(operand) for operand in operands], flag), flag.name, "coo", None), flag).indices()
+    indices, values = torch.cat([cells, entries.indices()], 1), torch.cat([entries.values().new_zeros(cells.shape[1]), entries.values()])
+    return torch.sparse_coo_tensor(indices, values, result.shape, check_invariants=False).coalesce().to_sparse(layout=result.layout)
 
 
 class _Einsum(torch.autograd.Function):
@@ -78,7 +93,11 @@ class _Einsum(torch.autograd.Function):
         # Zeros for an unused sparse result would be dense.
         ctx.set_materialize_grads(False)
         ctx.save_for_backward(*tensors)
-        return _tensor(expression.contract(pack(operands, scalar), scalar.name, _form(model), None), scalar)
+        result = _tensor(expression.contract(pack(operands, scalar), scalar.name, _form(model), None), scalar)
+        varied = [operand for operand, is_needed in zip(operands, ctx.needs_input_grad[1:], strict=True) if is_needed]
+        if result.layout == torch.strided or all(operand.values.all() for operand in varied):
+            return result
+        return _with_stored_zeros(result, expression, operands, varied)
 
     @staticmethod
     @torch.autograd.function.once_differentiable
@@ -97,7 +116,7 @@ def einsum(*operands: Any, optimize: Optimize = False, output: Output | None = N
     """`ftt.einsum` on tensors that are strided, COO, CSR or CSC. It can be differentiated once.
 
     A sparse result is CSR if it is a matrix and the first sparse operand is CSR, and otherwise COO. A sparse operand's
-    gradient has its layout, and lies on its entries.
+    gradient has its layout, which must be COO or CSR, and lies on its entries.
     """
     subscripts, tensors = split_call(operands)
     if len(tensors) == 1 and isinstance(tensors[0], list | tuple):
@@ -107,5 +126,7 @@ def einsum(*operands: Any, optimize: Optimize = False, output: Output | None = N
     dense = [tensor.ndim for tensor in tensors if tensor.layout == torch.strided]
     if output is None and len(dense) < len(tensors) and not any(dense):
         output = "sparse"
+    if any(tensor.requires_grad and tensor.layout not in _DIFFERENTIABLE for tensor in tensors) and torch.is_grad_enabled():
+        raise TypeError("PyTorch cannot accumulate a sparse gradient in this layout: use COO or CSR")
     result: torch.Tensor = _Einsum.apply(expression_for(subscripts, optimize, output, memory_limit), *tensors)  # type: ignore[no-untyped-call]
     return result
