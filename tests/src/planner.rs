@@ -252,3 +252,15 @@ fn a_range_with_a_hub_may_use_a_generous_limit() {
     let (found, trace) = ftt::trace(|| chain.run(&[a.view(), b.view(), c.view()]).unwrap());
     assert!(found.nnz() == 2 && lines_with(&trace, "on ranges") == 1, "{trace}");
 }
+
+#[test]
+fn an_mttkrp_with_two_short_axes_forms_no_product_of_their_factors() {
+    let shape = [3000, 100, 3000, 150];
+    let entries = (0..16_000).map(|n| ([n * 7 % 3000, n * n % 97, n * 11 % 2999, n % 149], 1.0));
+    let tensor = ftt::SparseTensor::from_entries(shape, entries).unwrap();
+    let [b, c, d] =
+        [1, 2, 3].map(|axis| ftt::DenseTensor::<f64>::zeros([shape[axis], 16]).unwrap());
+    let mttkrp = ftt::Einsum::new("abcd,br,cr,dr->ar").unwrap();
+    let plan = mttkrp.plan(&[tensor.view(), b.view(), c.view(), d.view()]).unwrap();
+    assert_eq!(plan.path().len(), 1, "{plan}");
+}

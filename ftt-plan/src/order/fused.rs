@@ -47,9 +47,9 @@ fn several_dense(network: &Network, inputs: &[&Estimate], result: &Estimate) -> 
         .map(|input| span(lanes.into_iter().chain(rows).find(|&label| input.has(label))))
         .sum();
     let outer = rows.map_or(0.0, |rows| extent(rows) * span(lanes));
-    // Two factors in lanes, and no others, have a loop of their own.
-    let in_lanes = dense.clone().filter(|input| lanes.is_some_and(|label| input.has(label)));
-    let slowness = if inputs.len() == 3 && in_lanes.count() == 2 { 0.7 } else { 1.5 };
+    // Factors that are all in lanes have loops of their own.
+    let in_lanes = dense.clone().all(|input| lanes.is_some_and(|label| input.has(label)));
+    let slowness = if in_lanes { 0.7 } else { 1.5 };
     let each_turn = read * (slowness * tuning::mixed_product()).max(network.dense_product)
         + rows.map_or(0.0, |_| outer * network.dense_product + 2.0 * tuning::fetched_row())
         + inputs.len() as f64 * tuning::scanned_entry();
