@@ -3,6 +3,7 @@
 use std::any::TypeId;
 use std::borrow::Cow;
 use std::fmt::Display;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use bytemuck::Pod;
 
@@ -12,7 +13,7 @@ use crate::index::collector::Collector;
 use crate::index::keys::packing::total_bits;
 use crate::index::pattern::{COLUMN_BITS, Pattern, Rows};
 use crate::kernel::{HeldPattern, Sparse, Values};
-use crate::{Result, Scalar};
+use crate::{Result, Scalar, tuning};
 
 /// The axis that the offsets run along.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -86,7 +87,7 @@ where
                     usize::MAX,
                 ),
             };
-            if are_well_ordered(&offsets, &columns, shape[1].min(most.saturating_add(1))) {
+            if are_well_ordered(&offsets, &columns, shape[1].min(most.saturating_add(1)))? {
                 let mut pattern = Pattern::new(Rows::All, offsets, columns);
                 pattern.tidy()?;
                 let (pattern, values) =
@@ -118,7 +119,16 @@ where
                 self.indices.len()
             ));
         }
-        let mut offsets = memory::with_capacity(count)?;
+        // With no branch, the usual case is a copy. The loop below finds what is wrong.
+        let widened = self.offsets.iter().map(|&offset| offset.try_into().unwrap_or(usize::MAX));
+        let mut offsets: Vec<usize> = memory::collect(widened)?;
+        let pairs = offsets.iter().zip(&offsets[1..]);
+        if (offsets[0], offsets[extent]) == (0, len)
+            && pairs.fold(true, |all, (a, b)| all & (a <= b))
+        {
+            return Ok(offsets);
+        }
+        offsets.clear();
         for (place, &offset) in self.offsets.iter().enumerate() {
             let least = if place == extent { len } else { offsets.last().copied().unwrap_or(0) };
             let allowed = least..=if place == 0 { 0 } else { len };
@@ -153,13 +163,27 @@ fn as_numbers<X, N: Pod>(items: &[X]) -> Option<&[N]> {
         .then(|| unsafe { std::slice::from_raw_parts(items.as_ptr().cast(), items.len()) })
 }
 
-/// Whether each row's columns ascend, and stay below `extent`. Descents are counted over all entries at once, which
-/// vectors can do, and must all be at the rows' ends.
-fn are_well_ordered(offsets: &[usize], columns: &[u32], extent: usize) -> bool {
-    let Some(later) = columns.get(1..) else { return true };
+/// Whether each row's columns ascend, and stay below `extent`.
+fn are_well_ordered(offsets: &[usize], columns: &[u32], extent: usize) -> Result<bool> {
+    let (rows, all_are) = (offsets.len() - 1, AtomicBool::new(true));
+    let work = rows + columns.len() / 4;
+    let bands = parallel::blocks(0..rows, rows.div_ceil(work / tuning::nest_task() + 1).max(1));
+    parallel::for_each(parallel::threads_for(work), bands, |band| {
+        let offsets = &offsets[band.start..=band.end];
+        let columns = &columns[..offsets[band.len()]];
+        all_are.fetch_and(is_band_well_ordered(offsets, columns, extent), Relaxed);
+        Ok(())
+    })?;
+    Ok(all_are.into_inner())
+}
+
+/// Descents are counted over all entries at once, which vectors can do, and must all be at the rows' ends.
+fn is_band_well_ordered(offsets: &[usize], columns: &[u32], extent: usize) -> bool {
+    let own = &columns[offsets[0]..];
+    let Some(later) = own.get(1..) else { return true };
     let mut descents: usize = simd::vectorized(
         #[inline(always)]
-        || columns.iter().zip(later).map(|(column, next)| usize::from(column >= next)).sum(),
+        || own.iter().zip(later).map(|(column, next)| usize::from(column >= next)).sum(),
     );
     let mut most = 0;
     for row in offsets.windows(2).filter(|row| row[0] < row[1]) {
