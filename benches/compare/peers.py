@@ -4,6 +4,7 @@ A peer converts the operands to its own form, outside the clock, and returns the
 call ends with a finished, sorted result. A peer that cannot do a job raises an exception.
 """
 
+import importlib
 import math
 import tempfile
 from collections.abc import Callable
@@ -250,8 +251,8 @@ def by_loop(job: str, _: str, operands: list[Operand]) -> Call:
 
 def by_python(job: str, scalar: str, operands: list[Operand]) -> Call:
     """ftt's own Python package."""
-    import ftt
-
+    # By name, since a type checker would take the crate's folder for it.
+    ftt = importlib.import_module("ftt")
     arrays = [as_csr(operand) if len(operand.shape) == 2 else as_coo(operand) for operand in operands]
     settings: dict[str, Any] = {"semiring": scalar.replace("-", "_")} if "-" in scalar else {}
     return partial(ftt.einsum, job, *arrays, **settings)
