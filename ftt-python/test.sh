@@ -16,9 +16,9 @@ fi
 export PATH=$env/bin:$PATH PYTHONDONTWRITEBYTECODE=1 PIP_QUIET=1 PIP_DISABLE_PIP_VERSION_CHECK=1 PIP_ROOT_USER_ACTION=ignore
 python -m pip install --no-compile -r tests/requirements.txt torch
 
-# Optimized, the engine's eleven scalars take several times as long to compile.
+# Only the engine for float64 is optimized. With the ten other scalars, the build would take several times as long.
 rm -rf "$env/wheels"
-CARGO_TARGET_DIR=$env/build CARGO_PROFILE_RELEASE_OPT_LEVEL=${FTT_OPT_LEVEL:-0} \
+CARGO_TARGET_DIR=$env/build CARGO_PROFILE_RELEASE_OPT_LEVEL=0 MATURIN_PEP517_ARGS="--config profile.release.package.ftt.opt-level=2" \
   python -m pip wheel --no-deps --wheel-dir "$env/wheels" "git+file://$root@$(git rev-parse HEAD)#subdirectory=ftt-python"
 python -m pip install --no-deps --force-reinstall "$env"/wheels/*.whl
 
