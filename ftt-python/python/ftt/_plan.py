@@ -30,7 +30,8 @@ class Plan:
     _settings: dict[str, Any] = field(repr=False)
 
     def __call__(self, *operands: Any, **settings: Any) -> Any:
-        return einsum(self.subscripts, *operands, **({"optimize": self.path} | self._settings | settings))
+        settings = {"optimize": self.path, **self._settings, **settings}
+        return einsum(self.subscripts, *operands, **settings)
 
     def __str__(self) -> str:
         return self._text
