@@ -60,6 +60,10 @@ pub fn size<T: Widen>(value: T) -> f64 {
     if re.is_nan() || im.is_nan() { f64::INFINITY } else { re.abs().max(im.abs()) }
 }
 
+pub fn largest_size<'a, T: Widen + 'a>(values: impl IntoIterator<Item = &'a T>) -> f64 {
+    values.into_iter().fold(0.0, |most, &value| size(value).max(most))
+}
+
 /// A power of two near `size`, whose inverse is finite. Dividing by it is exact, and keeps squares in range.
 pub fn unit_near(size: f64) -> f64 {
     if size > 0.0 { size.log2().floor().clamp(-1022.0, 1022.0).exp2() } else { 1.0 }

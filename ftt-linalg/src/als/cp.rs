@@ -6,7 +6,7 @@ use super::factors::{AllBut, conjugated, eigenpairs, gram};
 use super::{Als, Data};
 use crate::error::error;
 use crate::matrix::Spectral;
-use crate::widen::{cast, scaled, size, unit_near};
+use crate::widen::{cast, largest_size, scaled, unit_near};
 use crate::{Float, Result};
 
 /// A tensor as the sum over `r` of `weights[r]` times the outer product of column `r` of each factor.
@@ -40,8 +40,7 @@ impl<T: Float> Als<'_, T> {
         let mut factors = self.first_factors(data.tensor.shape(), &vec![rank; order], 0.0)?;
         let (mut grams, mut weights) = (Vec::new(), Vec::new());
         for factor in &mut factors {
-            let unit =
-                unit_near(factor.as_slice().iter().fold(0.0, |most, &value| size(value).max(most)));
+            let unit = unit_near(largest_size(factor.as_slice()));
             factor
                 .as_mut_slice()
                 .iter_mut()

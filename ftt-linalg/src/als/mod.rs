@@ -12,7 +12,7 @@ use ftt::{DenseTensor, SparseTensor, Tensor};
 pub use tucker::Tucker;
 
 use crate::error::{check_share, error};
-use crate::widen::{cast, scaled, size, unit_near};
+use crate::widen::{cast, largest_size, scaled, unit_near};
 use crate::{Float, Result};
 
 type Progress<'a> = dyn FnMut(usize, f64) -> ControlFlow<()> + 'a;
@@ -156,7 +156,7 @@ impl<T: Float> Data<T> {
         if tensor.shape().is_empty() {
             return Err(error!(Shape, "a tensor with no axes has no factors"));
         }
-        let largest = tensor.values().iter().fold(0.0, |most, &value| size(value).max(most));
+        let largest = largest_size(tensor.values());
         if !largest.is_finite() {
             let (coords, value) =
                 tensor.entries().find(|entry| !entry.1.is_finite()).expect("just seen");

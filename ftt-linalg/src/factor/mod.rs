@@ -18,7 +18,7 @@ use self::unfolded::{Bond, Unfolded};
 use crate::error::error;
 use crate::float::real;
 use crate::matrix::{Matrix, Spectral, Wide};
-use crate::widen::{Widen, size};
+use crate::widen::{Widen, largest_size, size};
 use crate::{Float, Result};
 
 /// The real numbers of a tensor's scalar.
@@ -167,8 +167,7 @@ pub fn eigh<A: Factorizable>(
     truncation: Truncation,
 ) -> Result<Eigh<A>> {
     let blocks = A::in_blocks(tensor)?;
-    let largest =
-        blocks.blocks().flat_map(|block| block.1).fold(0.0, |most, &value| size(value).max(most));
+    let largest = largest_size(blocks.blocks().flat_map(|block| block.1));
     let unfolded = Unfolded::new(blocks, terms_of(notation, tensor, true)?)?;
     let sectors = unfolded.operator_sectors()?;
     let spectra = Spectra::new(&sectors, (truncation, 1), |matrix, unit| {

@@ -12,7 +12,7 @@ use rayon::iter::{ParallelBridge, ParallelIterator};
 
 use crate::error::{error, with_capacity};
 use crate::matrix::{self, Matrix};
-use crate::widen::{cast, scaled, size, unit_near};
+use crate::widen::{cast, largest_size, scaled, unit_near};
 use crate::{Float, Result};
 
 pub const ROWS: usize = 0;
@@ -144,12 +144,7 @@ impl<T: Float> Sector<'_, T> {
 
     /// A power of two near its largest value.
     pub fn unit(&self) -> f64 {
-        unit_near(
-            self.blocks
-                .iter()
-                .flat_map(|block| block.1)
-                .fold(0.0, |most, &value| size(value).max(most)),
-        )
+        unit_near(largest_size(self.blocks.iter().flat_map(|block| block.1)))
     }
 
     /// Its values, divided by `unit`.
