@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 
 use super::key_index::{KeyIndex, Match, VisitMatches};
 use crate::base::axes::PerAxis;
-use crate::base::budget::LargeScratch;
+use crate::base::budget::{self, LargeScratch};
 use crate::base::choices::{Choice, note};
 use crate::base::scratch::{Recycled, scratch};
 use crate::base::{memory, parallel, trace};
@@ -60,7 +60,9 @@ impl<'a> Join<'a> {
         if !leading.is_empty() && lens[1] > tuning::chunk() {
             let leading = Box::new(layouts.map(|layout| Projection::packed(layout, leading)));
             let cuts = common_cuts(&leading, lens)?;
-            if cuts.windows(2).all(|ends| ends[1][1] - ends[0][1] <= tuning::largest_bucket()) {
+            // Each thread may index a hub's segment for itself, which takes no longer than if one did while the others wait.
+            let longest = tuning::largest_bucket().max(if budget::is_limited() { 0 } else { lens[1] / 4 });
+            if cuts.windows(2).all(|ends| ends[1][1] - ends[0][1] <= longest) {
                 note(Choice::JoinInSegments);
                 return Ok(Self {
                     keys,
