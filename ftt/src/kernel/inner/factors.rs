@@ -7,11 +7,11 @@ use std::ops::Range;
 
 use super::isa::Isa;
 use super::lanes::{QUAD, panel_start, store_panel, zero_rows, zeros};
-use crate::Scalar;
 use crate::base::parallel::Shared;
 use crate::base::simd;
 use crate::kernel::Cells;
 use crate::scalar::{accumulate, take};
+use crate::{Scalar, tuning};
 
 /// One dense operand: entry `n` has the segment that starts at `places[n] + offset`, which wraps.
 pub struct Factor<'a, T> {
@@ -143,6 +143,8 @@ pub unsafe fn add_dots<T: Scalar, I: Isa<T>, const FACTORS: usize>(
     let mut factors: [_; FACTORS] = *factors.as_array().expect("so many factors");
     let (out, cells, chunks) =
         (out.part(0), &cells[..scales.len()], if I::VECTORIZED { width / QUAD } else { 0 });
+    // The processor reaches ahead by itself over a few cache lines.
+    let is_wide = width * size_of::<T>() >= tuning::LONG_LINE * tuning::VECTOR_BYTES;
     isa.run(
         #[inline(always)]
         move || {
@@ -155,7 +157,10 @@ pub unsafe fn add_dots<T: Scalar, I: Isa<T>, const FACTORS: usize>(
                 for n in 0..QUAD {
                     let entry = (start + n).min(cells.len() - 1);
                     for (segment, factor) in segments[n].iter_mut().zip(&factors) {
-                        *segment = factor.data.slice(factor.place(entry), width);
+                        *segment = match is_wide {
+                            true => factor.slice(entry, 0, width),
+                            false => factor.data.slice(factor.place(entry), width),
+                        };
                     }
                 }
                 let mut dots: [T; QUAD] = zeros();
