@@ -114,8 +114,8 @@ ftt_plan::thresholds! {
     inserted_work: usize = 6000, tested in 0..=6000;
     inserted_row: usize = 4, tested in 1..=16;
     /// Ranking by comparing all pairs wins up to the first, and never beyond the second.
-    always_ranked: usize = 24, tested in 1..=24;
-    most_ranked: usize = LONGEST_RANKED_ROW, tested in 24..=192;
+    always_ranked: usize = 32, tested in 1..=32;
+    most_ranked: usize = LONGEST_RANKED_ROW, tested in 32..=192;
     /// Between those, ranking wins if the columns number this many times the products.
     ranked_sparseness: usize = 256, tested in 1..=256;
     /// Products ranked in one batch of rows.
