@@ -48,6 +48,13 @@ pub fn new_entries<V: Scalar>(
             let entries = task * size..len.min((task + 1) * size);
             let (columns, values) = run.room(entries.len())?;
             fill(entries.clone(), &mut values[..entries.len()])?;
+            let rows = source.row_of(entries.start)..source.row_of(entries.end - 1) + 1;
+            let ends = source.offsets[rows.start + 1..=rows.end].iter();
+            let ends = ends.map(|&end| end.min(entries.end) - entries.start);
+            if !values[..entries.len()].iter().fold(false, |any, value| any | value.is_zero()) {
+                columns[..entries.len()].copy_from_slice(&source.columns[entries.clone()]);
+                return run.commit_rows(rows.start, ends);
+            }
             scratch::pad_to(&mut scratch, entries.len() + 1)?;
             // How many are kept before each entry.
             let (before, mut kept) = (&mut scratch[..=entries.len()], 0);
@@ -58,12 +65,7 @@ pub fn new_entries<V: Scalar>(
                 kept += usize::from(is_kept);
             }
             before[entries.len()] = kept as u32;
-            let rows = source.row_of(entries.start)..source.row_of(entries.end - 1) + 1;
-            let ends = source.offsets[rows.start + 1..=rows.end].iter();
-            run.commit_rows(
-                rows.start,
-                ends.map(|&end| before[end.min(entries.end) - entries.start] as usize),
-            )
+            run.commit_rows(rows.start, ends.map(|end| before[end] as usize))
         })
     })?;
     // So far the rows' keys are their numbers in the source.
