@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::pair::Pair;
-use crate::base::axes::{PerAxis, has, labels_where, picked};
+use crate::base::axes::{PerAxis, has, labels_where, picked, places_of};
 use crate::base::choices::{Choice, note};
 use crate::base::long_sums::longest_run;
 use crate::base::{memory, parallel, trace};
@@ -18,7 +18,7 @@ use crate::index::shoelace::{Table, shoelace};
 use crate::index::well_order::known::Order;
 use crate::index::well_order::well_order;
 use crate::kernel::unary::convert::side_by_side;
-use crate::kernel::unary::regroup::{Columns, regroup, regrouping_cost};
+use crate::kernel::unary::regroup::{Columns, permute, regroup, regrouping_cost};
 use crate::kernel::{Labeled, Sparse};
 use crate::scalar::{Factors, accumulate};
 use crate::{Result, Scalar, tuning};
@@ -29,6 +29,16 @@ pub fn cost<T>(pair: &Pair<'_, T>, out: &[usize]) -> Option<f64> {
     (first.labels.len() == second.labels.len()
         && first.labels.iter().all(|&label| second.has(label)))
     .then_some(())?;
+    let (smaller, wanted) =
+        (if first.tensor.len() < second.tensor.len() { first } else { second }, out);
+    let out = &working_order(pair, wanted);
+    let split = natural_split(&picked(&smaller.tensor.shape, &smaller.axes_of(wanted)));
+    let sorting_result = match out[..] == *wanted {
+        true => 0.0,
+        false => {
+            regrouping_cost(&smaller.tensor, &smaller.axes_of(wanted), split, Columns::Sorted) / 2.0
+        }
+    };
     let (labels, split) = common_layout(first, out);
     Order::is_narrow(&picked(&first.tensor.shape, &first.axes_of(&labels)), split).then_some(())?;
     let (labels, split) =
@@ -39,8 +49,20 @@ pub fn cost<T>(pair: &Pair<'_, T>, out: &[usize]) -> Option<f64> {
     Some(
         sorting(first)
             + sorting(second)
+            + sorting_result
             + 2.0 * first.tensor.len().min(second.tensor.len()) as f64 * tuning::entry_cost(),
     )
+}
+
+/// The order of the result's labels in which the products are made. Sorting them afterwards beats sorting both operands.
+fn working_order<T>(Pair { first, second, .. }: &Pair<'_, T>, out: &[usize]) -> PerAxis {
+    let larger = if first.tensor.len() < second.tensor.len() { second } else { first };
+    let shape = &larger.tensor.shape;
+    let suits = out.len() == shape.len()
+        && second.labels[..] != *out
+        && first.labels[..] != *out
+        && Order::is_narrow(shape, natural_split(shape));
+    if suits { larger.labels.clone() } else { out.into() }
 }
 
 /// The order of labels and the split in which both operands are walked. Where there is a sum, a row
@@ -55,6 +77,11 @@ fn common_layout<T>(operand: &Labeled<Sparse<'_, T>>, out: &[usize]) -> (PerAxis
 
 pub fn multiply<'a, T: Scalar>(pair: Pair<'a, T>, out: &[usize]) -> Result<Sparse<'a, T>> {
     let _span = trace::span("element-wise product", pair.len());
+    let labels = working_order(&pair, out);
+    permute(in_order(pair, &labels)?, &places_of(&labels, out))
+}
+
+fn in_order<'a, T: Scalar>(pair: Pair<'a, T>, out: &[usize]) -> Result<Sparse<'a, T>> {
     // `cost` has vouched for the first operand's order; the larger one's spares the most sorting.
     let narrow_for = |operand: &Labeled<Sparse<'_, T>>| {
         let (labels, split) = common_layout(operand, out);
