@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::ops::Div;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::call::store;
 use super::destination::refuse_symmetric;
@@ -229,26 +230,33 @@ fn at_places<T: Scalar, U: Scalar, V, R>(
     })
 }
 
-/// Sets values, given their places.
-type Change<'a, T> = dyn Fn(Places<'_>, &mut [T]) -> Result<()> + 'a;
+/// Sets values, given their places, and shows each finished part to the last argument.
+type Change<'a, T> = dyn Fn(Places<'_>, &mut [T], &(dyn Fn(&[T]) + Sync)) -> Result<()> + 'a;
 
 /// Lets `change` set a destination's values where they are. A sparse one loses those that become zero.
 #[inline(never)]
 fn change<T: Scalar>(place: &mut Place<'_, T>, change: &Change<'_, T>) -> Result<()> {
     match place {
-        Place::Dense(shape, cells) => change(Places::Cells(shape), cells),
-        Place::Sparse(sparse) => {
-            sparse.change_values(|layout, values| change(Places::Entries(layout), values))
-        }
+        Place::Dense(shape, cells) => change(Places::Cells(shape), cells, &|_| ()),
+        Place::Sparse(sparse) => sparse.change_values(|layout, values| {
+            // While a part is in the cache, looking for zeros costs next to nothing.
+            let has_zeros = AtomicBool::new(false);
+            change(Places::Entries(layout), values, &|part| {
+                if part.iter().fold(false, |any, value| any | value.is_zero()) {
+                    has_zeros.store(true, Relaxed);
+                }
+            })?;
+            Ok(has_zeros.into_inner())
+        }),
         Place::Blocks(blocks) => {
             let (block_map, values) = blocks.parts_mut();
-            change(Places::Blocks(block_map), values)
+            change(Places::Blocks(block_map), values, &|_| ())
         }
         Place::Symmetric(_) => Err(refuse_symmetric()),
         Place::Strided(_) | Place::Scattered(_) => {
             let mut copy = place.copy_cells()?;
             let (shape, cells) = copy.parts_mut();
-            change(Places::Cells(shape), cells)?;
+            change(Places::Cells(shape), cells, &|_| ())?;
             store(copy, place, Prior::Stale)
         }
     }
@@ -266,9 +274,10 @@ pub fn map_parts<T: Scalar>(
     place: &mut Place<'_, T>,
     map: &(dyn Fn(&mut [T]) + Sync),
 ) -> Result<()> {
-    change(place, &|_, values| {
+    change(place, &|_, values, finished| {
         fill_all(values, &|_, values| {
             map(values);
+            finished(values);
             Ok(())
         })
     })
@@ -281,10 +290,12 @@ pub fn update<T: Scalar>(
     (other, axes): (&TensorView<'_, T>, &[usize]),
     update: &(dyn Fn(&mut [T], &[T]) + Sync),
 ) -> Result<()> {
-    change(place, &|places, values| {
+    change(place, &|places, values, finished| {
         let partner = Partner::repeated(places, other.contents()?, axes, values.len())?;
         fill_all(values, &|own, values| {
-            partner.beside(own, &mut |beside| update(values, beside.values))
+            partner.beside(own, &mut |beside| update(values, beside.values))?;
+            finished(values);
+            Ok(())
         })
     })
 }

@@ -157,14 +157,16 @@ impl<T: Scalar> SparseTensor<T> {
         Changing::new(self)
     }
 
-    /// Lets `change` set the values, and drops those that are zero then.
+    /// Lets `change` set the values, and drops those that are zero then. It tells whether there are any.
     pub(crate) fn change_values(
         &mut self,
-        change: impl FnOnce(Layout<'_>, &mut [T]) -> Result<()>,
+        change: impl FnOnce(Layout<'_>, &mut [T]) -> Result<bool>,
     ) -> Result<()> {
         let mut changing = Changing::new(self);
         let Self { shape, split, pattern, values } = changing.tensor.as_mut().expect("just taken");
-        change(Layout { shape, split: *split, pattern }, values).and(changing.finish())
+        let has_zeros = change(Layout { shape, split: *split, pattern }, values);
+        let finished = changing.finish(!matches!(has_zeros, Ok(false)));
+        has_zeros.and(finished)
     }
 
     /// The tensor with no entries.
@@ -363,10 +365,13 @@ impl<'a, T: Scalar> Changing<'a, T> {
         Self { tensor: Some(std::mem::replace(place, empty)), place }
     }
 
-    fn finish(&mut self) -> Result<()> {
+    fn finish(&mut self, may_have_zeros: bool) -> Result<()> {
         let Some(mut tensor) = self.tensor.take() else { return Ok(()) };
         let (memo, len) = (tensor.pattern.remembered.0.take(), tensor.values.len());
-        *self.place = SparseTensor::from_kernel(without_zeros(tensor.into_kernel())?)?;
+        *self.place = match may_have_zeros {
+            true => SparseTensor::from_kernel(without_zeros(tensor.into_kernel())?)?,
+            false => tensor,
+        };
         if let Some(memo) = memo {
             self.place.adopt(if self.place.values.len() == len { memo } else { Memo::fresh(None) });
         }
@@ -394,8 +399,8 @@ impl<T: Scalar> Drop for Changing<'_, T> {
     fn drop(&mut self) {
         // A scalar that has panicked may do so again, which would abort.
         match std::thread::panicking() {
-            true => drop(catch_unwind(AssertUnwindSafe(|| self.finish()))),
-            false => or_panic(self.finish()),
+            true => drop(catch_unwind(AssertUnwindSafe(|| self.finish(true)))),
+            false => or_panic(self.finish(true)),
         }
     }
 }
