@@ -210,10 +210,15 @@ impl<'a> Projection<'a> {
     pub fn add_columns(&self, columns: &[u32], sums: &mut [u64]) {
         match &self.pattern.dictionary {
             None => self.column.add_columns(columns, sums),
-            Some(_) if self.column.0.is_empty() => {}
-            Some(_) => {
-                for (sum, &column) in sums.iter_mut().zip(columns) {
-                    *sum = sum.wrapping_add(self.of_column(column));
+            Some(_) if self.column.0.is_empty() || columns.is_empty() => {}
+            Some(keys) => {
+                for &(field, weight) in &self.column.0 {
+                    let (words, mask) =
+                        (&keys.data[field.word as usize..], low_mask(field.bits.into()));
+                    for (sum, &column) in sums.iter_mut().zip(columns) {
+                        let coord = words[column as usize * keys.words] >> field.shift & mask;
+                        *sum = sum.wrapping_add(coord.wrapping_mul(weight));
+                    }
                 }
             }
         }
