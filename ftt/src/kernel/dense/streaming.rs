@@ -37,15 +37,20 @@ pub fn copy<T: Scalar>(
     sort_for(&mut axes, OUT);
     fuse(&mut axes);
     assert!(is_one_to_one(&axes));
+    let (out, add) = (Shared::new(out), prior == Prior::Addend);
+    if steps(&axes) <= tuning::nest_task() {
+        // SAFETY: one thread has all of `out`.
+        unsafe { kernels().copy(&axes, origin, source, &out, add) };
+        return Ok(());
+    }
     let tiling = Tiling::new(&axes, tuning::nest_task(), &|axis, side| {
         Some(side * axis.shortest_step(&[LEFT, OUT])?)
     });
-    let out = Shared::new(out);
     parallel::for_each(parallel::threads_for(steps(&axes)), 0..tiling.count(), |index| {
         let mut corner = origin;
         let tile = tiling.tile(index, &mut corner);
         // SAFETY: tiles share no turn, and turns share no cell.
-        unsafe { kernels().copy(&tile, corner, source, &out, prior == Prior::Addend) };
+        unsafe { kernels().copy(&tile, corner, source, &out, add) };
         Ok(())
     })
 }
