@@ -36,3 +36,17 @@ fn the_enron_graphs_cliques_are_estimated_within_ten_times() {
     let plan = cliques.plan(&operands).unwrap();
     assert!((0.1..10.0).contains(&(plan.products() / (5.0 * count))), "{plan}");
 }
+
+#[test]
+#[ignore = "needs FTT_TEST_DATA"]
+fn cliques_of_an_oriented_graph_take_one_step() {
+    let graph = ftt::io::read::<f64>(data("matrices/email-Enron.mtx.gz")).unwrap();
+    let graph = graph.into_sparse().unwrap();
+    let degrees = einsum!("ij->i", graph).to_dense().unwrap();
+    let place = |node: usize| (degrees[[node]], node);
+    let oriented = graph.filter(|at, _| place(at[0]) < place(at[1])).unwrap();
+    let (cliques, operands) =
+        (ftt::Einsum::new("ab,ac,ad,bc,bd,cd->").unwrap(), vec![oriented.view(); 6]);
+    assert_eq!(cliques.run(&operands).unwrap().get([]), Some(2_341_639.0));
+    assert_eq!(cliques.plan(&operands).unwrap().path().len(), 1);
+}

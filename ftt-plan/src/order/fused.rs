@@ -83,8 +83,16 @@ fn shoelace(network: &Network, inputs: &[&Estimate], result: &Estimate) -> Optio
         let options: Vec<_> =
             eligible.map(|&label| (label, matches(network, inputs, &order, label, None))).collect();
         let fewest = options.iter().map(|&(_, count)| count).fold(f64::INFINITY, f64::min);
-        // Near ties go to the label written first, by which operands are most likely sorted.
-        let (label, by_chance) = options.into_iter().find(|&(_, count)| count <= 2.0 * fewest)?;
+        // Near ties go to the label written first; at the top, to that by which the most entries are sorted.
+        let sorted_by = |label: usize| -> f64 {
+            let sorted = inputs.iter().filter(|own| own.sorted_by == Some(label));
+            sorted.map(|input| input.entries).sum()
+        };
+        let ties = options.into_iter().filter(|&(_, count)| count <= 2.0 * fewest);
+        let (label, by_chance) = match order.is_empty() {
+            true => ties.rev().max_by(|a, b| sorted_by(a.0).total_cmp(&sorted_by(b.0))),
+            false => { ties }.next(),
+        }?;
         let (probes, [each, most]) = lists(network, inputs, &order, label);
         cost += alive * tuning::intersection() + excess * probes;
         alive = (excess * by_chance).max(alive * each).min(excess * most).min(VAST);

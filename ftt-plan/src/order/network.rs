@@ -24,11 +24,14 @@ impl LabelFacts {
     pub fn agreement(&self, left: u8, right: u8) -> f64 {
         match &self.degrees {
             Some(degrees) if left != 0 && right != 0 => {
-                let of = |set: u8| degrees.agreements[usize::from(set)][0];
+                let chance = |kind: usize| {
+                    let of = |set: u8| degrees.agreements[usize::from(set)][kind];
+                    of(left | right) / (of(left) * of(right))
+                };
                 let bonds =
                     self.bonds.iter().filter(|(pair, _)| pair & left != 0 && pair & right != 0);
-                (of(left | right) / (of(left) * of(right))).min(1.0)
-                    * bonds.fold(1.0, |most, bond| bond.1.max(most))
+                // An intermediate result may have lost the largest hubs, and then meets what the other values do.
+                chance(0).max(chance(1)).min(1.0) * bonds.fold(1.0, |most, bond| bond.1.max(most))
             }
             Some(degrees) if degrees.spreads.len() > 1 => degrees.mean_agreement,
             _ => self.distinct.recip(),

@@ -32,6 +32,14 @@ impl Network {
             [false, false] if !result.in_blocks => self.agreement(left, right),
             _ => (sides.batch * sides.summed).min(VAST).recip(),
         };
+        let is_risky = |joined: &Estimate, other: &Estimate, own_cells: f64| {
+            own_cells > 1.0
+                && joined.legs.iter().any(|leg| leg.holders > 1 && other.has(leg.label as usize))
+        };
+        let has_risk = are_dense == [false; 2]
+            && !result.in_blocks
+            && (is_risky(left, right, sides.right) || is_risky(right, left, sides.left));
+        let agreement = agreement * if has_risk { tuning::hub_risk() } else { 1.0 };
         let most = (left.entries * sides.right).min(right.entries * sides.left).min(VAST);
         // A result that is thought to be empty would make all later steps look free.
         let matches = (left.entries * right.entries * agreement).min(most).max(1.0);

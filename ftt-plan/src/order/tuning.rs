@@ -46,6 +46,10 @@ crate::thresholds! {
     /// A tensor that fills this share of its cells is costed as a dense one, since `ftt` multiplies a dense copy.
     dense_share: f64 = 1.0 / 3.0, tested in 0.05..=1.0;
 
+    /// What is left of a join lies at the hubs more often than a sample shows. Its further products are taken to be so
+    /// many times more, since too low a guess costs far more than too high a one.
+    hub_risk: f64 = 1.7, tested in 1.0..=4.0;
+
     // Searching.
 
     /// Up to this many tensors, the exact search is also the quickest.
