@@ -137,8 +137,8 @@ impl Expression {
 
     fn plan_as<T: Number>(&self, py: Python<'_>, operands: &[Object<'_>]) -> PyResult<Planned> {
         let (operands, einsum) = (Operands::<T>::new(operands)?, Arc::clone(&self.einsum));
-        threads::run(py, self.work(&operands), None, move |_| {
-            let plan = operands.lend(|views| einsum.plan(views))?;
+        threads::run(py, self.work(&operands), None, move |watch| {
+            let plan = operands.lend(|views| watched(einsum, watch).plan(views))?;
             Ok((plan.to_string(), plan.path(), plan.products(), plan.memory()))
         })
     }

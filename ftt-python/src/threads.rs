@@ -23,7 +23,7 @@ const TINY: f64 = 2048.0;
 /// With less, a call ends within about a tenth of a second.
 const SHORT: f64 = 8e6;
 /// How often a caller looks for signals.
-const GLANCE: Duration = Duration::from_millis(40);
+const GLANCE: Duration = Duration::from_millis(20);
 
 /// It is locked only under the GIL, and so never at a fork.
 static POOLS: Mutex<Pools> = Mutex::new(Pools { threads: None, global: None, own: None });

@@ -356,3 +356,15 @@ fn progress_rises_to_one_and_can_cancel() {
         );
     }
 }
+
+#[test]
+fn a_long_search_can_be_cancelled() {
+    // A torus of 900 tensors, for which a thorough search takes minutes.
+    let bond = |row: usize, column: usize, way: usize| 60 * (row % 30) + 2 * (column % 30) + way;
+    let site = |(r, c)| [bond(r, c, 0), bond(r, c, 1), bond(r + 1, c, 0), bond(r, c + 1, 1)];
+    let torus = Einsum::from_labels((0..900).map(|n| site((n / 30, n % 30))), []).unwrap();
+    let tensor = DenseTensor::from_fn([2; 4], |_| 1.0).unwrap();
+    let cancelled = torus.order(Order::Thorough).progress(|_| ControlFlow::Break(()));
+    let error = cancelled.plan(&vec![tensor.view(); 900]).unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::Cancelled);
+}

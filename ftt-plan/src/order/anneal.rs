@@ -17,13 +17,14 @@ pub fn anneal(
     steps: f64,
     coldness: f64,
     random: &mut Random,
+    is_cancelled: &dyn Fn() -> bool,
 ) -> Tree {
     let children_of = |tree: &Tree| tree.nodes.iter().map(|node| node.children).collect::<Vec<_>>();
     let (mut tree, mut best, mut least) = (start.clone(), children_of(start), start.cost());
     let is_sparse = tree.has_zeros();
     let (mut top_down, mut scratch, mut spent) = (Vec::new(), Default::default(), 0);
     tree.list_top_down(&mut top_down);
-    while (spent as f64) < steps {
+    while (spent as f64) < steps && !is_cancelled() {
         let done = spent as f64 / steps;
         let coldness = if done > 1.0 - tuning::QUENCH {
             f64::INFINITY

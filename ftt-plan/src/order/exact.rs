@@ -8,7 +8,7 @@ pub fn steps(leaves: &Tree) -> f64 {
     3f64.powi(leaves.leaves.min(64) as i32) * leaves.size() as f64 / leaves.leaves as f64
 }
 
-pub fn cheapest(network: &Network, leaves: &Tree) -> Tree {
+pub fn cheapest(network: &Network, leaves: &Tree, is_cancelled: &dyn Fn() -> bool) -> Tree {
     // For each subset: its best last step, with subsets as children, and the cost of all its steps.
     let unsolved = Node { children: None, estimate: Estimate::default(), work: Default::default() };
     let mut best = vec![(unsolved, f64::INFINITY); 1 << leaves.leaves];
@@ -23,7 +23,9 @@ pub fn cheapest(network: &Network, leaves: &Tree) -> Tree {
         // The lowest leaf stays on the left, so that each division is seen once.
         let others = set & (set - 1);
         let mut right = others;
-        while right > 0 {
+        // Any one division will then do.
+        let is_hurried = set.count_ones() > 6 && is_cancelled();
+        while right > 0 && !(is_hurried && node.children.is_some()) {
             let ((left_node, left_cost), (right_node, right_cost)) =
                 (&smaller[set ^ right], &smaller[right]);
             if left_cost + right_cost < *total {

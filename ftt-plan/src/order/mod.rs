@@ -72,12 +72,18 @@ pub enum Effort {
 pub struct Steps<'a> {
     network: &'a Network,
     steps: Vec<Step>,
+    is_cancelled: &'a dyn Fn() -> bool,
 }
 
 impl<'a> Steps<'a> {
     /// No steps yet.
     pub fn new(network: &'a Network) -> Self {
-        Self { network, steps: Vec::new() }
+        Self { network, steps: Vec::new(), is_cancelled: &|| false }
+    }
+
+    /// Has a long search end with any order once `is_cancelled` is true.
+    pub fn until(self, is_cancelled: &'a dyn Fn() -> bool) -> Self {
+        Self { is_cancelled, ..self }
     }
 
     fn estimate(&self, number: usize) -> &Estimate {
@@ -104,7 +110,7 @@ impl<'a> Steps<'a> {
             _ => {
                 let leaves = Tree::new(inputs.iter().map(|&input| self.estimate(input).clone()));
                 let (network, numbers) = (self.network, inputs.iter().copied());
-                let tree = search::best_tree(network, &leaves, effort);
+                let tree = search::best_tree(network, &leaves, effort, self.is_cancelled);
                 if !search::affords_all_ways(network, &tree, effort) {
                     return fuse::emit(self, fuse::along(network, &tree), numbers.enumerate());
                 }

@@ -25,9 +25,14 @@ pub fn affords_all_ways(network: &Network, tree: &Tree, effort: Effort) -> bool 
         && fuse::steps_among_all(tree.leaves) <= effort.budget(tree)
 }
 
-pub fn best_tree(network: &Network, leaves: &Tree, effort: Effort) -> Tree {
+pub fn best_tree(
+    network: &Network,
+    leaves: &Tree,
+    effort: Effort,
+    is_cancelled: &dyn Fn() -> bool,
+) -> Tree {
     if leaves.leaves <= tuning::always_exact() {
-        return exact::cheapest(network, leaves);
+        return exact::cheapest(network, leaves, is_cancelled);
     }
     let random = &mut Random(1);
     let first = greedy::by_labels(network, leaves, Taste { relief: 1.0, noise: 0.0 }, random);
@@ -37,7 +42,7 @@ pub fn best_tree(network: &Network, leaves: &Tree, effort: Effort) -> Tree {
         leaves.leaves <= tuning::most_exact() && exact::steps(leaves) <= effort.budget(&fair)
     };
     if affords_exact(leaves) {
-        return exact::cheapest(network, leaves);
+        return exact::cheapest(network, leaves, is_cancelled);
     }
     if effort.budget(&fair) < tuning::GREEDY_STEPS * fair.size() as f64 {
         return fair;
@@ -48,9 +53,9 @@ pub fn best_tree(network: &Network, leaves: &Tree, effort: Effort) -> Tree {
     let (mut whole, roots) = greedy::simplify(network, leaves, negligible);
     let core = Tree::new(roots.iter().map(|&root| whole.nodes[root].estimate.clone()));
     let upper = if core.leaves <= tuning::always_exact() || affords_exact(&core) {
-        exact::cheapest(network, &core)
+        exact::cheapest(network, &core, is_cancelled)
     } else {
-        in_rounds(network, &core, effort, random)
+        in_rounds(network, &core, effort, random, is_cancelled)
     };
     whole.graft(network, &upper, &roots);
     cheaper(fair, whole)
@@ -61,10 +66,16 @@ fn cheaper(first: Tree, second: Tree) -> Tree {
 }
 
 /// Restarts and annealing in rounds of growing length, until the best tree deserves no more.
-fn in_rounds(network: &Network, leaves: &Tree, effort: Effort, random: &mut Random) -> Tree {
+fn in_rounds(
+    network: &Network,
+    leaves: &Tree,
+    effort: Effort,
+    random: &mut Random,
+    is_cancelled: &dyn Fn() -> bool,
+) -> Tree {
     let mut best = greedy::by_labels(network, leaves, Taste { relief: 1.0, noise: 0.0 }, random);
     let (mut round, mut spent) = (tuning::ANNEALING_STEPS * best.size() as f64, 0.0);
-    while spent < effort.budget(&best) {
+    while spent < effort.budget(&best) && !is_cancelled() {
         let budget = effort.budget(&best);
         round = round.min(budget / 4.0).min(budget - spent).max(best.size() as f64);
         let restarts = round / 8.0 / (tuning::GREEDY_STEPS * best.size() as f64);
@@ -75,15 +86,17 @@ fn in_rounds(network: &Network, leaves: &Tree, effort: Effort, random: &mut Rand
             };
             greedy::by_labels(network, leaves, taste, random)
         };
-        let mut start =
-            (0..restarts.min(256.0) as usize).fold(restart(), |start, _| cheaper(start, restart()));
+        let mut start = (0..restarts.min(256.0) as usize)
+            .take_while(|_| !is_cancelled())
+            .fold(restart(), |start, _| cheaper(start, restart()));
         // A long round can afford to melt its start; a short one only polishes the best so far.
         let sweeps = round / best.size() as f64;
         if sweeps < 1000.0 {
             start = cheaper(start, best.clone());
         }
         let coldness = (16.0 - 4.0 * sweeps.log10()).max(2.0);
-        best = cheaper(best, anneal::anneal(network, &start, round, coldness, random));
+        best =
+            cheaper(best, anneal::anneal(network, &start, round, coldness, random, is_cancelled));
         spent += round + tuning::GREEDY_STEPS * best.size() as f64 * (1.0 + restarts.min(256.0));
         round *= 3.0;
     }

@@ -1,4 +1,4 @@
-//! The memory limit of the call that this thread works for.
+//! The memory limit of the call that this thread works for, and whether that is still wanted.
 //!
 //! `memory` charges every allocation here, so no kernel can forget to. Nothing sees a vector being dropped,
 //! so charges only add up, until the code that ran a step [settles](Mark::settle) on what is left of it.
@@ -19,12 +19,19 @@ struct Ledger {
     held: AtomicUsize,
 }
 
-/// A limit with what is charged against it, or no limit.
+/// Fails once its call is cancelled.
+pub type Watch = dyn Fn() -> Result<()> + Send + Sync;
+
+/// What a call may spend. It goes with the call's tasks to other threads.
 #[derive(Clone, Default)]
-pub struct Budget(Option<Arc<Ledger>>);
+pub struct Budget {
+    /// A limit, with what is charged against it.
+    ledger: Option<Arc<Ledger>>,
+    watch: Option<Arc<Watch>>,
+}
 
 thread_local! {
-    static CURRENT: RefCell<Budget> = const { RefCell::new(Budget(None)) };
+    static CURRENT: RefCell<Budget> = const { RefCell::new(Budget { ledger: None, watch: None }) };
 }
 
 /// Puts the thread's earlier budget back.
@@ -33,7 +40,12 @@ pub struct Entered(Budget);
 impl Budget {
     #[inline]
     pub fn new(limit: Option<usize>) -> Self {
-        Self(limit.map(|limit| Arc::new(Ledger { limit, held: AtomicUsize::new(0) })))
+        let ledger = limit.map(|limit| Arc::new(Ledger { limit, held: AtomicUsize::new(0) }));
+        Self { ledger, watch: None }
+    }
+
+    pub fn watched(self, watch: Arc<Watch>) -> Self {
+        Self { watch: Some(watch), ..self }
     }
 
     pub fn current() -> Self {
@@ -62,11 +74,18 @@ impl Drop for Entered {
 /// Nothing is charged while the result lives: for scratch, and for code that is not the call's.
 #[inline(never)]
 pub fn suspend() -> Entered {
-    Budget(None).enter()
+    Budget::default().enter()
+}
+
+/// Fails if the call has been cancelled. It is for long work that reports no progress.
+#[inline(never)]
+pub fn check_cancelled() -> Result<()> {
+    let watch = CURRENT.try_with(|budget| budget.borrow().watch.clone());
+    watch.ok().flatten().map_or(Ok(()), |watch| watch())
 }
 
 fn with_ledger<R>(body: impl FnOnce(&Ledger) -> R) -> Option<R> {
-    CURRENT.try_with(|budget| budget.borrow().0.as_deref().map(body)).ok().flatten()
+    CURRENT.try_with(|budget| budget.borrow().ledger.as_deref().map(body)).ok().flatten()
 }
 
 impl Ledger {

@@ -3,6 +3,7 @@
 //! Going back through the steps, the labels of a step's result are known. The others are chosen one at a time, each from
 //! the sums over the rest. Only values of one such list are compared, so rounding cannot hide the best.
 
+use super::reporter::Reporter;
 use super::step::single::within;
 use super::tape::{Tape, contract};
 use crate::base::axes::{PerAxis, contains, place_of};
@@ -52,7 +53,9 @@ fn best_assignment<T: Scalar + PartialEq>(
     at: &[usize],
 ) -> Result<Option<(T, Vec<Coords>)>> {
     let _entered = einsum.settings.budget().enter();
-    let mut tape = Tape::new(einsum, operands)?;
+    let reporter = &Reporter::new(einsum.settings.progress.as_ref());
+    let _watched = reporter.watch();
+    let mut tape = Tape::new(einsum, operands, reporter)?;
     let (root, shape) = (tape.root(), &tape.output.shape[..]);
     if !contains(shape, at) {
         return Err(error!(

@@ -117,7 +117,8 @@ impl Einsum {
     /// Has `report` called with the share of the work that is done, which rises from 0 to 1.
     ///
     /// It is called from any thread, one at a time, after about each hundredth of the work or each
-    /// tenth of a second. If it breaks, the call soon fails with [`ErrorKind::Cancelled`].
+    /// tenth of a second. If it breaks, the call soon fails with [`ErrorKind::Cancelled`]. During a sort, or a
+    /// search for the order, which [`plan`](Self::plan) makes too, the share stands still.
     ///
     /// ```
     /// use ftt::{DenseTensor, Einsum, ErrorKind, Tensor};

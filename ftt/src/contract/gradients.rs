@@ -8,6 +8,7 @@ use num_traits::One;
 use super::call::converted;
 use super::entrywise::{Own, multiply_each};
 use super::pointwise::{Node, Pointwise};
+use super::reporter::Reporter;
 use super::settings::Settings;
 use super::supports::{Supports, spans};
 use super::tape::{Tape, contract};
@@ -66,7 +67,9 @@ pub(crate) fn gradients<T: Conjugate + One>(
     wanted: &[usize],
 ) -> Result<Vec<AnyTensor<T>>> {
     let _entered = einsum.settings.budget().enter();
-    let tape = Tape::new(einsum, operands)?;
+    let reporter = &Reporter::new(einsum.settings.progress.as_ref());
+    let _watched = reporter.watch();
+    let tape = Tape::new(einsum, operands, reporter)?;
     check(&tape, cotangent, wanted)?;
     // With the cotangent conjugated instead of all the operands, the gradients come out conjugated.
     let cotangent = cotangent.conjugated();
@@ -81,7 +84,7 @@ pub(crate) fn gradients<T: Conjugate + One>(
         let loss =
             &Einsum { settings: Settings { route: None, ..einsum.settings.clone() }, ..loss };
         let operands = &[operands, std::slice::from_ref(&cotangent)].concat();
-        let joint = Tape::new(loss, operands)?;
+        let joint = Tape::new(loss, operands, reporter)?;
         if joint.route.cost() < tape.route.cost() {
             note(Choice::GradientWithCotangent);
             return go_back(joint, None, wanted);

@@ -11,6 +11,7 @@ use super::bind::Bound;
 use super::block_sizes;
 use super::plan::axes;
 use super::plan::route::Route;
+use super::reporter::Reporter;
 use crate::base::axes::PerAxis;
 use crate::base::budget::Bytes;
 use crate::error::error;
@@ -73,6 +74,7 @@ impl Einsum {
 impl Plan {
     fn new<T: Scalar>(einsum: &Einsum, operands: &[TensorView<'_, T>]) -> Result<Self> {
         let (bound, output) = Bound::new(&einsum.expression, operands)?;
+        let _watched = Reporter::new(einsum.settings.progress.as_ref()).watch();
         let route = Route::new(&bound, &output.distinct, &einsum.settings.order)?;
         let mut einsum = einsum.clone();
         einsum.settings.route = Some(Arc::clone(&route));

@@ -22,12 +22,16 @@ pub struct Tape<'a, T> {
     /// Whether each tensor is dense, in blocks or sparse.
     pub storages: Vec<Kind>,
     results: Vec<Option<AnyTensor<T>>>,
-    reporter: Reporter<'a>,
+    reporter: &'a Reporter,
 }
 
 impl<'a, T: Scalar> Tape<'a, T> {
     /// It has run no step yet.
-    pub fn new(einsum: &'a Einsum, operands: &'a [TensorView<'a, T>]) -> Result<Self> {
+    pub fn new(
+        einsum: &Einsum,
+        operands: &'a [TensorView<'a, T>],
+        reporter: &'a Reporter,
+    ) -> Result<Self> {
         let (bound, output) = Bound::new(&einsum.expression, operands)?;
         let route = einsum.settings.route_for(&bound, &output.distinct)?;
         let mut labels = labels_of_operands(&einsum.expression, operands)?;
@@ -50,8 +54,7 @@ impl<'a, T: Scalar> Tape<'a, T> {
                 () => Kind::Sparse,
             });
         }
-        let (results, reporter) =
-            (vec![None; route.steps.len()], Reporter::new(einsum.settings.progress.as_deref()));
+        let results = vec![None; route.steps.len()];
         Ok(Self { route, operands, output, labels, storages, results, reporter })
     }
 

@@ -98,8 +98,11 @@ pub fn for_each_with<Scratch: Default, Task>(
     let mut next = || tasks.next();
     let queue: &Queue<'_, Task> = &Mutex::new(Some(&mut next));
     run(threads, &|| {
-        let mut scratch = Scratch::default();
+        let (mut scratch, mut is_first) = (Scratch::default(), true);
         while let Some(task) = claim(queue) {
+            if !std::mem::take(&mut is_first) {
+                budget::check_cancelled().inspect_err(|_| close(queue))?;
+            }
             body(&mut scratch, task).inspect_err(|_| close(queue))?;
         }
         Ok(())
@@ -207,4 +210,28 @@ pub fn blocks(
 pub fn share(len: usize, count: usize, index: usize) -> Range<usize> {
     let cut = |index: usize| len / count * index + index.min(len % count);
     cut(index)..cut(index + 1)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+    use std::sync::atomic::AtomicUsize;
+
+    use super::*;
+    use crate::ErrorKind;
+    use crate::base::budget::Budget;
+    use crate::error::error;
+
+    #[test]
+    fn each_thread_stops_after_one_task_of_a_cancelled_call() {
+        let watch = Arc::new(|| Err(error!(Cancelled, "cancelled")));
+        let _entered = Budget::default().watched(watch).enter();
+        let done = AtomicUsize::new(0);
+        let outcome = for_each(2, 0..1000, |_| {
+            done.fetch_add(1, Ordering::Relaxed);
+            Ok(())
+        });
+        assert_eq!(outcome.map_err(|error| error.kind()), Err(ErrorKind::Cancelled));
+        assert!(done.into_inner() <= 2);
+    }
 }

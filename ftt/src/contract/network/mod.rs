@@ -39,6 +39,8 @@ fn plan_and_run<'a, T: Scalar>(
     structures: Option<Structures<T>>,
     goal: Goal<'_, T>,
 ) -> Outcome<'a, T> {
+    let reporter = Reporter::new(settings.progress.as_ref());
+    let _watched = reporter.watch();
     // One step is the same whatever its operands' degrees, which only a limit asks for.
     let mut route =
         match bound.nodes.len() <= 2 && settings.route.is_none() && !budget::is_limited() {
@@ -49,7 +51,6 @@ fn plan_and_run<'a, T: Scalar>(
     if matches!(goal, Goal::Blocks(..)) && route.steps.iter().any(|step| step.inputs.len() > 2) {
         route = Route::new(&bound, goal.labels(), &settings.order)?;
     }
-    let reporter = Reporter::new(settings.progress.as_deref());
     reporter.report(0.0)?;
     let result = match goal {
         Goal::Plain(output) if bound.is_empty() => Stored::of_result(output.zeros()?),

@@ -71,7 +71,7 @@ pub fn run<'a, T: Scalar>(
     bound: &Bound<'a, T>,
     structures: Option<Structures<T>>,
     mut goal: Goal<'_, T>,
-    reporter: &Reporter<'_>,
+    reporter: &Reporter,
 ) -> Outcome<'a, T> {
     let (mut sum, start) = (Sum { entries: sparse::Sum::default(), blocks: None }, Mark::now());
     let (whole, structures) =

@@ -1,5 +1,6 @@
 //! The steps of a contraction, and the memory that they are expected to take.
 
+use std::cell::OnceCell;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::sync::Arc;
 
@@ -10,11 +11,11 @@ use super::facts::{self, Arrangement, Facts};
 use super::recall::{Recent, recall};
 use super::repeats::Repeats;
 use super::statistics;
-use crate::base::trace;
+use crate::base::{budget, trace};
 use crate::contract::bind::Bound;
 use crate::error::error;
 use crate::scalar::is_built_in;
-use crate::{Order, Result, Scalar, tuning};
+use crate::{Error, Order, Result, Scalar, tuning};
 
 #[derive(Clone)]
 pub struct Route {
@@ -270,7 +271,12 @@ impl Route {
 }
 
 fn choose_steps(network: &Network, order: &Order) -> Result<Vec<Step>> {
-    let (mut steps, count) = (Steps::new(network), network.operands().len());
+    let cancelled = OnceCell::new();
+    let is_cancelled = || {
+        cancelled.get().is_some()
+            || budget::check_cancelled().is_err_and(|error| cancelled.set(error).is_ok())
+    };
+    let (mut steps, count) = (Steps::new(network).until(&is_cancelled), network.operands().len());
     match order {
         Order::Automatic | Order::Thorough => {
             let effort =
@@ -294,5 +300,5 @@ fn choose_steps(network: &Network, order: &Order) -> Result<Vec<Step>> {
             }
         }
     }
-    Ok(steps.finish())
+    cancelled.get().map_or_else(|| Ok(steps.finish()), |error| Err(Error::new(error.kind(), error)))
 }

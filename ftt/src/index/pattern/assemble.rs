@@ -293,6 +293,7 @@ impl<T: Scalar> Assembled<T> {
             let mut fill = |task, run: &mut Run<T>| {
                 run.clear();
                 worker(first + task, run)?;
+                budget::check_cancelled()?;
                 meter.advance(1)
             };
             let (mut waiting, mut idle) = (VecDeque::new(), Vec::new());

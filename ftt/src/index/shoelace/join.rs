@@ -61,7 +61,8 @@ impl<'a> Join<'a> {
             let leading = Box::new(layouts.map(|layout| Projection::packed(layout, leading)));
             let cuts = common_cuts(&leading, lens)?;
             // Each thread may index a hub's segment for itself, which takes no longer than if one did while the others wait.
-            let longest = tuning::largest_bucket().max(if budget::is_limited() { 0 } else { lens[1] / 4 });
+            let longest =
+                tuning::largest_bucket().max(if budget::is_limited() { 0 } else { lens[1] / 4 });
             if cuts.windows(2).all(|ends| ends[1][1] - ends[0][1] <= longest) {
                 note(Choice::JoinInSegments);
                 return Ok(Self {

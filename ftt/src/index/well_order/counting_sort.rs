@@ -29,6 +29,7 @@ pub fn distribute<T: Scalar>(
     let tasks = cursors.chunks_mut(bins.max(1)).enumerate();
     parallel::for_each_with(threads, tasks, |scratch, (thread, counts)| {
         for block in blocks(thread) {
+            budget::check_cancelled()?;
             for &key in source.keys(block, scratch)? {
                 counts[bin_of(key)] += 1;
             }
@@ -46,6 +47,7 @@ pub fn distribute<T: Scalar>(
         let (mut places, key_slots, value_slots) =
             ([0; tuning::LARGEST_BLOCK], key_slots.part(0), value_slots.part(0));
         for block in blocks(thread) {
+            budget::check_cancelled()?;
             let keys = source.keys(block.clone(), scratch)?;
             // A loop of its own, so that no load waits for a store whose place is not yet known.
             for (place, &key) in places.iter_mut().zip(keys) {
