@@ -58,6 +58,7 @@ pub mod io;
 mod kernel;
 mod macros;
 mod ops;
+mod pieces;
 mod precompiled;
 pub mod scalar;
 mod tensor;

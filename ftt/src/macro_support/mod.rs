@@ -38,6 +38,10 @@ use crate::{Destination, Result, Scalar, SparseTensor, Tensor, TensorView};
 
 pub use crate::storage::Any;
 
+pub mod pieces {
+    pub use crate::pieces::*;
+}
+
 /// What the random tests set and read.
 #[cfg(all(feature = "_varied", debug_assertions))]
 pub mod varied {

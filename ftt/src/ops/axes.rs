@@ -48,6 +48,7 @@ pub fn remove<T: Scalar>(
     })
 }
 
+/// The tensor whose coordinate `n` along `axis` is this one's `coords[n]`.
 pub fn select<T: Scalar>(
     tensor: &TensorView<'_, T>,
     axis: usize,

@@ -2,7 +2,7 @@
 //!
 //! Each is written once, on views, in terms of the kernels; macros give them their types.
 
-mod axes;
+pub(crate) mod axes;
 mod entrywise;
 mod folds;
 mod in_place;

@@ -1,0 +1,104 @@
+//! The rows of some runs of entries, and a pattern's rows from such.
+
+use std::ops::Range;
+
+use crate::Result;
+use crate::base::memory;
+use crate::index::keys::Keys;
+use crate::index::keys::packing::{Packing, key_space};
+use crate::index::pattern::{Pattern, Rows, keeps_all_rows};
+use crate::index::search::gallop;
+
+/// Each of the ascending `runs`, with the rows that it lies in.
+pub fn with_rows<'a>(
+    pattern: &'a Pattern<'_>,
+    runs: &'a [Range<usize>],
+) -> impl Iterator<Item = (Range<usize>, Range<usize>)> + Clone {
+    let row_of = |first, entry| {
+        gallop(first..pattern.row_count(), |row: usize| pattern.offsets[row + 1] <= entry)
+    };
+    runs.iter().filter(|run| !run.is_empty()).scan(0, move |last, run| {
+        let first = row_of(*last, run.start);
+        *last = row_of(first, run.end - 1);
+        Some((run.clone(), first..*last + 1))
+    })
+}
+
+/// Shows `visit` the key of each of `rows` that holds entries of `run`, and their number.
+#[inline]
+pub fn for_each_row(
+    pattern: &Pattern<'_>,
+    (run, rows): (Range<usize>, Range<usize>),
+    mut visit: impl FnMut(&[u64], usize),
+) {
+    let mut start = run.start;
+    for (row, &end) in rows.clone().zip(&pattern.offsets[rows.start + 1..]) {
+        let end = end.min(run.end);
+        if end > start {
+            pattern.with_row_key(row, |key| visit(key, end - start));
+        }
+        start = end;
+    }
+}
+
+/// Rows, given in ascending order and perhaps in parts.
+pub struct RowList {
+    /// None if there is a row for each of so many keys.
+    keys: Result<Keys, usize>,
+    offsets: Vec<usize>,
+    entries: usize,
+}
+
+impl RowList {
+    pub fn listed(extents: &[usize]) -> Self {
+        Self { keys: Ok(Keys::new(Packing::new(extents).words)), offsets: Vec::new(), entries: 0 }
+    }
+
+    /// With room for so many rows of so many entries.
+    pub fn with_room(extents: &[usize], rows: usize, entries: usize) -> Result<Self> {
+        let mut list = Self::listed(extents);
+        match key_space(extents).filter(|&space| keeps_all_rows(space, rows, entries)) {
+            Some(space) => {
+                (list.keys, list.offsets) = (Err(space), memory::with_capacity(space + 1)?)
+            }
+            None => list.reserve(rows)?,
+        }
+        Ok(list)
+    }
+
+    pub fn reserve(&mut self, rows: usize) -> Result<()> {
+        let Ok(keys) = &mut self.keys else { return Ok(()) };
+        memory::reserve(&mut keys.data, rows.saturating_mul(keys.words))?;
+        memory::reserve(&mut self.offsets, rows + 1)
+    }
+
+    #[inline]
+    pub fn push(&mut self, key: &[u64], entries: usize) {
+        match &mut self.keys {
+            Err(_) => self.offsets.resize(key[0] as usize + 1, self.entries),
+            Ok(keys) => {
+                if !keys.data.iter().rev().take(key.len()).eq(key.iter().rev()) {
+                    keys.data.extend(key.iter().copied());
+                    self.offsets.push(self.entries);
+                }
+            }
+        }
+        self.entries += entries;
+    }
+
+    /// Adds the rows of a run of another pattern's entries.
+    pub fn append(&mut self, pattern: &Pattern<'_>, (run, rows): (Range<usize>, Range<usize>)) {
+        if self.keys.is_ok() || pattern.rows != Rows::All {
+            return for_each_row(pattern, (run, rows), |key, entries| self.push(key, entries));
+        }
+        let (before, starts) = (self.entries, &pattern.offsets[rows.start + 1..rows.end]);
+        self.push(&[rows.start as u64], run.len());
+        self.offsets.extend(starts.iter().map(|start| start - run.start + before));
+    }
+
+    pub fn finish(mut self, columns: Vec<u32>) -> Pattern<'static> {
+        let rows = self.keys.as_ref().map_or_else(|&space| space, Keys::len);
+        self.offsets.resize(rows + 1, self.entries);
+        Pattern::new(self.keys.map_or(Rows::All, Rows::Listed), self.offsets, columns)
+    }
+}
