@@ -21,15 +21,22 @@ impl Distinct {
         let mut marks = memory::repeated((0u64, 0), if is_marked { words as usize } else { 0 })?;
         let (mut keys, span) = (Vec::new(), known.end.saturating_sub(known.start));
         let is_new = |key: u64| key.wrapping_sub(known.start) >= span;
+        let mut new = [0; tuning::LARGEST_BLOCK];
         keyed.visit(0..keyed.len, |_, block| {
             let has_new = simd::vectorized(
                 #[inline(always)]
                 || block.iter().fold(false, |any, &key| any | is_new(key)),
             );
             if has_new && is_marked {
+                // Neighbours often share a word, and would wait for each other's stores.
+                let mut count = 0;
                 for &key in block {
-                    marks[(key / 64) as usize].0 |= u64::from(is_new(key)) << (key % 64);
+                    new[count % tuning::LARGEST_BLOCK] = key;
+                    count += usize::from(is_new(key));
                 }
+                new[..count]
+                    .iter()
+                    .for_each(|&key| marks[(key / 64) as usize].0 |= 1 << (key % 64));
             } else if has_new {
                 memory::reserve(&mut keys, block.len())?;
                 keys.extend(block.iter().filter(|&&key| is_new(key)));

@@ -6,6 +6,8 @@ use crate::base::axes::{PerAxis, picked};
 use crate::base::{memory, parallel};
 use crate::index::keys::packing::total_bits;
 use crate::index::pattern::projection::{Projection, packing_weights, padded};
+use crate::index::pattern::{Pattern, Rows};
+use crate::index::search::gallop;
 use crate::{Result, SparseTensor, tuning};
 
 /// The coordinates side by side if they fit, and else a hash of them. It follows from their extents alone, so it is the
@@ -45,12 +47,16 @@ pub struct Keyed<'a> {
     pub key: Key,
     pub len: usize,
     projection: Projection<'a>,
+    /// The pattern, if the keys are those of its rows.
+    rows: Option<&'a Pattern<'a>>,
 }
 
 impl<'a> Keyed<'a> {
     pub fn new<T>(tensor: &'a SparseTensor<T>, axes: &[usize]) -> Self {
         let (layout, key) = (tensor.parts().0, Key::new(tensor.shape(), axes));
-        Self { projection: Projection::new(layout, &key.weights), key, len: layout.pattern.len() }
+        let (projection, len) = (Projection::new(layout, &key.weights), layout.pattern.len());
+        let rows = (key.ascends && axes.len() == layout.split).then_some(layout.pattern);
+        Self { key, len, projection, rows }
     }
 
     /// For each of some ascending keys, its entries. They are where they would be, if there are none.
@@ -59,11 +65,21 @@ impl<'a> Keyed<'a> {
         keys: impl Iterator<Item = u64>,
     ) -> impl Iterator<Item = Range<usize>> {
         assert!(self.key.ascends);
+        // The row or the entry at which the next search begins.
         let mut first = 0;
         keys.map(move |key| {
-            let entries = self.projection.search(key..key.saturating_add(1), first);
-            first = entries.start;
-            first..if key == u64::MAX { self.len } else { entries.end }
+            let Some(pattern) = self.rows else {
+                let entries = self.projection.search(key..key.saturating_add(1), first);
+                first = entries.start;
+                return first..if key == u64::MAX { self.len } else { entries.end };
+            };
+            let count = pattern.row_count();
+            first = match &pattern.rows {
+                Rows::All => key.min(count as u64) as usize,
+                Rows::Listed(own) => gallop(first..count, |row| own.data[row] < key),
+            };
+            let is_there = first < count && pattern.with_row_key(first, |own| own[0] == key);
+            pattern.offsets[first]..pattern.offsets[first + usize::from(is_there)]
         })
     }
 

@@ -72,13 +72,14 @@ impl RowList {
         memory::reserve(&mut self.offsets, rows + 1)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, key: &[u64], entries: usize) {
         match &mut self.keys {
+            Err(_) if self.offsets.len() == key[0] as usize => self.offsets.push(self.entries),
             Err(_) => self.offsets.resize(key[0] as usize + 1, self.entries),
             Ok(keys) => {
-                if !keys.data.iter().rev().take(key.len()).eq(key.iter().rev()) {
-                    keys.data.extend(key.iter().copied());
+                if keys.data.last() != key.last() || !keys.data.ends_with(key) {
+                    key.iter().for_each(|&word| keys.data.push(word));
                     self.offsets.push(self.entries);
                 }
             }

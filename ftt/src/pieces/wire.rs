@@ -64,8 +64,15 @@ fn write_pattern(layout: Layout<'_>, runs: &[Range<usize>], bytes: &mut Vec<u8>)
     bytes.extend_from_slice([layout.split, 0, len].map(count).as_flattened());
     for run in with_rows(pattern, runs) {
         for_each_row(pattern, run, |key, entries| {
-            write_key(key, bytes);
-            bytes.extend_from_slice(&count(entries));
+            match key {
+                &[word] => bytes.extend_from_slice(
+                    &(u128::from(word) | (entries as u128) << 64).to_le_bytes()[..WORD + COUNT],
+                ),
+                _ => {
+                    write_key(key, bytes);
+                    bytes.extend_from_slice(&count(entries));
+                }
+            }
             rows += 1;
         });
     }
