@@ -3,11 +3,15 @@
 //! No rank may leave a collective call alone. So whatever can fail runs within [`Cluster::together`],
 //! and all decisions follow from figures that every rank has.
 
+use std::cell::RefCell;
 use std::fmt;
 use std::hash::{DefaultHasher, Hash, Hasher};
-use std::rc::Rc;
+use std::rc::{Rc, Weak};
 
+use ftt::__private::pieces;
+use mpi::Threading;
 use mpi::collective::SystemOperation;
+use mpi::datatype::PartitionMut;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, CommunicatorCollectives, Equivalence, Root};
 
@@ -24,6 +28,12 @@ pub struct Cluster {
     rank: usize,
     size: usize,
     round_bytes: usize,
+    allows_threads: bool,
+}
+
+thread_local! {
+    /// This thread's communicators. The last is that of its latest call.
+    static USED: RefCell<Vec<Weak<Duplicate>>> = const { RefCell::new(Vec::new()) };
 }
 
 struct Duplicate(Option<SimpleCommunicator>);
@@ -41,6 +51,8 @@ impl Cluster {
     /// The ranks of an intra-communicator, all of which must call this. The communicator is
     /// duplicated, so ftt's messages never meet the caller's.
     ///
+    /// If MPI gives only [`Threading::Single`], which forbids other threads, this one does all the work.
+    ///
     /// # Errors
     ///
     /// If it is an inter-communicator.
@@ -51,17 +63,39 @@ impl Cluster {
                 "a cluster needs an intra-communicator; merge the two groups first"
             ));
         }
+        let cluster = Self::around(Rc::new(Duplicate(Some(communicator.duplicate()))));
+        cluster.note_use();
+        Ok(cluster)
+    }
+
+    fn around(duplicate: Rc<Duplicate>) -> Self {
+        let communicator = duplicate.0.as_ref().expect("it is taken only when dropped");
         let (rank, size) = (communicator.rank() as usize, communicator.size() as usize);
-        Ok(Self {
-            communicator: Rc::new(Duplicate(Some(communicator.duplicate()))),
+        Self {
+            communicator: duplicate,
             rank,
             size,
             round_bytes: (size * tuning::BYTES_PER_PEER).min(tuning::USUAL_ROUND),
-        })
+            allows_threads: mpi::environment::threading_support() != Threading::Single,
+        }
+    }
+
+    fn note_use(&self) {
+        let own = Rc::downgrade(&self.communicator);
+        USED.with_borrow_mut(|used| {
+            used.retain(|other| other.strong_count() > 0 && !other.ptr_eq(&own));
+            used.push(own);
+        });
+    }
+
+    /// Where the other ranks most likely wait for a call that names no cluster.
+    pub(crate) fn latest() -> Option<Self> {
+        let latest = USED.with_borrow(|used| used.iter().rev().find_map(Weak::upgrade));
+        latest.filter(|_| !mpi::environment::is_finalized()).map(Self::around)
     }
 
     /// Sets the most that a rank sends, and that it receives, in one round of an exchange. Its
-    /// buffers take about three times that.
+    /// buffers take about four times that.
     ///
     /// The default is 256 KiB for each rank, up to 64 MiB. At least a byte for each rank is used, and
     /// at most 1 GiB.
@@ -96,12 +130,11 @@ impl Cluster {
 
     /// Opens every collective call, and checks that all ranks make the same one, on scalars `T`.
     pub(crate) fn begin<T>(&self, call: fmt::Arguments<'_>) -> Result<()> {
+        self.note_use();
         let (call, mut hasher) =
             (format!("{call}, on {}", std::any::type_name::<T>()), DefaultHasher::new());
         call.hash(&mut hasher);
-        let own = [hasher.finish() as i64, !hasher.finish() as i64];
-        let greatest = self.max(&own);
-        if greatest[0] == !greatest[1] {
+        if self.first_difference(&[hasher.finish()]).is_none() {
             return Ok(());
         }
         let first = self.broadcast(0, call.clone().into_bytes());
@@ -115,9 +148,20 @@ impl Cluster {
         })
     }
 
+    /// The first place at which the ranks' lists differ.
+    pub(crate) fn first_difference(&self, own: &[u64]) -> Option<usize> {
+        let own: Vec<_> = own.iter().flat_map(|&word| [word as i64, !word as i64]).collect();
+        self.max(&own).as_chunks().0.iter().position(|&[most, not_least]| most != !not_least)
+    }
+
+    /// Runs local work, on the threads that MPI allows. The caller must see that all ranks learn of a failure.
+    pub(crate) fn locally<R>(&self, work: impl FnOnce() -> Result<R>) -> Result<R> {
+        if self.allows_threads { caught(work) } else { pieces::alone(|| caught(work)) }
+    }
+
     /// Runs local work. If it fails or panics on any rank, all get the lowest such rank's error.
     pub(crate) fn together<R>(&self, work: impl FnOnce() -> Result<R>) -> Result<R> {
-        let outcome = caught(work);
+        let outcome = self.locally(work);
         self.agree(outcome.as_ref().err()).and(outcome)
     }
 
@@ -171,13 +215,23 @@ impl Cluster {
         list
     }
 
-    /// Every rank's list, each padded with zeros to the longest.
+    /// The number that each rank has for this one.
+    pub(crate) fn all_to_all(&self, own: &[usize]) -> Vec<usize> {
+        let mut theirs = vec![0; self.size];
+        self.communicator().all_to_all_into(own, &mut theirs[..]);
+        theirs
+    }
+
+    /// Every rank's list. Together they must be short.
     pub(crate) fn all_gather(&self, own: &[usize]) -> Vec<Vec<usize>> {
-        let (mut own, len) = (own.to_vec(), self.max(&[own.len().max(1) as i64])[0] as usize);
-        own.resize(len, 0);
-        let mut all = vec![0; len * self.size];
-        self.communicator().all_gather_into(&own[..], &mut all[..]);
-        all.chunks(len).map(<[usize]>::to_vec).collect()
+        let (mut counts, mut total) = (vec![0; self.size], 0);
+        self.communicator().all_gather_into(&(own.len() as i32), &mut counts[..]);
+        let starts: Vec<i32> = counts.iter().map(|count| (total, total += count).0).collect();
+        let mut all = vec![0; total as usize];
+        let mut places = PartitionMut::new(&mut all[..], &counts[..], &starts[..]);
+        self.communicator().all_gather_varcount_into(own, &mut places);
+        let lists = starts.iter().zip(&counts);
+        lists.map(|(&start, &count)| all[start as usize..][..count as usize].to_vec()).collect()
     }
 }
 

@@ -58,7 +58,7 @@ kinds! {
         Io,
     }
     own {
-        /// The ranks made different calls, or the operands are on different clusters.
+        /// The ranks made different calls or hold different replicated values, or the operands are on different clusters.
         Mismatch,
         /// A scalar's arithmetic, an iterator or other code of the caller's panicked.
         Panic,
@@ -126,3 +126,14 @@ macro_rules! error {
     };
 }
 pub(crate) use error;
+
+/// Room for `more` items, or an error where a vector would abort.
+pub(crate) fn reserve<X>(list: &mut Vec<X>, more: usize) -> Result<()> {
+    list.try_reserve(more).map_err(|_| {
+        error!(TooLarge, "{} more bytes cannot be allocated", more.saturating_mul(size_of::<X>()))
+    })
+}
+
+pub(crate) fn undecodable() -> Error {
+    error!(Value, "`MessageScalar::decode` does not read what `encode` writes")
+}

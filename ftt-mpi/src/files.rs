@@ -3,6 +3,7 @@
 //! A folder holds plain `.tns` files and an index, which names their generation. A write makes a new
 //! generation and then replaces the index, so the folder always holds a whole tensor.
 
+use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
@@ -29,8 +30,15 @@ fn refused(path: &Path) -> impl FnOnce(io::Error) -> Error {
 }
 
 /// Waits for the disk. A network file system may report a failed write no earlier.
-fn sync(path: &Path) -> Result<()> {
-    fs::File::open(path).and_then(|file| file.sync_all()).map_err(refused(path))
+fn write_durably(path: &Path, text: &str) -> io::Result<()> {
+    let mut file = fs::File::create(path)?;
+    file.write_all(text.as_bytes())?;
+    file.sync_all()
+}
+
+/// Waits until the folder's names are on the disk. Only Unix has a way to ask for that.
+fn sync_names(folder: &Path) -> io::Result<()> {
+    if cfg!(unix) { fs::File::open(folder)?.sync_all() } else { Ok(()) }
 }
 
 impl Index {
@@ -65,8 +73,7 @@ impl Index {
             "{FIRST_LINE}\ngeneration: {generation}\nparts: {parts}\nentries: {entries}\nshape:{shape}\n"
         );
         let (draft, path) = (folder.join(format!("{INDEX}.new")), folder.join(INDEX));
-        fs::write(&draft, text).map_err(refused(&draft))?;
-        sync(&draft)?;
+        write_durably(&draft, &text).map_err(refused(&draft))?;
         fs::rename(&draft, &path).map_err(refused(&path))
     }
 
@@ -99,7 +106,10 @@ impl<T: MessageScalar + FileScalar> DistributedTensor<T> {
         cluster.begin::<T>(format_args!("`read` of {} with {reader:?}", path.display()))?;
         let part = cluster
             .together(|| Ok(Part::<T>::read(reader, path, cluster.rank(), cluster.size())?))?;
-        let summaries = cluster.all_gather(&part.summary());
+        let mut summaries = cluster.all_gather(&part.summary());
+        // A share with no entries may not know the number of axes.
+        let longest = summaries.iter().map(Vec::len).max().unwrap_or(0);
+        summaries.iter_mut().for_each(|summary| summary.resize(longest, 0));
         let term = cluster.together(|| Ok(part.finish(&summaries)?))?;
         cluster.begin::<T>(format_args!("`read`, and finds the shape {:?}", term.shape()))?;
         Self::placed(cluster, term)
@@ -138,7 +148,7 @@ impl<T: MessageScalar + FileScalar> DistributedTensor<T> {
             .together(|| Ok(ftt::io::write(&own, &self.local)?))
             .and_then(|()| cluster.together(|| if is_first { new.write(folder) } else { Ok(()) }))
             .inspect_err(|_| _ = fs::remove_file(&own))?;
-        if let Some(old) = old.filter(|_| sync(folder).is_ok()) {
+        if let Some(old) = old.filter(|_| sync_names(folder).is_ok()) {
             // The new tensor is on the disk by now, and an old file that stays does no harm.
             _ = (0..old.parts).try_for_each(|number| fs::remove_file(old.part(folder, number)));
         }

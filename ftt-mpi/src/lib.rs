@@ -1,4 +1,4 @@
-//! Sparse tensors that are spread over the ranks of an MPI job, and [ftt]'s einsum on them.
+//! Tensors that are spread over the ranks of an MPI job, and [ftt]'s einsum on them.
 //!
 //! ```
 //! use ftt_mpi::{Cluster, DistributedTensor, einsum, mpi};
@@ -19,17 +19,19 @@
 //! Every call that returns a [`Result`] is *collective*, but for [`Einsum::new`]: all ranks of the
 //! cluster make it, in the same order. If it fails on one, it gives the same [`Error`] on all.
 //!
-//! Only the calling thread uses MPI. The arithmetic takes its threads from the current rayon pool.
+//! Only the calling thread uses MPI. Packing and arithmetic take their threads from the current rayon pool.
 
 #![forbid(unsafe_code)]
 
 mod cluster;
 mod contract;
+mod dense;
 mod error;
 mod files;
 mod macros;
+mod moves;
 mod placement;
-mod rounds;
+mod sample;
 mod scalar;
 mod step;
 mod tensor;
@@ -37,6 +39,7 @@ mod tuning;
 
 pub use cluster::Cluster;
 pub use contract::{Einsum, Operand};
+pub use dense::DistributedDense;
 pub use error::{Error, ErrorKind, Result};
 /// The release of ftt that this crate goes with.
 pub use ftt;

@@ -11,12 +11,13 @@
 /// }
 /// ```
 ///
-/// At least one operand is a [`DistributedTensor`](crate::DistributedTensor). Any other is an
+/// At least one operand is a [`DistributedTensor`](crate::DistributedTensor) or a
+/// [`DistributedDense`](crate::DistributedDense). Any other is an
 /// [`ftt::Tensor`] of which every rank has an equal copy. They are borrowed, and evaluated once, from
-/// left to right. The one option is `order =`, as in [`ftt::einsum!`]. Ranks are checked at run
+/// left to right. The options are `order =`, as in [`ftt::einsum!`], and `output = dense`. Ranks are checked at run
 /// time, and axis types not at all.
 ///
-/// The result is distributed. With no output labels it is a scalar, the same on every rank.
+/// The result is distributed, and sparse unless that option is given. With no output labels it is a scalar, the same on every rank.
 ///
 /// ```compile_fail
 /// fn square(a: &ftt_mpi::DistributedTensor<f64>) {
@@ -59,17 +60,26 @@ macro_rules! __call {
     // `ftt::try_einsum!` gives the error for any other.
     (@order $other:tt) => { $crate::__private::Order::Automatic };
     (@instead $_:expr, $stand_in:ident) => { $stand_in };
-    ($notation:literal [$($operand:expr,)*] $(, order = $order:tt)? $(,)?) => {{
+    (@run $run:ident $notation:literal [$($operand:expr,)*] [$($order:tt)?] $($output:tt)*) => {{
         use $crate::__private::ToOperand as _;
-        $crate::__private::run(
+        $crate::__private::$run(
             $notation,
             $crate::__call!(@order $($order)?),
             &[$((&$operand).to_operand()),*],
-            |_tensor| $crate::__private::checked!($notation $(, $crate::__call!(@instead $operand, _tensor))* $(, order = $order)?),
+            |_tensor| $crate::__private::checked!($notation $(, $crate::__call!(@instead $operand, _tensor))* $(, order = $order)? $($output)*),
         )
     }};
+    ($notation:literal $operands:tt $(, order = $order:tt)? $(,)?) => {
+        $crate::__call!(@run run $notation $operands [$($order)?])
+    };
+    ($notation:literal $operands:tt, order = $order:tt, output = dense $(,)?) => {
+        $crate::__call!($notation $operands, output = dense, order = $order)
+    };
+    ($notation:literal $operands:tt, output = dense $(, order = $order:tt)? $(,)?) => {
+        $crate::__call!(@run run_dense $notation $operands [$($order)?], output = dense)
+    };
     ($notation:literal [$($operand:expr,)*], $option:ident = $($rest:tt)*) => {
-        ::core::compile_error!("the one option on distributed tensors is `order`, after all operands")
+        ::core::compile_error!("the options on distributed tensors are `order` and `output = dense`, after all operands")
     };
     ($notation:literal [$($operand:expr,)*], $next:expr $(, $($rest:tt)*)?) => {
         $crate::__call!($notation [$($operand,)* $next,] $(, $($rest)*)?)
@@ -81,10 +91,10 @@ macro_rules! __call {
 pub mod support {
     pub use std::vec;
 
+    use ftt::{DenseTensor, SparseTensor, Tensor};
     pub use ftt::{Order, try_einsum as checked};
-    use ftt::{SparseTensor, Tensor};
 
-    use crate::{DistributedTensor, Einsum, MessageScalar, Operand, Result};
+    use crate::{DistributedDense, DistributedTensor, Einsum, MessageScalar, Operand, Result};
 
     /// A method, so that references to references work too.
     pub trait ToOperand<T> {
@@ -92,6 +102,12 @@ pub mod support {
     }
 
     impl<T> ToOperand<T> for DistributedTensor<T> {
+        fn to_operand(&self) -> Operand<'_, T> {
+            self.into()
+        }
+    }
+
+    impl<T> ToOperand<T> for DistributedDense<T> {
         fn to_operand(&self) -> Operand<'_, T> {
             self.into()
         }
@@ -133,6 +149,15 @@ pub mod support {
         _check: impl FnOnce(&SparseTensor<T>) -> ftt::Result<R>,
     ) -> Result<R::Distributed> {
         R::finish(Einsum::new(notation)?.order(order).run(operands)?)
+    }
+
+    pub fn run_dense<T: MessageScalar>(
+        notation: &str,
+        order: Order,
+        operands: &[Operand<'_, T>],
+        _check: impl FnOnce(&SparseTensor<T>) -> ftt::Result<DenseTensor<T>>,
+    ) -> Result<DistributedDense<T>> {
+        Einsum::new(notation)?.order(order).run_dense(operands)
     }
 
     #[track_caller]

@@ -1,150 +1,87 @@
-//! Which rank an entry goes to.
+//! Which rank holds an entry.
 //!
-//! A key is hashed into a bin. The bins lie side by side on a line, each as long as its load, and each
-//! rank takes an equal stretch. So any extents balance, and a tensor that is placed again by the same
-//! key mostly stays where it is.
+//! Each rank has a range of keys, cut so that all have the same load. Neighbours thus stay together, rows travel in runs,
+//! and a tensor that is placed again by the same axes mostly stays where it is.
+
+use std::ops::Range;
 
 use crate::tuning;
 
-/// A well-mixed hash of the coordinates on `axes`.
-#[inline]
-pub fn hash(coords: &[usize], axes: &[usize]) -> u64 {
-    axes.iter().fold(0, |hash, &axis| mixed(hash ^ coords[axis] as u64))
+#[derive(Clone, PartialEq)]
+pub struct Placement {
+    /// Entries that agree on these are on one rank.
+    pub axes: Vec<usize>,
+    /// If the ranks hold ranges of the key of those axes: where each but the first begins.
+    pub cuts: Option<Vec<u64>>,
 }
 
-/// A hash of all coordinates, as a number from 0 to 1 that is independent of [`hash`].
+impl Placement {
+    /// Whether a rank's entries follow those of the rank before.
+    pub fn is_in_order(&self) -> bool {
+        self.cuts.is_some() && self.axes.iter().copied().eq(0..self.axes.len())
+    }
+}
+
+/// The range that a key falls in.
 #[inline]
-fn fraction(coords: &[usize]) -> f64 {
-    let hash = coords.iter().fold(u64::MAX / 3, |hash, &coord| mixed(hash ^ coord as u64));
-    (hash >> 11) as f64 / (1u64 << 53) as f64
+pub fn part_at(cuts: &[u64], key: u64) -> usize {
+    cuts.partition_point(|&cut| cut <= key)
+}
+
+/// The keys of a range.
+pub fn keys_in(cuts: &[u64], part: usize) -> Range<u128> {
+    let start = part.checked_sub(1).map_or(0, |before| cuts[before].into());
+    start..cuts.get(part).map_or(1 << u64::BITS, |&cut| cut.into())
 }
 
 /// One step of SplitMix64.
 #[inline]
-fn mixed(word: u64) -> u64 {
+pub fn mixed(word: u64) -> u64 {
     let word = word.wrapping_add(0x9e37_79b9_7f4a_7c15);
     let word = (word ^ word >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
     let word = (word ^ word >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
     word ^ word >> 31
 }
 
-/// The number of bins for so many entries in all.
-pub fn bin_count(entries: usize, ranks: usize) -> usize {
-    entries.max(16 * ranks).min(tuning::BINS_PER_RANK * ranks.max(16)).min(tuning::MOST_BINS)
+/// A key whose load should go to several parts.
+#[derive(Clone, PartialEq)]
+pub struct Heavy {
+    pub key: u64,
+    /// Part `n` has the stretch from `n` to `n + 1`.
+    stretch: [f64; 2],
+    parts: usize,
 }
 
-/// By the high bits, so that bins keep their order whatever their number.
-#[inline]
-pub fn bin(hash: u64, bins: usize) -> usize {
-    ((u128::from(hash) * bins as u128) >> 64) as usize
-}
-
-/// Some evenly spaced ranks.
-#[derive(Clone, Copy)]
-pub struct Ranks {
-    pub first: usize,
-    pub step: usize,
-    pub count: usize,
-}
-
-impl Ranks {
-    pub const NONE: Self = Self::all(0);
-
-    pub const fn one(rank: usize) -> Self {
-        Self { first: rank, step: 1, count: 1 }
+impl Heavy {
+    fn part_at(&self, fraction: f64) -> usize {
+        let [start, end] = self.stretch;
+        ((start + fraction * (end - start)) as usize).min(self.parts - 1)
     }
 
-    pub const fn all(size: usize) -> Self {
-        Self { first: 0, step: 1, count: size }
+    pub fn span(&self) -> Range<usize> {
+        self.part_at(0.0)..self.part_at(1.0) + 1
     }
 
-    pub fn contains(self, rank: usize) -> bool {
-        rank.checked_sub(self.first)
-            .is_some_and(|gap| gap.is_multiple_of(self.step) && gap / self.step < self.count)
-    }
-
-    #[inline]
-    pub fn iter(self) -> impl Iterator<Item = usize> {
-        (0..self.count).map(move |n| self.first + n * self.step)
+    /// One part of the span, as by chance.
+    pub fn part_for(&self, entry: usize) -> usize {
+        self.part_at((mixed(entry as u64) >> 11) as f64 / (1u64 << 53) as f64)
     }
 }
 
-/// Bins, shared out among some ranks.
-pub struct Line {
-    /// Where each bin starts, and the last one ends. Rank `n` has the stretch from `n` to `n + 1`.
-    starts: Vec<f64>,
-    ranks: usize,
-}
-
-impl Line {
-    /// Estimated loads may be negative. Each then takes from the next bins, so that no bias builds up.
-    pub fn new(loads: impl Iterator<Item = f64>, ranks: usize) -> Self {
-        let (mut starts, mut sum, mut end) = (vec![0.0], 0.0, 0.0);
-        for load in loads {
-            sum += load;
-            end = f64::max(end, sum);
-            starts.push(end);
+/// Cuts that give `parts` ranges the same load, as far as they can with each key whole; and the keys that spoil that.
+pub fn cut_evenly(mut loads: Vec<(u64, f64)>, parts: usize) -> (Vec<u64>, Vec<Heavy>) {
+    loads.sort_by_key(|load| load.0);
+    let scale = parts as f64 / loads.iter().map(|load| load.1).sum::<f64>();
+    let (mut cuts, mut heavy, mut start) = (Vec::new(), Vec::new(), 0.0);
+    for same in loads.chunk_by(|a, b| a.0 == b.0) {
+        let end = start + scale * same.iter().map(|load| load.1).sum::<f64>();
+        let own = Heavy { key: same[0].0, stretch: [start, end], parts };
+        cuts.resize(own.part_at(0.5), own.key);
+        if end - start > tuning::HEAVY_SHARE && own.span().len() > 1 {
+            heavy.push(own);
         }
-        let scale = ranks as f64 / end.max(1.0);
-        starts.iter_mut().for_each(|start| *start *= scale);
-        Self { starts, ranks }
+        start = end;
     }
-
-    pub fn bins(&self) -> usize {
-        self.starts.len() - 1
-    }
-
-    fn length(&self, bin: usize) -> f64 {
-        self.starts[bin + 1] - self.starts[bin]
-    }
-
-    #[inline]
-    fn rank_at(&self, bin: usize, fraction: f64) -> usize {
-        ((self.starts[bin] + fraction * self.length(bin)) as usize).min(self.ranks - 1)
-    }
-
-    /// The rank of a bin that is kept whole.
-    #[inline]
-    pub fn owner(&self, bin: usize) -> usize {
-        self.rank_at(bin, 0.5)
-    }
-
-    /// The ranks that a bin is divided among: only its owner, unless it is heavy.
-    #[inline]
-    pub fn span(&self, bin: usize) -> Ranks {
-        if self.length(bin) <= tuning::HEAVY_SHARE {
-            return Ranks::one(self.owner(bin));
-        }
-        let first = self.rank_at(bin, 0.0);
-        Ranks { first, step: 1, count: self.rank_at(bin, 1.0) + 1 - first }
-    }
-
-    /// The one rank of its bin's span that an entry goes to.
-    #[inline]
-    pub fn spread(&self, bin: usize, coords: &[usize]) -> usize {
-        let span = self.span(bin);
-        if span.count == 1 { span.first } else { self.rank_at(bin, fraction(coords)) }
-    }
-
-    /// The share of a bin's entries that [`spread`](Self::spread) gives to `rank`.
-    pub fn share(&self, bin: usize, rank: usize) -> f64 {
-        let span = self.span(bin);
-        if span.count == 1 {
-            return f64::from(span.first == rank);
-        }
-        let overlap =
-            self.starts[bin + 1].min(rank as f64 + 1.0) - self.starts[bin].max(rank as f64);
-        overlap.max(0.0) / self.length(bin)
-    }
-
-    pub fn divides_a_bin(&self) -> bool {
-        (0..self.bins()).any(|bin| self.span(bin).count > 1)
-    }
-
-    /// The greatest load of any rank over the mean, if all bins are kept whole.
-    pub fn balance(&self) -> f64 {
-        let mut loads = vec![0.0; self.ranks];
-        (0..self.bins()).for_each(|bin| loads[self.owner(bin)] += self.length(bin));
-        loads.into_iter().fold(1.0, f64::max)
-    }
+    cuts.resize(parts - 1, u64::MAX);
+    (cuts, heavy)
 }

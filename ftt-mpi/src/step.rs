@@ -4,9 +4,9 @@
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Exchange {
-    /// The left operand goes to every rank, and the right one stays where it is.
+    /// The right operand stays where it is. The left one goes to every rank, but for slices that a rank has no use for.
     ReplicateLeft,
-    /// The right operand goes to every rank, and the left one stays where it is.
+    /// The same, with the left operand staying.
     ReplicateRight,
     /// Both are partitioned by the labels that they share with each other and with the result.
     BatchKey,
@@ -26,7 +26,8 @@ pub enum Exchange {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Step {
-    /// `None` for a step with one distributed operand, which stays where it is.
+    /// `None` unless the step is on just two sparse distributed operands. In any other, one operand stays where it is, and
+    /// each rank gets what it needs of the others.
     pub exchange: Option<Exchange>,
     /// The parts that the exchange ran in, so that a rank holds less at a time.
     pub stages: usize,

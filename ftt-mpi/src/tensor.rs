@@ -5,20 +5,24 @@ use std::fmt;
 use ftt::{Scalar, SparseTensor, Tensor};
 
 use crate::error::error;
-use crate::placement::{Line, Ranks, bin, bin_count, hash};
-use crate::rounds::shuffle;
+use crate::moves::Traffic;
+use crate::moves::entries::{all_of, send};
+use crate::moves::kept::Memory;
+use crate::moves::route::Route;
+use crate::placement::{Placement, cut_evenly};
+use crate::sample::Sample;
 use crate::{Cluster, MessageScalar, Result, Step};
 
 /// A sparse tensor of which each rank holds some entries. No two hold the same cell.
 ///
-/// Which rank holds an entry is ftt's choice, and may differ between releases.
+/// Which rank holds an entry is ftt's choice, and may differ between releases, but see [`placed_by`](Self::placed_by).
 #[derive(Clone)]
 #[must_use]
 pub struct DistributedTensor<T> {
     pub(crate) cluster: Cluster,
     pub(crate) local: SparseTensor<T>,
-    /// Entries that agree on these axes are on one rank.
-    pub(crate) split: Vec<usize>,
+    pub(crate) placement: Placement,
+    pub(crate) memory: Memory<T>,
     pub(crate) nnz: usize,
     pub(crate) steps: Vec<Step>,
 }
@@ -81,7 +85,10 @@ impl<T: MessageScalar> DistributedTensor<T> {
                 cluster.size() - 1
             ));
         }
-        let whole = shuffle(cluster, &self.local, &|_| Ranks::one(root), usize::MAX, &mut 0)?;
+        let all = all_of(&self.local);
+        let runs_for = |rank| if rank == root { &all[..] } else { &[] };
+        let whole =
+            self.or_own(send(cluster, &self.local, runs_for, &mut Traffic::unlimited())?)?;
         Ok((cluster.rank() == root).then_some(whole))
     }
 
@@ -93,7 +100,46 @@ impl<T: MessageScalar> DistributedTensor<T> {
     pub fn replicate(&self) -> Result<SparseTensor<T>> {
         let cluster = &self.cluster;
         cluster.begin::<T>(format_args!("`replicate` on {}", self.summary()))?;
-        shuffle(cluster, &self.local, &|_| Ranks::all(cluster.size()), usize::MAX, &mut 0)
+        self.or_own(Route::to_all().send(cluster, &self.local, &mut Traffic::unlimited())?)
+    }
+
+    /// The same tensor, with the entries that agree on `axes` on one rank.
+    ///
+    /// A step that joins on those axes can then leave it where it is, and one that keeps them needs no sum over the ranks.
+    /// With no axes, one rank gets all entries.
+    ///
+    /// # Errors
+    ///
+    /// If an axis does not exist, or a rank's part is too large for it.
+    pub fn placed_by(&self, axes: impl AsRef<[usize]>) -> Result<Self> {
+        let (cluster, axes, rank) = (&self.cluster, axes.as_ref(), self.shape().len());
+        cluster.begin::<T>(format_args!("`placed_by({axes:?})` on {}", self.summary()))?;
+        if let Some(axis) = axes.iter().find(|&&axis| axis >= rank) {
+            return Err(error!(Index, "there is no axis {axis} in the shape {:?}", self.shape()));
+        }
+        let route =
+            even_route(&Self::sample(cluster, &self.local), axes.to_vec(), cluster.size()).0;
+        let local = self.or_own(route.send(cluster, &self.local, &mut Traffic::unlimited())?)?;
+        Ok(Self::from_disjoint(
+            cluster,
+            local,
+            Placement { axes: route.axes, cuts: Some(route.cuts) },
+        ))
+    }
+
+    /// Makes contractions remember where they move this tensor, so that an entry goes to a rank only once. All ranks
+    /// must call this, though it sends nothing.
+    ///
+    /// A rank keeps what it has received until the tensor is dropped: at most one part for each set of axes that it is
+    /// moved by. Those parts and its own are [prepared](SparseTensor::prepare) too. A clone is not prepared, and a call
+    /// with a memory limit or a step in stages remembers nothing.
+    pub fn prepare(&mut self) {
+        self.local.prepare();
+        self.memory.begin();
+    }
+
+    fn or_own(&self, arrived: Option<SparseTensor<T>>) -> Result<SparseTensor<T>> {
+        self.cluster.together(|| Ok(arrived.map_or_else(|| self.local.to_sparse(), Ok)?))
     }
 
     /// Enough to tell that the ranks mean different tensors.
@@ -105,48 +151,57 @@ impl<T: MessageScalar> DistributedTensor<T> {
     pub(crate) fn from_disjoint(
         cluster: &Cluster,
         local: SparseTensor<T>,
-        split: Vec<usize>,
+        placement: Placement,
     ) -> Self {
-        Self {
-            cluster: cluster.clone(),
-            nnz: cluster.total(local.nnz()),
-            local,
-            split,
-            steps: Vec::new(),
-        }
+        let (nnz, memory, steps) = (cluster.total(local.nnz()), Memory::NONE, Vec::new());
+        Self { cluster: cluster.clone(), local, placement, memory, nnz, steps }
     }
 
     pub(crate) fn placed(cluster: &Cluster, term: SparseTensor<T>) -> Result<Self> {
-        Self::from_terms(cluster, term, usize::MAX, &mut 0)
+        Self::from_terms(cluster, term, &mut Traffic::unlimited())
     }
 
-    /// The sum of every rank's `term`, placed by its first axis, with heavy slices divided.
+    fn sample(cluster: &Cluster, term: &SparseTensor<T>) -> Sample {
+        let total = cluster.total(term.nnz());
+        // A placement serves many steps.
+        Sample::new(cluster, term, total, Sample::size_for(cluster, 16.0 * total as f64))
+    }
+
+    /// The sum of every rank's `term`, placed by its first axis, or by all if a slice is heavy.
     pub(crate) fn from_terms(
         cluster: &Cluster,
         term: SparseTensor<T>,
-        room: usize,
-        sent: &mut usize,
+        traffic: &mut Traffic,
     ) -> Result<Self> {
         if cluster.size() == 1 {
-            return Ok(Self::from_disjoint(cluster, term, Vec::new()));
+            return Ok(Self::from_disjoint(
+                cluster,
+                term,
+                Placement { axes: Vec::new(), cuts: Some(Vec::new()) },
+            ));
         }
-        let mut split: Vec<_> = (0..term.rank()).take(1).collect();
-        let mut counts = vec![0; bin_count(cluster.total(term.nnz()), cluster.size())];
-        let bins = counts.len();
-        let bin_of = |coords: &[usize]| bin(hash(coords, &split), bins);
-        cluster.together(|| {
-            term.entries().for_each(|(coords, _)| counts[bin_of(&coords)] += 1);
-            Ok(())
-        })?;
-        let line =
-            Line::new(cluster.sum(&counts).into_iter().map(|count| count as f64), cluster.size());
-        let route = |coords: &[usize]| Ranks::one(line.spread(bin_of(coords), coords));
-        let local = shuffle(cluster, &term, &route, room, sent)?;
-        if line.divides_a_bin() {
-            split = (0..term.rank()).collect();
-        }
-        Ok(Self::from_disjoint(cluster, local, split))
+        let sample = Self::sample(cluster, &term);
+        let by_first = |axes: usize| {
+            even_route(&sample, (0..term.rank()).take(axes).collect(), cluster.size())
+        };
+        let route = match by_first(1) {
+            (route, false) => route,
+            (_, true) => by_first(term.rank()).0,
+        };
+        let local = route.send(cluster, &term, traffic)?.unwrap_or(term);
+        Ok(Self::from_disjoint(
+            cluster,
+            local,
+            Placement { axes: route.axes, cuts: Some(route.cuts) },
+        ))
     }
+}
+
+/// It gives all ranks as many entries, unless a key is heavy, which it tells.
+fn even_route(sample: &Sample, axes: Vec<usize>, ranks: usize) -> (Route, bool) {
+    let (cuts, heavy) =
+        cut_evenly(sample.keys(&axes).into_iter().map(|key| (key, 1.0)).collect(), ranks);
+    (Route::new(axes, cuts), !heavy.is_empty())
 }
 
 impl<T: Scalar> fmt::Debug for DistributedTensor<T> {

@@ -20,8 +20,8 @@ impl Bound {
         let empty: Vec<_> =
             operands.iter().map(|operand| SparseTensor::zeros(operand.shape())).collect();
         let views = operands.iter().zip(&empty).map(|(operand, empty)| match &operand.0 {
-            Source::Distributed(_) => empty.view(),
             Source::Replicated(view) => view.clone(),
+            _ => empty.view(),
         });
         let check = einsum.local.clone().order(Order::LeftToRight).output(storage::Sparse);
         let rank = check.run(&views.collect::<Vec<_>>())?.rank();
@@ -51,7 +51,8 @@ impl Bound {
             }
         }
         let entries = operands.iter().map(|operand| match &operand.0 {
-            Source::Distributed(tensor) => tensor.nnz(),
+            Source::Sparse(tensor) => tensor.nnz(),
+            Source::Dense(tensor) => tensor.cells(),
             Source::Replicated(view) => view.nnz(),
         });
         Ok(Self {

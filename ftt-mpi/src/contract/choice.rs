@@ -1,58 +1,24 @@
-//! The cost model: what each exchange would move, and where it sends an entry.
+//! The exchanges that can bring two operands together, and the cheapest of them.
 
-use super::survey::{Bins, Survey};
-use crate::placement::{Line, Ranks, bin, hash};
-use crate::{Cluster, Exchange, tuning};
-
-/// What is known of a step apart from its keys.
-pub struct Sizes {
-    /// The bytes of an entry in a message: of each operand, and of the result.
-    pub entry_bytes: [usize; 3],
-    pub result_cells: f64,
-    /// Whether a rank's product needs no summing if that operand stays where it is.
-    pub is_split_by_kept: [bool; 2],
-}
-
-enum Layout {
-    /// The operand that goes to all ranks.
-    Replicated(usize),
-    Batch(Line),
-    Shared(Line),
-    Grid([Line; 2]),
-}
+use super::costs::{Costs, Situation};
+use super::side::{Side, places};
+use crate::moves::kept::Move;
+use crate::moves::route::Route;
+use crate::placement::{Placement, cut_evenly};
+use crate::{Exchange, tuning};
 
 /// An exchange, laid out for two operands.
-pub struct Choice<'a> {
+pub struct Choice {
     pub exchange: Exchange,
-    /// Whether the ranks' products overlap.
-    pub needs_sum: bool,
-    /// The copies of each operand's entries that all ranks together receive or keep anew.
-    pub copies: [f64; 2],
-    pub products: f64,
-    pub bytes: f64,
-    balance: f64,
-    layout: Layout,
-    surveys: &'a [Survey; 2],
-    ranks: usize,
-}
-
-fn total(figures: &[i64]) -> f64 {
-    figures.iter().map(|&figure| figure as f64).sum()
-}
-
-/// Both operands' entries in each bin, and their products.
-fn loads<'a>([left, right]: [&'a Bins; 2]) -> impl Iterator<Item = f64> + 'a {
-    left.loads().zip(&right.entries).map(|(load, &entries)| load + entries as f64)
+    pub moves: [Move; 2],
+    /// Of the result; none if the ranks' products overlap.
+    pub placement: Option<Placement>,
+    pub costs: Costs,
 }
 
 /// The exchange that is asked for, or else the cheapest of those that overload no rank.
-pub fn choose<'a>(
-    cluster: &Cluster,
-    surveys: &'a [Survey; 2],
-    sizes: &Sizes,
-    asked: Option<Exchange>,
-) -> Choice<'a> {
-    let ranks = cluster.size();
+pub fn choose<T>(step: &Situation<'_, T>, asked: Option<Exchange>) -> Choice {
+    let ranks = step.ranks;
     let grids = (1..=ranks)
         .filter(|&rows| ranks.is_multiple_of(rows))
         .map(|rows| Exchange::Grid { rows, columns: ranks / rows });
@@ -66,154 +32,134 @@ pub fn choose<'a>(
         .into_iter()
         .chain(grids)
         .filter(|&exchange| asked.is_none_or(|asked| asked == exchange));
-    exchanges
-        .map(|exchange| Choice::new(cluster, exchange, surveys, sizes))
-        .filter(|choice| asked.is_some() || choice.balance <= tuning::WORST_BALANCE)
-        .min_by(|a, b| a.cost().total_cmp(&b.cost()))
-        .expect("partitioning by the shared key is always balanced")
+    let choices = exchanges.flat_map(|exchange| {
+        layouts(step, exchange).into_iter().map(move |moves| {
+            let placement = placement(step, exchange, &moves);
+            Choice {
+                costs: Costs::new(step, exchange, &moves, placement.is_none()),
+                exchange,
+                moves,
+                placement,
+            }
+        })
+    });
+    let key = |choice: &Choice| (choice.costs.balance > tuning::WORST_BALANCE, choice.costs.total);
+    choices
+        .reduce(|best, next| if key(&next) < key(&best) { next } else { best })
+        .expect("each exchange has a layout")
 }
 
-impl<'a> Choice<'a> {
-    fn new(cluster: &Cluster, exchange: Exchange, surveys: &'a [Survey; 2], sizes: &Sizes) -> Self {
-        let ([left, right], ranks) = (surveys, cluster.size());
-        let layout = match exchange {
-            Exchange::ReplicateLeft => Layout::Replicated(0),
-            Exchange::ReplicateRight => Layout::Replicated(1),
-            Exchange::BatchKey => {
-                Layout::Batch(Line::new(loads([&left.batch, &right.batch]), ranks))
+/// The moves that an exchange can run by. Those come first that follow where an operand is already.
+fn layouts<T>(step: &Situation<'_, T>, exchange: Exchange) -> Vec<[Move; 2]> {
+    let [left, right] = step.sides;
+    match exchange {
+        Exchange::ReplicateRight => vec![[Move::Stay, right.reaching(left)]],
+        Exchange::ReplicateLeft => vec![[left.reaching(right), Move::Stay]],
+        Exchange::BatchKey | Exchange::SharedKey => by_key(step, exchange == Exchange::SharedKey),
+        Exchange::Grid { rows, columns } => {
+            let (lefts, rights) = (strips(step, 0, rows, columns), strips(step, 1, columns, 1));
+            lefts
+                .iter()
+                .flat_map(|left| rights.iter().map(|right| [left.clone(), right.clone()]))
+                .collect()
+        }
+    }
+}
+
+/// The routes of so many parts that cost an operand nothing, and whose labels pass `test`.
+fn known<T>(
+    step: &Situation<'_, T>,
+    side: usize,
+    [parts, stride]: [usize; 2],
+    test: impl Fn(usize) -> bool,
+) -> impl Iterator<Item = Route> {
+    let Side { tensor, labels } = step.sides[side];
+    Route::along(&tensor.placement).into_iter().chain(step.kept[side].clone()).filter(
+        move |route| {
+            (route.parts(), route.stride, route.heavy.len()) == (parts, stride, 0)
+                && route.axes.iter().all(|&axis| test(labels[axis]))
+        },
+    )
+}
+
+/// Both operands are cut alike: by shared labels, or only by those that the result has too.
+fn by_key<T>(step: &Situation<'_, T>, may_sum: bool) -> Vec<[Move; 2]> {
+    let (sides, surveys) = (step.sides, &step.surveys);
+    let is_key = |label: usize| {
+        sides.iter().all(|side| side.labels.contains(&label))
+            && (may_sum || step.out.contains(&label))
+    };
+    let mut layouts = Vec::new();
+    for side in 0..2 {
+        for route in known(step, side, [step.ranks, 1], is_key) {
+            layouts.push(
+                sides.map(|own| own.beside(sides[side], &route).expect("both have the labels")),
+            );
+        }
+    }
+
+    let axes = [0, 1].map(|n| {
+        Vec::from_iter(
+            surveys[n].shared.iter().copied().filter(|&axis| is_key(sides[n].labels[axis])),
+        )
+    });
+    let loads = [0, 1].map(|n| Vec::from_iter(surveys[n].loads(&axes[n])));
+    let (cuts, mut heavy) = cut_evenly(loads.concat(), step.ranks);
+    heavy.retain(|_| may_sum);
+    // The operand with more entries at a heavy key is divided, and the other's go to all of those ranks.
+    let entries = |side: usize, key: u64| {
+        surveys[side].sample.weight * loads[side].iter().filter(|load| load.0 == key).count() as f64
+    };
+    let divided: Vec<_> = heavy
+        .iter()
+        .map(|heavy| usize::from(entries(1, heavy.key) > entries(0, heavy.key)))
+        .collect();
+    layouts.push([0, 1].map(|side| {
+        let heavy =
+            heavy.iter().cloned().zip(divided.iter().map(|&divided| divided == side)).collect();
+        sides[side].along(Route { heavy, ..Route::new(axes[side].clone(), cuts.clone()) })
+    }));
+    layouts
+}
+
+/// The moves that cut one operand of a grid by the labels that the result has.
+fn strips<T>(step: &Situation<'_, T>, side: usize, parts: usize, stride: usize) -> Vec<Move> {
+    let own = step.sides[side];
+    if parts == 1 {
+        return vec![own.reaching(step.sides[1 - side])];
+    }
+    let axes = own.axes_where(|label| step.out.contains(label));
+    let cuts = cut_evenly(step.surveys[side].loads(&axes).collect(), parts).0;
+    let known = known(step, side, [parts, stride], |label| step.out.contains(&label));
+    known
+        .chain([Route { stride, ..Route::new(axes, cuts) }])
+        .map(|route| own.along(route))
+        .collect()
+}
+
+fn placement<T>(
+    step: &Situation<'_, T>,
+    exchange: Exchange,
+    moves: &[Move; 2],
+) -> Option<Placement> {
+    let mut placements = Vec::new();
+    for (side, own) in step.sides.iter().zip(moves) {
+        let Placement { axes, cuts } = match own {
+            Move::Stay => side.tensor.placement.clone(),
+            Move::Along(route) if route.parts() > 1 => {
+                Placement { axes: route.axes.clone(), cuts: Some(route.cuts.clone()) }
             }
-            Exchange::SharedKey => {
-                Layout::Shared(Line::new(loads([&left.shared, &right.shared]), ranks))
-            }
-            Exchange::Grid { rows, columns } => Layout::Grid([
-                Line::new(left.kept.loads(), rows),
-                Line::new(right.kept.loads(), columns),
-            ]),
+            _ => continue,
         };
-        let (balance, needs_sum) = match &layout {
-            &Layout::Replicated(side) => {
-                (surveys[1 - side].balance, !sizes.is_split_by_kept[1 - side])
-            }
-            Layout::Batch(line) => (line.balance(), false),
-            Layout::Shared(_) => (1.0, left.keys.shared != left.keys.batch),
-            Layout::Grid([rows, columns]) => (rows.balance() * columns.balance(), false),
-        };
-        let products = total(&left.shared.products).max(0.0);
-        let mut choice = Self {
-            exchange,
-            needs_sum,
-            copies: [0.0; 2],
-            products,
-            bytes: 0.0,
-            balance,
-            layout,
-            surveys,
-            ranks,
-        };
-
-        let counts =
-            cluster.sum([0, 1].map(|side| choice.count(side, cluster.rank())).as_flattened());
-        for side in 0..2 {
-            let [copies, staying] =
-                [counts[2 * side], counts[2 * side + 1]].map(|count| count as f64);
-            choice.copies[side] = copies;
-            choice.bytes += (copies - staying) * sizes.entry_bytes[side] as f64;
+        placements.push(Placement { axes: places(side.labels, &axes, step.out)?, cuts });
+    }
+    let divides_a_key =
+        moves.iter().any(|own| matches!(own, Move::Along(route) if !route.heavy.is_empty()));
+    match (&placements[..], exchange) {
+        _ if divides_a_key => Some(Placement { axes: (0..step.out.len()).collect(), cuts: None }),
+        ([rows, columns], Exchange::Grid { .. }) => {
+            Some(Placement { axes: [&rows.axes[..], &columns.axes].concat(), cuts: None })
         }
-        if needs_sum {
-            // Each rank's products fill the result's cells at random.
-            let each = products / ranks as f64;
-            let entries = each / (1.0 + each / sizes.result_cells.max(1.0));
-            choice.bytes += entries * (ranks - 1) as f64 * sizes.entry_bytes[2] as f64;
-        }
-        choice
-    }
-
-    /// In bytes. While one rank works off its surplus, all others wait.
-    fn cost(&self) -> f64 {
-        let entries: f64 = self.surveys.iter().map(|survey| total(&survey.shared.entries)).sum();
-        let sorting = (self.copies[0] + self.copies[1]) * tuning::BYTES_PER_SORT;
-        self.bytes
-            + sorting
-            + (self.balance - 1.0) * (entries + self.products) * tuning::BYTES_PER_PRODUCT
-    }
-
-    pub fn stays(&self, side: usize) -> bool {
-        matches!(self.layout, Layout::Replicated(other) if other != side)
-    }
-
-    /// The axes that place an operand's entries, and its figures for their bins.
-    fn key(&self, side: usize) -> (&[usize], &Bins) {
-        let survey = &self.surveys[side];
-        match self.layout {
-            Layout::Replicated(_) | Layout::Batch(_) => (&survey.keys.batch, &survey.batch),
-            Layout::Shared(_) => (&survey.keys.shared, &survey.shared),
-            Layout::Grid(_) => (&survey.keys.kept, &survey.kept),
-        }
-    }
-
-    /// The line along which this operand's entries in a bin are divided. In a heavy bin the operand
-    /// with more entries is, and the other's go to all of those ranks.
-    #[inline]
-    fn divided(&self, side: usize, bin: usize) -> Option<&Line> {
-        let Layout::Shared(line) = &self.layout else { return None };
-        let [left, right] = self.surveys.each_ref().map(|survey| survey.shared.entries[bin]);
-        (side == usize::from(right > left)).then_some(line)
-    }
-
-    #[inline]
-    fn ranks_of(&self, side: usize, bin: usize) -> Ranks {
-        match (&self.layout, self.exchange) {
-            (Layout::Batch(line), _) => Ranks::one(line.owner(bin)),
-            (Layout::Shared(line), _) => line.span(bin),
-            (Layout::Grid([line, _]), Exchange::Grid { columns, .. }) if side == 0 => {
-                Ranks { first: line.owner(bin) * columns, step: 1, count: columns }
-            }
-            (Layout::Grid([_, line]), Exchange::Grid { rows, columns }) => {
-                Ranks { first: line.owner(bin), step: columns, count: rows }
-            }
-            _ => Ranks::all(self.ranks),
-        }
-    }
-
-    /// Where an entry of an operand goes.
-    #[inline]
-    pub fn route(&self, side: usize, coords: &[usize]) -> Ranks {
-        let (axes, bins) = self.key(side);
-        let bin = bin(hash(coords, axes), bins.own.len());
-        self.divided(side, bin)
-            .map_or_else(|| self.ranks_of(side, bin), |line| Ranks::one(line.spread(bin, coords)))
-    }
-
-    /// The copies that are made of this rank's entries, and how many of those it keeps.
-    fn count(&self, side: usize, rank: usize) -> [i64; 2] {
-        let (mut copies, mut staying) = (0.0, 0.0);
-        let bins = self
-            .key(side)
-            .1
-            .own
-            .iter()
-            .enumerate()
-            .filter(|&(_, &own)| own > 0 && !self.stays(side));
-        for (bin, &own) in bins {
-            let (count, share) = match (self.divided(side, bin), self.ranks_of(side, bin)) {
-                (Some(line), _) => (1, line.share(bin, rank)),
-                (None, ranks) => (ranks.count, f64::from(ranks.contains(rank))),
-            };
-            copies += own as f64 * count as f64;
-            staying += own as f64 * share;
-        }
-        [copies as i64, staying as i64]
-    }
-
-    /// For each operand that moves, the axes that decide on which rank a product falls.
-    pub fn split(&self, side: usize) -> &[usize] {
-        let keys = &self.surveys[side].keys;
-        match (&self.layout, self.exchange) {
-            (Layout::Replicated(_), _) => &[],
-            (_, Exchange::Grid { rows, columns }) if [rows, columns][side] == 1 => &[],
-            (Layout::Batch(_), _) => &keys.batch,
-            (Layout::Shared(line), _) if !line.divides_a_bin() => &keys.batch,
-            _ => &keys.kept,
-        }
+        _ => placements.into_iter().next(),
     }
 }

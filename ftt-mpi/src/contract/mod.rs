@@ -1,72 +1,40 @@
 //! From an expression and its operands to a distributed result.
 //!
-//! `bind` gives every axis a label, and `order` chooses the steps. For a step on two distributed
-//! tensors, `survey` sketches their keys, `choice` picks the exchange, and `product` runs it.
+//! `bind` gives every axis a label, and `order` chooses the steps that `network` runs. For a step on two sparse distributed
+//! tensors, `survey` samples them, `choice` picks the exchange by its `costs`, and `pair` runs it. In any other step one
+//! operand stays: `anchoring` picks it, and `anchored` brings it the rest.
 
+mod anchored;
+mod anchoring;
 mod bind;
+mod checksum;
 mod choice;
+mod costs;
 mod network;
+mod node;
+mod operand;
 mod order;
-mod product;
+mod pair;
+mod runner;
 mod side;
 mod survey;
 
+use std::borrow::Cow;
 use std::fmt;
 use std::str::FromStr;
 
-use ftt::{Order, Tensor, TensorView};
+use ftt::Order;
 use ftt_plan::Expression;
 
 use self::bind::Bound;
+use self::checksum::checksum;
+use self::node::Held;
+pub use self::operand::Operand;
+use self::operand::Source;
 use crate::error::error;
-use crate::{DistributedTensor, Error, Exchange, MessageScalar, Result};
-
-/// An operand of [`Einsum::run`], made with `from` or `into`: a reference to a [`DistributedTensor`],
-/// or to any [`Tensor`] of which every rank has an equal copy.
-#[derive(Clone)]
-pub struct Operand<'a, T>(Source<'a, T>);
-
-#[derive(Clone)]
-enum Source<'a, T> {
-    Distributed(&'a DistributedTensor<T>),
-    Replicated(TensorView<'a, T>),
-}
-
-impl<'a, T> From<&'a DistributedTensor<T>> for Operand<'a, T> {
-    fn from(tensor: &'a DistributedTensor<T>) -> Self {
-        Self(Source::Distributed(tensor))
-    }
-}
-
-impl<'a, X: Tensor + ?Sized> From<&'a X> for Operand<'a, X::Scalar> {
-    fn from(tensor: &'a X) -> Self {
-        Self(Source::Replicated(tensor.view()))
-    }
-}
-
-impl<T> Operand<'_, T> {
-    fn shape(&self) -> &[usize] {
-        match &self.0 {
-            Source::Distributed(tensor) => tensor.shape(),
-            Source::Replicated(view) => view.shape(),
-        }
-    }
-
-    fn distributed(&self) -> Option<&DistributedTensor<T>> {
-        if let Source::Distributed(tensor) = self.0 { Some(tensor) } else { None }
-    }
-}
-
-impl<T> fmt::Debug for Operand<'_, T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match &self.0 {
-            Source::Distributed(tensor) => {
-                write!(f, "distributed {:?} with {} entries", tensor.shape(), tensor.nnz())
-            }
-            Source::Replicated(view) => write!(f, "replicated {:?}", view.shape()),
-        }
-    }
-}
+use crate::{
+    Cluster, DistributedDense, DistributedTensor, Error, Exchange, MessageScalar, Result, Step,
+};
 
 /// A parsed, reusable expression, for a string that is known only at run time or for a setting that
 /// [`einsum!`](crate::einsum) lacks.
@@ -112,7 +80,7 @@ impl Einsum {
         self
     }
 
-    /// Has every step on two distributed tensors use this exchange, rather than the cheapest.
+    /// Has sparse distributed tensors meet two at a time, and by this exchange rather than the cheapest.
     #[must_use]
     pub fn exchange(mut self, exchange: Exchange) -> Self {
         self.exchange = Some(exchange);
@@ -122,8 +90,8 @@ impl Einsum {
     /// Keeps what a call allocates on each rank within `bytes`, by running steps in more stages and
     /// slices, or else fails with [`ErrorKind::MemoryLimit`](crate::ErrorKind::MemoryLimit).
     ///
-    /// Not counted are the buffers of a round, the tables that choose an exchange (150 kB for each
-    /// rank, from 2.4 to 75 MB), and what [`ftt::Einsum::memory_limit`] leaves out.
+    /// Not counted are the buffers of a round, the samples that choose an exchange (at most 0.5 MB for each
+    /// rank, and about 30 MB in all), lists of the entries to send, and what [`ftt::Einsum::memory_limit`] leaves out.
     #[must_use]
     pub fn memory_limit(mut self, bytes: usize) -> Self {
         self.memory_limit = bytes;
@@ -132,39 +100,96 @@ impl Einsum {
 
     /// Contracts the operands. A result with no axes is a tensor of rank 0.
     ///
-    /// The first distributed operand names the cluster, so that must be the same one on every rank.
+    /// The first distributed operand names the cluster, so that must be the same one on every rank. A rank that gives none
+    /// reports that on the cluster of its latest call.
     ///
     /// # Errors
     ///
     /// If no operand is distributed, or they are on different clusters; if the ranks differ in the
-    /// expression, a setting or a shape; if a scalar's arithmetic panics; and as for
+    /// expression, a setting, a shape or the values of a replicated operand; if a scalar's arithmetic panics; and as for
     /// [`ftt::Einsum::run`] on any rank.
     pub fn run<T: MessageScalar>(
         &self,
         operands: &[Operand<'_, T>],
     ) -> Result<DistributedTensor<T>> {
-        let mut clusters =
-            operands.iter().filter_map(Operand::distributed).map(DistributedTensor::cluster);
-        let cluster = clusters.next().ok_or_else(|| {
+        match self.contract(operands, false)? {
+            (Held::Sparse(Cow::Owned(result)), steps) => Ok(DistributedTensor { steps, ..result }),
+            _ => unreachable!("the last step gives a new tensor of the storage asked for"),
+        }
+    }
+
+    /// As [`run`](Self::run), with a dense result.
+    ///
+    /// # Errors
+    ///
+    /// If the result has no axis, and as for [`run`](Self::run).
+    pub fn run_dense<T: MessageScalar>(
+        &self,
+        operands: &[Operand<'_, T>],
+    ) -> Result<DistributedDense<T>> {
+        match self.contract(operands, true)? {
+            (Held::Dense(Cow::Owned(mut result)), steps) => {
+                result.steps = steps;
+                Ok(result)
+            }
+            _ => unreachable!("the last step gives a new tensor of the storage asked for"),
+        }
+    }
+
+    fn contract<'a, T: MessageScalar>(
+        &self,
+        operands: &[Operand<'a, T>],
+        is_dense: bool,
+    ) -> Result<(Held<'a, T>, Vec<Step>)> {
+        let undistributed = || {
             error!(Notation, "no operand is distributed; for such operands there is `ftt::einsum!`")
-        })?;
-        cluster.begin::<T>(format_args!("{self:?} with {operands:?}"))?;
+        };
+        let mut clusters = operands.iter().filter_map(Operand::cluster);
+        let own = clusters.next();
+        let cluster = &own.cloned().or_else(Cluster::latest).ok_or_else(undistributed)?;
+        cluster.begin::<T>(format_args!(
+            "{self:?} with {operands:?}{}",
+            if is_dense { ", to dense" } else { "" }
+        ))?;
+        own.ok_or_else(undistributed)?;
         let bound = cluster.together(|| {
             if !clusters.all(|other| other.is_same(cluster)) {
                 return Err(error!(Mismatch, "the operands are on different clusters"));
             }
-            match self.exchange {
-                Some(Exchange::Grid { rows, columns })
-                    if rows.checked_mul(columns) != Some(cluster.size()) =>
-                {
-                    let ranks = ftt_plan::counted(cluster.size(), "rank", "ranks");
-                    Err(error!(Shape, "a grid of {rows} by {columns} does not fit {ranks}"))
-                }
-                _ => Bound::new(self, operands),
+            if let Some(Exchange::Grid { rows, columns }) = self.exchange
+                && rows.checked_mul(columns) != Some(cluster.size())
+            {
+                let ranks = ftt_plan::counted(cluster.size(), "rank", "ranks");
+                return Err(error!(Shape, "a grid of {rows} by {columns} does not fit {ranks}"));
             }
+            Bound::new(self, operands)
         })?;
-        network::run(self, cluster, operands, &bound)
+        if is_dense && bound.output.is_empty() {
+            return Err(error!(Shape, "a distributed dense tensor needs an axis"));
+        }
+        compare_replicated(cluster, operands)?;
+        network::run(self, cluster, (operands, &bound), is_dense)
     }
+}
+
+fn compare_replicated<T: MessageScalar>(
+    cluster: &Cluster,
+    operands: &[Operand<'_, T>],
+) -> Result<()> {
+    if cluster.size() == 1 || operands.iter().all(|operand| operand.cluster().is_some()) {
+        return Ok(());
+    }
+    let sum = |operand: &Operand<'_, T>| {
+        if let Source::Replicated(view) = &operand.0 { checksum(view) } else { Ok(0) }
+    };
+    let sums = cluster.together(|| operands.iter().map(sum).collect::<Result<Vec<_>>>())?;
+    cluster.first_difference(&sums).map_or(Ok(()), |place| {
+        Err(error!(
+            Mismatch,
+            "operand {} is replicated, but its values differ between the ranks",
+            place + 1
+        ))
+    })
 }
 
 impl FromStr for Einsum {

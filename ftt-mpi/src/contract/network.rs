@@ -2,51 +2,15 @@
 
 use std::borrow::Cow;
 
-use ftt::{AnyTensor, Order, Tensor, TensorView};
+use ftt::{Order, Tensor};
 
+use super::anchored::Anchored;
+use super::anchoring::Anchoring;
 use super::bind::Bound;
-use super::product::{Runner, bytes_of};
-use super::side::Side;
-use super::{Einsum, Operand, Source, order};
-use crate::{Cluster, DistributedTensor, MessageScalar, Result};
-
-enum Held<'a, T: Clone> {
-    Distributed(Cow<'a, DistributedTensor<T>>),
-    Replicated(TensorView<'a, T>),
-    /// A product of replicated operands, which every rank computes.
-    Computed(AnyTensor<T>),
-}
-
-struct Node<'a, T: Clone> {
-    held: Held<'a, T>,
-    labels: Vec<usize>,
-    /// The earliest operand that went into it, which decides the left factor.
-    first: usize,
-}
-
-impl<T: MessageScalar> Node<'_, T> {
-    fn view(&self) -> TensorView<'_, T> {
-        match &self.held {
-            Held::Distributed(tensor) => tensor.local.view(),
-            Held::Replicated(view) => view.view(),
-            Held::Computed(tensor) => tensor.view(),
-        }
-    }
-
-    fn side(&self) -> Option<Side<'_, T>> {
-        let Held::Distributed(tensor) = &self.held else { return None };
-        Some(Side { tensor, labels: &self.labels })
-    }
-
-    /// The memory that the call has taken for it.
-    fn bytes(&self) -> usize {
-        match &self.held {
-            Held::Distributed(Cow::Owned(tensor)) => bytes_of(&tensor.local),
-            Held::Computed(tensor) => bytes_of(tensor),
-            _ => 0,
-        }
-    }
-}
+use super::node::{Held, Node};
+use super::runner::{Runner, Tally};
+use super::{Einsum, Operand, Source, order, pair};
+use crate::{Cluster, ErrorKind, MessageScalar, Result, Step};
 
 /// The `labels` that are `wanted`, each once.
 fn distinct<'a>(
@@ -62,78 +26,180 @@ fn distinct<'a>(
     kept
 }
 
-pub fn run<T: MessageScalar>(
+fn cells(runner: &Runner<'_>, labels: &[usize]) -> f64 {
+    labels.iter().map(|&label| runner.extents[label] as f64).product()
+}
+
+pub fn run<'a, T: MessageScalar>(
     einsum: &Einsum,
     cluster: &Cluster,
-    operands: &[Operand<'_, T>],
-    bound: &Bound,
-) -> Result<DistributedTensor<T>> {
-    let is_distributed: Vec<_> =
-        operands.iter().map(|operand| operand.distributed().is_some()).collect();
-    // With one distributed operand, each rank does best to run the whole network on its own part.
-    let (steps, order) = if is_distributed.iter().filter(|&&is| is).count() == 1 {
-        (vec![(0..operands.len()).collect()], einsum.order.clone())
-    } else {
-        (order::steps(cluster, bound, &is_distributed, &einsum.order)?, Order::Automatic)
+    (operands, bound): (&[Operand<'a, T>], &Bound),
+    is_dense: bool,
+) -> Result<(Held<'a, T>, Vec<Step>)> {
+    let nodes = || {
+        let nodes =
+            operands.iter().zip(&bound.inputs).enumerate().map(|(first, (operand, labels))| {
+                let held = match &operand.0 {
+                    Source::Sparse(tensor) => Held::Sparse(Cow::Borrowed(*tensor)),
+                    Source::Dense(tensor) => Held::Dense(Cow::Borrowed(*tensor)),
+                    Source::Replicated(view) => Held::Replicated(view.clone()),
+                };
+                Node { held, labels: labels.clone(), first }
+            });
+        nodes.collect::<Vec<_>>()
     };
-    let nodes = operands.iter().zip(&bound.inputs).enumerate().map(|(first, (operand, labels))| {
-        let held = match &operand.0 {
-            Source::Distributed(tensor) => Held::Distributed(Cow::Borrowed(*tensor)),
-            Source::Replicated(view) => Held::Replicated(view.clone()),
-        };
-        Some(Node { held, labels: labels.clone(), first })
+    let runner = |order| Runner {
+        cluster,
+        extents: &bound.extents,
+        einsum,
+        order,
+        held: 0,
+        steps: Vec::new(),
+    };
+    let (mut whole, inputs, out) = (runner(einsum.order.clone()), nodes(), &bound.output);
+    // Each rank does best to run the whole network on its own part. A mask then acts before any product is stored.
+    if inputs.iter().filter_map(Node::side).count() <= 1 {
+        return Ok((step(&mut whole, inputs, out.clone(), is_dense)?.held, whole.steps));
+    }
+    let at_once = ready_to_meet(&mut whole, inputs, out).and_then(|inputs| {
+        inputs.map(|inputs| step(&mut whole, inputs, out.clone(), is_dense)).transpose()
     });
-    let mut nodes: Vec<_> = nodes.collect();
+    match at_once {
+        Ok(Some(result)) => return Ok((result.held, whole.steps)),
+        Err(error) if error.kind() != ErrorKind::MemoryLimit => return Err(error),
+        _ => {}
+    }
+    let mut runner = runner(Order::Automatic);
+    Ok((in_steps(&mut runner, nodes(), bound, is_dense)?.held, runner.steps))
+}
+
+/// The operands, placed anew if need be, if they can all meet in one step.
+fn ready_to_meet<'a, T: MessageScalar>(
+    runner: &mut Runner<'_>,
+    mut inputs: Vec<Node<'a, T>>,
+    out: &[usize],
+) -> Result<Option<Vec<Node<'a, T>>>> {
+    let (ranks, cells, einsum) = (runner.cluster.size(), cells(runner, out), runner.einsum);
+    if inputs.len() == 2
+        || einsum.exchange.is_some()
+        || !matches!(einsum.order, Order::Automatic | Order::Thorough)
+    {
+        return Ok(None);
+    }
+    let is_frugal = |inputs: &[Node<'_, T>]| {
+        Anchoring::cheapest(inputs, out, ranks)
+            .is_some_and(|plan| plan.is_frugal(inputs, cells, ranks))
+    };
+    let is_masked = inputs
+        .iter()
+        .any(|node| node.side().is_some() && out.iter().all(|label| node.labels.contains(label)));
+    if is_masked && !is_frugal(&inputs) {
+        // Slices can be fetched only from a tensor that is placed in the order of its entries.
+        for node in &mut inputs {
+            let Some(side) = node.side().filter(|side| !side.tensor.placement.is_in_order()) else {
+                continue;
+            };
+            let copy = runner.cluster.together(|| Ok(side.tensor.local.to_sparse()?))?;
+            node.held = Held::Sparse(Cow::Owned(runner.finish(copy, None, Tally::new())?));
+            runner.held += node.bytes();
+        }
+    }
+    Ok(is_frugal(&inputs).then_some(inputs))
+}
+
+fn in_steps<'a, T: MessageScalar>(
+    runner: &mut Runner<'_>,
+    nodes: Vec<Node<'a, T>>,
+    bound: &Bound,
+    is_dense: bool,
+) -> Result<Node<'a, T>> {
+    let is_sparse: Vec<_> = nodes.iter().map(|node| node.side().is_some()).collect();
+    let steps = order::steps(runner.cluster, bound, &is_sparse, &runner.einsum.order)?;
+    let mut nodes: Vec<_> = nodes.into_iter().map(Some).collect();
     let mut holders = vec![0usize; bound.extents.len()];
     bound.inputs.iter().flatten().chain(&bound.output).for_each(|&label| holders[label] += 1);
 
-    let mut runner = Runner::new(cluster, &bound.extents, einsum, order);
     for (number, inputs) in (1..).zip(&steps) {
         let mut taken: Vec<_> = inputs.iter().filter_map(|&input| nodes[input].take()).collect();
         taken.sort_by_key(|node| node.first);
         let labels = || taken.iter().flat_map(|node| &node.labels);
         labels().for_each(|&label| holders[label] -= 1);
-        let out = if number == steps.len() {
-            bound.output.clone()
+        let (out, is_dense) = if number == steps.len() {
+            (bound.output.clone(), is_dense)
         } else {
-            distinct(labels(), |label| holders[label] > 0)
+            let out = distinct(labels(), |label| holders[label] > 0);
+            let is_small =
+                cells(runner, &out) <= 2.0 * taken.iter().map(Node::entries).sum::<f64>();
+            let is_dense =
+                is_small && !out.is_empty() && taken.iter().any(|node| node.dense().is_some());
+            (out, is_dense)
         };
         out.iter().for_each(|&label| holders[label] += 1);
-        nodes.push(Some(step(&mut runner, taken, out)?));
+        nodes.push(Some(step(runner, taken, out, is_dense)?));
     }
-    match nodes.pop().flatten().map(|node| node.held) {
-        Some(Held::Distributed(Cow::Owned(result))) => {
-            Ok(DistributedTensor { steps: runner.steps, ..result })
-        }
-        _ => unreachable!("a step on a distributed tensor gives a new one"),
-    }
+    Ok(nodes.pop().flatten().expect("the last step gives the result"))
 }
 
 fn step<'a, T: MessageScalar>(
     runner: &mut Runner<'_>,
-    mut inputs: Vec<Node<'a, T>>,
+    inputs: Vec<Node<'a, T>>,
     out: Vec<usize>,
+    is_dense: bool,
 ) -> Result<Node<'a, T>> {
-    let is_pair = inputs.iter().filter_map(Node::side).count() == 2;
-    if is_pair {
-        // Diagonals and sums within one operand go first, since they leave less to send.
-        let [right, left] = [(); 2].map(|()| inputs.pop().expect("there are two"));
-        let kept = [(&left, &right), (&right, &left)].map(|(own, other)| {
-            distinct(&own.labels, |label| out.contains(&label) || other.labels.contains(&label))
-        });
-        for (node, kept) in [left, right].into_iter().zip(kept) {
-            inputs.push(if kept == node.labels { node } else { step(runner, vec![node], kept)? });
-        }
+    let ranks = runner.cluster.size();
+    let is_pair = inputs.len() == 2 && inputs.iter().all(|node| node.side().is_some()) && ranks > 1;
+    if is_pair && is_dense {
+        let product = step(runner, inputs, distinct(&out, |_| true), false)?;
+        return step(runner, vec![product], out, true);
     }
-    let sides: Vec<_> = inputs.iter().filter_map(Node::side).collect();
-    let factors: Vec<_> = inputs.iter().map(|node| (node.view(), &node.labels[..])).collect();
-    let held = match sides[..] {
-        [] => Held::Computed(runner.replicated(&factors, &out)?),
-        [side] => Held::Distributed(Cow::Owned(runner.in_place(side, &factors, &out)?)),
-        [left, right] => Held::Distributed(Cow::Owned(runner.pair([left, right], &out)?)),
-        _ => unreachable!("the order has no such step"),
+    let inputs = simplified(runner, inputs, &out, is_pair, is_dense)?;
+    let held = match (
+        &inputs.iter().filter_map(Node::side).collect::<Vec<_>>()[..],
+        Anchoring::cheapest(&inputs, &out, ranks),
+    ) {
+        (&[left, right], _) if is_pair => {
+            Held::Sparse(Cow::Owned(pair::run(runner, [left, right], &out)?))
+        }
+        (_, Some(plan)) => {
+            Anchored { inputs: &inputs, plan: &plan, out: &out, is_dense }.run(runner)?
+        }
+        (_, None) => {
+            let factors: Vec<_> =
+                inputs.iter().map(|node| (node.view(), &node.labels[..])).collect();
+            Held::Computed(runner.cluster.together(|| runner.multiply(&factors, (&out, None), 0))?)
+        }
     };
     let result = Node { held, labels: out, first: inputs[0].first };
     runner.held = runner.held + result.bytes() - inputs.iter().map(Node::bytes).sum::<usize>();
     Ok(result)
+}
+
+/// Diagonals and sums within one sparse operand go first where they leave less to send, or rows are to be numbered.
+fn simplified<'a, T: MessageScalar>(
+    runner: &mut Runner<'_>,
+    inputs: Vec<Node<'a, T>>,
+    out: &[usize],
+    is_pair: bool,
+    is_dense: bool,
+) -> Result<Vec<Node<'a, T>>> {
+    let has_rows = is_dense || inputs.iter().any(|node| node.dense().is_some());
+    let kept = |(own, node): (usize, &Node<'_, T>)| {
+        let in_other = |label| {
+            inputs
+                .iter()
+                .enumerate()
+                .any(|(other, node)| other != own && node.labels.contains(&label))
+        };
+        let kept =
+            distinct(&node.labels, |label| !is_pair || out.contains(&label) || in_other(label));
+        ((is_pair || has_rows) && node.side().is_some() && kept != node.labels).then_some(kept)
+    };
+    let kept: Vec<_> = inputs.iter().enumerate().map(kept).collect();
+    let order = std::mem::replace(&mut runner.order, Order::Automatic);
+    let simplify = |(node, kept)| {
+        if let Some(kept) = kept { step(runner, vec![node], kept, false) } else { Ok(node) }
+    };
+    let inputs = inputs.into_iter().zip(kept).map(simplify).collect();
+    runner.order = order;
+    inputs
 }

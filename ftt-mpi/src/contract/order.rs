@@ -1,4 +1,4 @@
-//! The steps of a network. None takes more than two tensors if two of them are distributed.
+//! The steps of a network. None takes more than two tensors if two of them are sparse and distributed.
 
 use ftt::Order;
 use ftt_plan::order::{Effort, Network, Steps};
@@ -12,18 +12,18 @@ use crate::{Cluster, Result};
 pub fn steps(
     cluster: &Cluster,
     bound: &Bound,
-    is_distributed: &[bool],
+    is_sparse: &[bool],
     order: &Order,
 ) -> Result<Vec<Vec<usize>>> {
     // One rank searches, since the search rounds floats, and processors may differ in that.
     let steps = cluster.together(|| {
-        if cluster.rank() == 0 { search(bound, is_distributed, order) } else { Ok(Vec::new()) }
+        if cluster.rank() == 0 { search(bound, is_sparse, order) } else { Ok(Vec::new()) }
     })?;
     let list = cluster.broadcast(0, steps.join(&usize::MAX));
     Ok(list.split(|&number| number == usize::MAX).map(<[usize]>::to_vec).collect())
 }
 
-fn search(bound: &Bound, is_distributed: &[bool], order: &Order) -> Result<Vec<Vec<usize>>> {
+fn search(bound: &Bound, is_sparse: &[bool], order: &Order) -> Result<Vec<Vec<usize>>> {
     let count = bound.inputs.len();
     let groups = match order {
         Order::LeftToRight => {
@@ -45,11 +45,11 @@ fn search(bound: &Bound, is_distributed: &[bool], order: &Order) -> Result<Vec<V
             numbers.push(steps.contract(&inputs, effort));
         }
         let steps: Vec<_> = steps.finish().into_iter().map(|step| step.inputs).collect();
-        let mut is_distributed = is_distributed.to_vec();
+        let mut is_sparse = is_sparse.to_vec();
         let can_run = steps.iter().all(|inputs| {
-            let distributed = inputs.iter().filter(|&&input| is_distributed[input]).count();
-            is_distributed.push(distributed > 0);
-            distributed <= 1 || inputs.len() == 2
+            let sparse = inputs.iter().filter(|&&input| is_sparse[input]).count();
+            is_sparse.push(sparse > 0);
+            sparse <= 1 || inputs.len() == 2
         });
         if can_run {
             return Ok(steps);

@@ -1,116 +1,149 @@
-//! What the ranks find out about two operands before they move any entry.
-//!
-//! Counting each key's partners exactly would cost as much as the exchange. A count sketch estimates
-//! them: every key adds its sign to its bin, so that other keys in that bin cancel on average.
+//! What the ranks find out about two operands before they move any entry: a sample of each, with each entry's products.
 
-use ftt::{Scalar, Tensor};
+use ftt::__private::pieces::{self, Key, Keyed};
+use ftt::{Scalar, SparseTensor};
 
-use super::side::Side;
-use crate::placement::{bin, bin_count, hash};
+use super::side::{Side, places};
+use crate::placement::mixed;
+use crate::sample::Sample;
 use crate::{Cluster, Result};
-
-/// The axes of one operand that make up each key, in an order that both operands share.
-pub struct Keys {
-    /// Of labels that the other operand has.
-    pub shared: Vec<usize>,
-    /// Of those that the result has too.
-    pub batch: Vec<usize>,
-    /// Of labels that the result has.
-    pub kept: Vec<usize>,
-}
-
-/// Figures for each bin of one key.
-#[derive(Default)]
-pub struct Bins {
-    /// The entries on this rank.
-    pub own: Vec<i64>,
-    /// On all ranks: the entries, and an estimate of their products.
-    pub entries: Vec<i64>,
-    pub products: Vec<i64>,
-}
-
-impl Bins {
-    pub fn loads(&self) -> impl Iterator<Item = f64> {
-        self.entries
-            .iter()
-            .zip(&self.products)
-            .map(|(&entries, &products)| entries as f64 + products as f64)
-    }
-}
 
 /// One operand's figures.
 pub struct Survey {
-    pub keys: Keys,
-    pub shared: Bins,
-    pub batch: Bins,
-    pub kept: Bins,
-    /// How evenly its entries and their products lie where they are.
-    pub balance: f64,
+    /// The axes that the other operand has too, in an order that both share.
+    pub shared: Vec<usize>,
+    pub sample: Sample,
+    /// The partners of each sampled entry.
+    pub partners: Vec<f64>,
+    pub entries: f64,
+    /// Of an entry in a message.
+    pub entry_bytes: f64,
 }
 
-fn sign(hash: u64) -> i64 {
-    1 - 2 * (hash & 1) as i64
+impl Survey {
+    /// Each sampled entry's key, with the work that it stands for.
+    pub fn loads(&self, axes: &[usize]) -> impl Iterator<Item = (u64, f64)> {
+        self.sample.keys(axes).into_iter().zip(self.work())
+    }
+
+    pub fn work(&self) -> impl Iterator<Item = f64> {
+        self.partners.iter().map(|partners| self.sample.weight * (1.0 + partners))
+    }
+
+    pub fn products(&self) -> f64 {
+        self.sample.weight * self.partners.iter().sum::<f64>()
+    }
 }
 
-pub fn survey<T: Scalar>(
+pub fn survey<T: Scalar>(cluster: &Cluster, sides: [Side<'_, T>; 2]) -> Result<[Survey; 2]> {
+    // In the order of an operand that is sorted by them, if one is.
+    let own = [0, 1].map(|n| sides[n].axes_where(|label| sides[1 - n].labels.contains(label)));
+    let leader = usize::from(Key::new(sides[1].tensor.shape(), &own[1]).ascends);
+    let shared = sides.map(|side| {
+        places(sides[leader].labels, &own[leader], side.labels).expect("both have them")
+    });
+
+    let entries = (sides[0].tensor.nnz + sides[1].tensor.nnz) as f64;
+    let size = Sample::size_for(cluster, entries);
+    let first = sampled(cluster, sides, &shared, size)?;
+    match Sample::size_for(cluster, entries + first[0].products()) {
+        repaid if repaid > 2 * size => sampled(cluster, sides, &shared, repaid),
+        _ => Ok(first),
+    }
+}
+
+fn sampled<T: Scalar>(
     cluster: &Cluster,
     sides: [Side<'_, T>; 2],
-    out: &[usize],
+    shared: &[Vec<usize>; 2],
+    size: usize,
 ) -> Result<[Survey; 2]> {
-    let bins = bin_count(sides[0].tensor.nnz() + sides[1].tensor.nnz(), cluster.size());
-    let shared = || sides[0].labels.iter().filter(|label| sides[1].labels.contains(label));
-    let [left_keys, right_keys] = sides.map(|side| Keys {
-        shared: side.axes_of(shared()),
-        batch: side.axes_of(shared().filter(|label| out.contains(label))),
-        kept: side.axes_of(side.labels.iter().filter(|label| out.contains(label))),
+    let bytes = cluster.sum(&sides.map(|side| pieces::written_bytes(&side.tensor.local) as i64));
+    let mut surveys = [0, 1].map(|n| {
+        let (tensor, entries) = (sides[n].tensor, sides[n].tensor.nnz as f64);
+        let sample = Sample::new(cluster, &tensor.local, tensor.nnz, size);
+        let entry_bytes = bytes[n] as f64 / entries.max(1.0);
+        Survey { shared: shared[n].clone(), sample, partners: Vec::new(), entries, entry_bytes }
     });
-    let sketch = |side: Side<'_, T>, keys: &Keys| {
-        let mut signs = vec![0; bins];
-        cluster
-            .together(|| {
-                let hashes =
-                    side.tensor.local.entries().map(|(coords, _)| hash(&coords, &keys.shared));
-                hashes.for_each(|hash| signs[bin(hash, bins)] += sign(hash));
-                Ok(())
-            })
-            .map(|()| cluster.sum(&signs))
-    };
-    let (left_signs, right_signs) = (sketch(sides[0], &left_keys)?, sketch(sides[1], &right_keys)?);
-    Ok([
-        weigh(cluster, sides[0], left_keys, &right_signs)?,
-        weigh(cluster, sides[1], right_keys, &left_signs)?,
-    ])
+    // Partners are counted where a search finds them, or else in the smaller operand.
+    let mut is_counted = [0, 1].map(|n| Key::new(sides[n].tensor.shape(), &shared[n]).ascends);
+    if is_counted == [false; 2] {
+        is_counted[usize::from(surveys[1].entries <= surveys[0].entries)] = true;
+    }
+    let keys = surveys.each_ref().map(|survey| survey.sample.keys(&survey.shared));
+    for n in (0..2).filter(|&n| is_counted[n]) {
+        surveys[1 - n].partners = count(cluster, &sides[n].tensor.local, &shared[n], &keys[1 - n])?;
+    }
+    if let Some(n) = (0..2).find(|&n| !is_counted[n]) {
+        surveys[1 - n].partners =
+            guess(&surveys[n], &keys[n], &keys[1 - n], surveys[1 - n].sample.weight);
+    }
+    Ok(surveys)
 }
 
-/// Sums the entries, and their partners in the other operand's sketch, by each key.
-fn weigh<T: Scalar>(
+/// The entries on all ranks that have each of `keys` on `axes`.
+fn count<T>(
     cluster: &Cluster,
-    side: Side<'_, T>,
-    keys: Keys,
-    partners: &[i64],
-) -> Result<Survey> {
-    let bins = partners.len();
-    let mut sums = [(); 3].map(|()| vec![[0i64; 2]; bins]);
-    cluster.together(|| {
-        for (coords, _) in side.tensor.local.entries() {
-            let hashes = [
-                hash(&coords, &keys.shared),
-                hash(&coords, &keys.batch),
-                hash(&coords, &keys.kept),
-            ];
-            let products = sign(hashes[0]) * partners[bin(hashes[0], bins)];
-            for (sums, hash) in sums.iter_mut().zip(hashes) {
-                let sum = &mut sums[bin(hash, bins)];
-                *sum = [sum[0] + 1, sum[1].saturating_add(products)];
+    local: &SparseTensor<T>,
+    axes: &[usize],
+    keys: &[u64],
+) -> Result<Vec<f64>> {
+    let mut distinct = keys.to_vec();
+    distinct.sort_unstable();
+    distinct.dedup();
+    let own = cluster.together(|| {
+        let keyed = Keyed::new(local, axes);
+        match keyed.key.ascends {
+            true => {
+                Ok(keyed.entries_of(distinct.iter().copied()).map(|run| run.len() as i64).collect())
+            }
+            false => count_in_one_pass(&keyed, &distinct),
+        }
+    })?;
+    let counts = cluster.sum(&own);
+    Ok(keys
+        .iter()
+        .map(|key| counts[distinct.partition_point(|other| other < key)] as f64)
+        .collect())
+}
+
+fn count_in_one_pass(keyed: &Keyed<'_>, keys: &[u64]) -> Result<Vec<i64>> {
+    // So roomy that a key which is not wanted mostly finds an empty slot.
+    let mut slots = vec![0u32; (16 * keys.len()).next_power_of_two()];
+    let slot_of = |slots: &[u32], key: u64| {
+        let mut slot = mixed(key) as usize & (slots.len() - 1);
+        while slots[slot] != 0 && keys[slots[slot] as usize - 1] != key {
+            slot = (slot + 1) & (slots.len() - 1);
+        }
+        slot
+    };
+    for (number, &key) in (1..).zip(keys) {
+        let slot = slot_of(&slots, key);
+        slots[slot] = number;
+    }
+    let shares = keyed.gather(vec![0i64; keys.len()], |counts, _, block| {
+        for &key in block {
+            if let Some(place) = slots[slot_of(&slots, key)].checked_sub(1) {
+                counts[place as usize] += 1;
             }
         }
         Ok(())
     })?;
-    let balance = cluster
-        .balance(sums[0].as_flattened().iter().fold(0, |load, &part| part.saturating_add(load)));
-    let [shared, batch, kept] = sums.map(|sums| {
-        let (own, products): (Vec<_>, Vec<_>) = sums.into_iter().map(<(_, _)>::from).unzip();
-        Bins { entries: cluster.sum(&own), products: cluster.sum(&products), own }
-    });
-    Ok(Survey { keys, shared, batch, kept, balance })
+    Ok((0..keys.len()).map(|place| shares.iter().map(|counts| counts[place]).sum()).collect())
+}
+
+/// The partners of `keys`, which each stand for `weight` entries, from the `other` sample alone. It shows the hubs, and the
+/// remaining products are shared evenly.
+fn guess(other: &Survey, other_keys: &[u64], keys: &[u64], weight: f64) -> Vec<f64> {
+    let mut sorted = other_keys.to_vec();
+    sorted.sort_unstable();
+    let at_hub = |&key: &u64| {
+        let seen = sorted[sorted.partition_point(|&other| other < key)..]
+            .partition_point(|&other| other == key);
+        if seen > 1 || other.sample.weight == 1.0 { seen as f64 * other.sample.weight } else { 0.0 }
+    };
+    let partners: Vec<_> = keys.iter().map(at_hub).collect();
+    let rest =
+        (other.products() / weight - partners.iter().sum::<f64>()).max(0.0) / keys.len() as f64;
+    partners.into_iter().map(|partners| partners + rest).collect()
 }

@@ -1,11 +1,12 @@
 //! Every rank gets the same error, and the cluster works on.
 
-use ftt::{DenseTensor, Order, TensorView};
+use ftt::{AnyTensor, DenseTensor, Order, Tensor, TensorView};
 use ftt_mpi::mpi::ffi;
 use ftt_mpi::mpi::topology::{Color, InterCommunicator, SimpleCommunicator};
 use ftt_mpi::mpi::traits::{AsRaw, Communicator};
 use ftt_mpi::{
-    Cluster, DistributedTensor, Einsum, ErrorKind, Exchange, Result, einsum, try_einsum,
+    Cluster, DistributedDense, DistributedTensor, Einsum, ErrorKind, Exchange, Result, einsum,
+    try_einsum,
 };
 
 use crate::words::{GARBLED, POISON, word};
@@ -103,6 +104,33 @@ pub fn ranks_that_disagree_are_told(cluster: &Cluster) {
     );
     let x = DenseTensor::zeros([if is_odd_one { 1 } else { 3 }]).unwrap();
     fails(try_einsum!("ij,j->i", a, x), "replicated [1]");
+    let y = DenseTensor::from_fn([3, 3], |_| 1.0).unwrap();
+    fails(
+        if is_odd_one { try_einsum!("ij->i", y) } else { try_einsum!("ij->i", a) },
+        "replicated [3, 3]",
+    );
+    let mut prepared = a.clone();
+    if is_odd_one {
+        prepared.prepare();
+    }
+    fails(try_einsum!("ij->i", prepared), "prepared");
+
+    let vector = |values: [f64; 3]| DenseTensor::from_vec([3], values.to_vec()).unwrap();
+    let own = vector([0.0, 1.0, 2.0]);
+    for other in [[0.0, 2.0, 1.0], [0.0, 1.0, 2f64.next_up()], [1.0, 1.0, 2.0]].map(vector) {
+        let x = if is_odd_one { &other } else { &own };
+        let differs = "operand 2 is replicated, but its values differ";
+        assert_fails(cluster, try_einsum!("ij,j->i", a, x), ErrorKind::Mismatch, differs);
+        assert_fails(
+            cluster,
+            try_einsum!("ij,j->i", a, x.to_sparse().unwrap()),
+            ErrorKind::Mismatch,
+            differs,
+        );
+    }
+    let in_any_storage: AnyTensor<f64> =
+        if is_odd_one { own.to_sparse().unwrap().into() } else { own.into() };
+    assert_eq!(einsum!("ij,j->", a, in_any_storage), 9.0);
 }
 
 pub fn calls_that_do_not_fit_are_refused(cluster: &Cluster) {
@@ -121,6 +149,15 @@ pub fn calls_that_do_not_fit_are_refused(cluster: &Cluster) {
         "no operand is distributed",
     );
     assert_fails(cluster, a.gather(cluster.size()), ErrorKind::Index, "there is no rank");
+    assert_fails(cluster, a.placed_by([2]), ErrorKind::Index, "there is no axis 2");
+    assert_fails(
+        cluster,
+        DistributedDense::from_fn(cluster, [], |_| 1.0),
+        ErrorKind::Shape,
+        "needs an axis",
+    );
+    let total = Einsum::new("ij->").unwrap().run_dense(&[(&a).into()]);
+    assert_fails(cluster, total, ErrorKind::Shape, "needs an axis");
 
     let (gram, both) = (Einsum::new("ij,kj->ik").unwrap(), [(&a).into(), (&a).into()]);
     assert_fails(cluster, gram.run(&both[..1]), ErrorKind::Notation, "operand");

@@ -3,6 +3,8 @@
 mod contractions;
 mod errors;
 mod files;
+mod moves;
+mod random;
 mod words;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -15,6 +17,8 @@ use ftt_oracle::Plain;
 
 /// Set for the ranks: a folder that all jobs share.
 const FOLDER: &str = "FTT_MPI_TEST_FOLDER";
+/// Set for one job, in which MPI allows no other thread.
+const SINGLE: &str = "FTT_MPI_TEST_SINGLE";
 const SIZES: [usize; 5] = [3, 7, 1, 4, 2];
 
 type Test = (&'static str, fn(&Cluster));
@@ -33,6 +37,12 @@ const TESTS: &[Test] = tests![
     contractions::the_cheapest_exchange_is_chosen,
     contractions::hubs_overload_no_rank,
     contractions::a_memory_limit_adds_stages,
+    random::networks_agree_with_the_oracle,
+    moves::a_band_sends_only_its_borders,
+    moves::a_placement_serves_the_next_step,
+    moves::a_prepared_operand_moves_once,
+    moves::only_the_rows_that_are_met_are_fetched,
+    moves::a_mask_spares_the_square,
     errors::one_ranks_bad_entry_or_panic_reaches_all,
     errors::ranks_that_disagree_are_told,
     errors::calls_that_do_not_fit_are_refused,
@@ -64,6 +74,19 @@ fn spread<T: MessageScalar>(cluster: &Cluster, plain: &Plain<T>) -> DistributedT
     .unwrap()
 }
 
+/// The most that any part of a large product runs on.
+fn threads_of_a_product(cluster: &Cluster) -> usize {
+    let own = (cluster.rank()..30_000).step_by(cluster.size());
+    let a = DistributedTensor::from_entries(
+        cluster,
+        [300, 100],
+        own.map(|n| ([n / 100, n % 100], 1.0)),
+    )
+    .unwrap();
+    let trace = ftt::trace(|| ftt_mpi::einsum!("ij,kj->ik", a, a)).1.to_string();
+    trace.lines().filter_map(|line| line.split_whitespace().nth(1)?.parse().ok()).max().unwrap()
+}
+
 fn launch() -> ExitCode {
     // All of it counts as one test, named `mpirun`.
     let arguments: Vec<_> = env::args().skip(1).collect();
@@ -75,6 +98,7 @@ fn launch() -> ExitCode {
     for size in SIZES {
         let mut mpirun = Command::new("mpirun");
         mpirun.args(["--timeout", "300", "-n", &size.to_string()]).arg(env::current_exe().unwrap());
+        mpirun.envs((size == 3).then_some((SINGLE, "1")));
         let status = mpirun.env(FOLDER, folder.path()).env("RAYON_NUM_THREADS", "2").status();
         failed += usize::from(!status.expect("mpirun is needed; see test.sh").success());
     }
@@ -86,8 +110,11 @@ fn main() -> ExitCode {
     if env::var_os(FOLDER).is_none() {
         return launch();
     }
-    let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Funneled).unwrap();
+    let forbids_threads = env::var_os(SINGLE).is_some();
+    let level = if forbids_threads { mpi::Threading::Single } else { mpi::Threading::Funneled };
+    let (universe, given) = mpi::initialize_with_threading(level).unwrap();
     let cluster = Cluster::new(&universe.world()).unwrap();
+    assert_eq!(threads_of_a_product(&cluster), if given == mpi::Threading::Single { 1 } else { 2 });
     for (name, test) in TESTS {
         // Unwinding further would finalize MPI, and wait there for the other ranks.
         catch_unwind(AssertUnwindSafe(|| test(&cluster))).unwrap_or_else(|_| process::exit(1));
