@@ -149,6 +149,30 @@ pub trait Tensor {
         entries::Entries::new(self.view())
     }
 
+    /// As [`entries`](Self::entries), with the coordinates in an array that a pattern can take apart.
+    ///
+    /// ```
+    /// use ftt::{SparseTensor, Tensor};
+    ///
+    /// for ([i, j], value) in SparseTensor::<f64>::identity(3)?.array_entries() {
+    ///     assert_eq!((i, value), (j, 1.0));
+    /// }
+    /// # Ok::<(), ftt::Error>(())
+    /// ```
+    ///
+    /// # Panics
+    ///
+    /// If the rank is not `N`, and as for [`entries`](Self::entries).
+    #[track_caller]
+    fn array_entries<const N: usize>(&self) -> impl Iterator<Item = ([usize; N], Self::Scalar)> {
+        let rank = self.rank();
+        assert!(
+            rank == N,
+            "the tensor has rank {rank}, but arrays of {N} coordinates are asked for"
+        );
+        self.entries().map(|(coords, value)| (std::array::from_fn(|axis| coords[axis]), value))
+    }
+
     /// A dense copy.
     ///
     /// # Errors
