@@ -79,39 +79,58 @@ impl Charge {
         self
     }
 
+    #[track_caller]
+    fn checked_with(&self, other: &Self, direction: Direction) -> Self {
+        assert!(self.has_group_of(other), "the charges {self} and {other} are of different groups");
+        self.clone().with(other, direction)
+    }
+
     pub(crate) fn negated(&self) -> Self {
         self.neutral().with(self, Direction::In)
     }
 }
 
-/// It panics if the charges are of different groups.
-impl Add for Charge {
-    type Output = Self;
+macro_rules! sums {
+    ($($left:ty, $right:ty;)*) => {$(
+        /// It panics if the charges are of different groups.
+        impl Add<$right> for $left {
+            type Output = Charge;
 
-    #[track_caller]
-    fn add(self, other: Self) -> Self {
-        assert!(
-            self.has_group_of(&other),
-            "the charges {self} and {other} are of different groups"
-        );
-        self.with(&other, Direction::Out)
-    }
+            #[track_caller]
+            fn add(self, other: $right) -> Charge {
+                self.checked_with(&other, Direction::Out)
+            }
+        }
+
+        /// It panics if the charges are of different groups.
+        impl Sub<$right> for $left {
+            type Output = Charge;
+
+            #[track_caller]
+            fn sub(self, other: $right) -> Charge {
+                self.checked_with(&other, Direction::In)
+            }
+        }
+    )*};
 }
-
-/// It panics if the charges are of different groups.
-impl Sub for Charge {
-    type Output = Self;
-
-    #[track_caller]
-    fn sub(self, other: Self) -> Self {
-        self.add(other.negated())
-    }
+// With `Charge + &Charge` too, `charge + other.into()` could no longer be inferred.
+sums! {
+    Charge, Charge;
+    &Charge, &Charge;
 }
 
 impl Neg for Charge {
     type Output = Self;
 
     fn neg(self) -> Self {
+        self.negated()
+    }
+}
+
+impl Neg for &Charge {
+    type Output = Charge;
+
+    fn neg(self) -> Charge {
         self.negated()
     }
 }
