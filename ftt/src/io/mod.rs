@@ -69,7 +69,7 @@ pub fn read_from<T: FileScalar>(input: impl Read) -> Result<AnyTensor<T>> {
 }
 
 /// Writes a tensor to a file, in the [`Format`] that its name gives, and gzipped if that ends in
-/// `.gz`. The shape and the values read back exactly.
+/// `.gz`. The shape and the values read back exactly. Blocks, charges and symmetries are not stored; serde keeps them.
 ///
 /// The call is allowed and refused as opening the file for writing would be, and returns once the disk has
 /// the data. The file is replaced in one step: a reader sees the old file or the whole new one, and a failed call

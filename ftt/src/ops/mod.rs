@@ -115,6 +115,7 @@ macro_rules! operations {
             /// # Errors
             ///
             /// If the shapes differ, or the result cannot be allocated.
+            #[doc(alias = "*", alias = "multiply")]
             pub fn hadamard<B: Tensor<Scalar = T> + ?Sized>(&self, other: &B) -> Result<Output<Self, B>> {
                 products::hadamard([self.view(), other.view()], Joined::<Self, B>::KIND).map(Joined::<Self, B>::unwrap)
             }

@@ -118,6 +118,8 @@ macro_rules! scalings {
     ($name:ident $method:ident $assign:ident $assign_method:ident, for $tensor:ident of $value:ty) => {
         /// Each entry with the factor on its right. The unstored zeros of a sparse tensor stay zero.
         /// It panics if the result cannot be allocated.
+        ///
+        /// The factor is never a tensor: for that there are [`hadamard`](Self::hadamard) and [`einsum!`](crate::einsum).
         impl<T: Scalar> $name<T> for $tensor<$value>
         where
             $value: Scalar + $name<T, Output = $value>,
