@@ -368,3 +368,28 @@ fn a_long_search_can_be_cancelled() {
     let error = cancelled.plan(&vec![tensor.view(); 900]).unwrap_err();
     assert_eq!(error.kind(), ErrorKind::Cancelled);
 }
+
+#[test]
+fn cancelling_does_not_reach_the_tensors_within_a_scalar() {
+    /// Its product takes longer than a report may wait.
+    #[derive(Clone, Debug, PartialEq, ftt::Scalar)]
+    #[scalar(mul = slow_product)]
+    struct Slow(f64);
+    fn slow_product(left: f64, right: f64) -> f64 {
+        std::thread::sleep(std::time::Duration::from_millis(120));
+        let mut long = DenseTensor::from_fn([100_000], |_| left).unwrap();
+        long *= right;
+        long[[99_999]]
+    }
+    let calls = Mutex::new(0..);
+    let einsum =
+        Einsum::new("i,i->").unwrap().progress(move |_| match calls.lock().unwrap().next() {
+            Some(0) => ControlFlow::Continue(()),
+            _ => ControlFlow::Break(()),
+        });
+    let x = DenseTensor::from_vec([1], vec![Slow(3.0)]).unwrap();
+    match einsum.run(&[x.view(), x.view()]) {
+        Ok(square) => assert_eq!(square.get([]), Some(Slow(9.0))),
+        Err(error) => assert_eq!(error.kind(), ErrorKind::Cancelled),
+    }
+}

@@ -77,6 +77,15 @@ pub fn suspend() -> Entered {
     Budget::default().enter()
 }
 
+/// Runs an operation that panics where another would fail. A scalar may use it in the midst of a call whose limit or
+/// cancelling is none of its concern.
+#[inline]
+#[track_caller]
+pub fn apart<R>(operation: impl FnOnce() -> Result<R>) -> R {
+    let _suspended = suspend();
+    crate::error::or_panic(operation())
+}
+
 /// Fails if the call has been cancelled. It is for long work that reports no progress.
 #[inline(never)]
 pub fn check_cancelled() -> Result<()> {

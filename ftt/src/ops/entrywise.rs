@@ -2,9 +2,9 @@
 
 use std::ops::Div;
 
+use crate::base::budget::apart;
 use crate::contract::destination::sealed::Sealed as _;
 use crate::contract::entrywise::{self, Own, masked, united};
-use crate::error::or_panic;
 use crate::storage::sealed::Sealed;
 use crate::{AnyTensor, BlockSparseTensor, DenseTensor, Result, Scalar, SparseTensor, Tensor};
 
@@ -84,7 +84,7 @@ macro_rules! in_place {
             /// If a sparse tensor loses entries, and there is no memory to list the rows that are left.
             #[track_caller]
             pub fn map_in_place(&mut self, map: impl Fn(&T) -> T + Sync) {
-                or_panic(entrywise::map_in_place::<T>(&mut self.place(), |value| *value = map(value)));
+                apart(|| entrywise::map_in_place::<T>(&mut self.place(), |value| *value = map(value)));
             }
         }
     )*};
@@ -100,8 +100,8 @@ impl<T: Scalar> AnyTensor<T> {
     #[track_caller]
     pub fn map_in_place(&mut self, map: impl Fn(&T) -> T + Sync) {
         if let Self::Symmetric(symmetric) = self {
-            *self = or_panic(symmetric.to_sparse()).into();
+            *self = apart(|| symmetric.to_sparse()).into();
         }
-        or_panic(entrywise::map_in_place::<T>(&mut self.place(), |value| *value = map(value)));
+        apart(|| entrywise::map_in_place::<T>(&mut self.place(), |value| *value = map(value)));
     }
 }

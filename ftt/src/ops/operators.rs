@@ -7,10 +7,10 @@ use num_complex::Complex;
 
 use super::products::same_axes;
 use super::{Joined, values};
+use crate::base::budget::apart;
 use crate::contract::call::{by_labels, store};
 use crate::contract::destination::sealed::Place;
 use crate::contract::entrywise::map_in_place;
-use crate::error::or_panic;
 use crate::kernel::Prior;
 use crate::kernel::unary::convert::store_mapped;
 use crate::scalar::take;
@@ -69,12 +69,12 @@ where
         *tensor = scaled(tensor, scale);
         return;
     }
-    or_panic(map_in_place(&mut tensor.place(), |value| *value = scale(take(value))));
+    apart(|| map_in_place(&mut tensor.place(), |value| *value = scale(take(value))));
 }
 
 #[track_caller]
 fn scaled<X: Tensor>(tensor: &X, scale: impl Fn(X::Scalar) -> X::Scalar + Sync) -> Own<X> {
-    X::Storage::unwrap(or_panic(values::scale(&tensor.view(), scale)))
+    X::Storage::unwrap(apart(|| values::scale(&tensor.view(), scale)))
 }
 
 /// The owned tensor with the storage of `X`.
@@ -89,8 +89,8 @@ macro_rules! sums {
 
             #[track_caller]
             fn $method(self, other: B) -> Self::Output {
-                let sum = $sign.added(self.view(), other.view(), Joined::<$tensor<T>, B>::KIND);
-                Joined::<$tensor<T>, B>::unwrap(or_panic(sum))
+                let sum = || $sign.added(self.view(), other.view(), Joined::<$tensor<T>, B>::KIND);
+                Joined::<$tensor<T>, B>::unwrap(apart(sum))
             }
         }
 
@@ -108,7 +108,7 @@ macro_rules! sums {
         impl<T: Scalar $($bound)*, B: Tensor<Scalar = T>> $assign<B> for $tensor<T> {
             #[track_caller]
             fn $assign_method(&mut self, other: B) {
-                or_panic($sign.add_to(self, other.view()));
+                apart(|| $sign.add_to(self, other.view()));
             }
         }
     };

@@ -10,7 +10,8 @@ use num_traits::One;
 use super::compressed::{Compressed, Major};
 use super::{Tensor, TensorView, storage};
 use crate::base::axes::{PerAxis, advance, volume};
-use crate::error::{error, or_panic};
+use crate::base::budget::apart;
+use crate::error::error;
 use crate::index::collector::Collector;
 use crate::index::pattern::memo::Memo;
 use crate::index::pattern::{Layout, Pattern, natural_split};
@@ -400,7 +401,7 @@ impl<T: Scalar> Drop for Changing<'_, T> {
         // A scalar that has panicked may do so again, which would abort.
         match std::thread::panicking() {
             true => drop(catch_unwind(AssertUnwindSafe(|| self.finish(true)))),
-            false => or_panic(self.finish(true)),
+            false => apart(|| self.finish(true)),
         }
     }
 }

@@ -22,13 +22,15 @@ use crate::kernel::inner::lanes::store;
 use crate::kernel::loop_nest::Axis;
 use crate::kernel::operand::{Dense, Held, Labeled, Operand, Prior, Sparse, Target, Values};
 use crate::scalar::take;
-use crate::{Error, Result, Scalar, tuning};
+use crate::{Error, ErrorKind, Result, Scalar, tuning};
 
 /// The cells of a dense tensor, all zero.
 pub fn dense_zeros<T: Scalar>(shape: &[usize]) -> Result<Vec<T>> {
-    volume(shape)
-        .and_then(|cells| memory::zeros(cells).ok())
-        .ok_or_else(|| too_many_cells(shape, size_of::<T>()))
+    match volume(shape).map(memory::zeros) {
+        Some(Ok(cells)) => Ok(cells),
+        Some(Err(error)) if error.kind() == ErrorKind::Cancelled => Err(error),
+        _ => Err(too_many_cells(shape, size_of::<T>())),
+    }
 }
 
 #[cold]

@@ -14,7 +14,8 @@ use smallvec::{SmallVec, smallvec};
 /// let three_electrons_odd_parity = Charge::u1(3).and(Charge::cyclic(1, 2));
 /// assert_eq!(three_electrons_odd_parity.to_string(), "(3, 1 mod 2)");
 /// assert_eq!(Charge::u1(2) - Charge::u1(3), -Charge::u1(1));
-/// assert_eq!(Charge::cyclic(2, 3) + Charge::cyclic(2, 3), Charge::cyclic(1, 3));
+/// let two = &Charge::cyclic(2, 3);
+/// assert_eq!((two + two, two - two, -two), (Charge::cyclic(1, 3), Charge::cyclic(0, 3), Charge::cyclic(1, 3)));
 /// ```
 #[derive(Clone, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Charge(pub(crate) SmallVec<[Factor; 3]>);
