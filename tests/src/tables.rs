@@ -143,3 +143,16 @@ proptest! {
         prop_assert_eq!((back.tensor, &back.labels[..]), (tensor, &labels[..]));
     }
 }
+
+#[test]
+fn a_dense_tensor_is_written_with_its_zeros() {
+    let names = Table::new([0]).read_from::<f64>(&b"name\na\nb\n"[..]).unwrap().labels;
+    let best = ftt::DenseTensor::from_vec([2], vec![0u64, 1]).unwrap();
+    let rows = |table: Table| {
+        let mut text = Vec::new();
+        table.write_to(&mut text, &best, &names).unwrap();
+        String::from_utf8(text).unwrap().lines().skip(1).collect::<Vec<_>>().join(" ")
+    };
+    assert_eq!(rows(Table::new(["name"]).value("best")), r#""a",0 "b",1"#);
+    assert_eq!(rows(Table::new(["name"])), r#""b""#);
+}

@@ -158,7 +158,8 @@ impl Table {
         read::read(self, Text::of_stream(&mut input)?)
     }
 
-    /// Writes a row for each entry that is not zero: its `labels`, one set for each axis, and its value if the table
+    /// Writes a row for each entry that is not zero, or with a value column for every cell of a dense tensor:
+    /// its `labels`, one set for each axis, and its value if the table
     /// has that column. The file is replaced as by [`write`](super::write), and gzipped if its name ends in `.gz`.
     ///
     /// A label that a spreadsheet would take for a formula, or change as a number, gets an apostrophe before it.

@@ -6,6 +6,7 @@ use super::guard::guarded;
 use super::{Key, Labels, Table};
 use crate::error::error;
 use crate::io::{FileScalar, MOST_AXES, Output};
+use crate::storage::Kind;
 use crate::{Error, Result, Tensor, TensorView};
 
 pub fn check_labels(shape: &[usize], labels: &[Labels]) -> Result<()> {
@@ -56,7 +57,8 @@ pub fn write<T: FileScalar>(
     }
     let (fields, mut value): (Vec<Vec<_>>, _) =
         (labels.iter().map(|labels| labels.iter().map(guarded).collect()).collect(), String::new());
-    for (coords, entry) in tensor.entries().filter(|(_, value)| !value.is_zero()) {
+    let keeps_zeros = tensor.kind() == Kind::Dense && table.value.is_some();
+    for (coords, entry) in tensor.entries().filter(|(_, value)| keeps_zeros || !value.is_zero()) {
         value.clear();
         entry.format(&mut value);
         let field =
