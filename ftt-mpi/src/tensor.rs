@@ -130,9 +130,10 @@ impl<T: MessageScalar> DistributedTensor<T> {
     /// Makes contractions remember where they move this tensor, so that an entry goes to a rank only once. All ranks
     /// must call this, though it sends nothing.
     ///
-    /// A rank keeps what it has received until the tensor is dropped: at most one part for each set of axes that it is
-    /// moved by. Those parts and its own are [prepared](SparseTensor::prepare) too. A clone is not prepared, and a call
-    /// with a memory limit or a step in stages remembers nothing.
+    /// A rank keeps what it has received until the tensor is dropped: one part for each way that it is
+    /// cut. Those parts and its own are [prepared](SparseTensor::prepare) too. A clone is not prepared, and a call
+    /// with a memory limit or a step in stages remembers nothing. Nor does a network of masks that must
+    /// place the tensor anew; do that once, by [`placed_by`](Self::placed_by) its first axis.
     pub fn prepare(&mut self) {
         self.local.prepare();
         self.memory.begin();

@@ -98,7 +98,8 @@ impl<T: MessageScalar> Anchored<'_, T> {
                 + bytes_of(&sum)
                 + own_rows;
             // The other half is for the product.
-            tally.traffic.room = runner.room(beside) / 2;
+            tally.traffic.room =
+                if runner.is_limited() { runner.room(beside) / 2 } else { usize::MAX };
             let mut stage =
                 match self.stage(runner, &routed, [number, tally.stages], &mut tally.traffic) {
                     Err(error)
@@ -216,6 +217,13 @@ impl<T: MessageScalar> Anchored<'_, T> {
             cluster.together(|| self.numbered_anchor(runner, part.clone(), &mut stage, traffic))?,
         );
 
+        if self.is_dense && !self.keeps_rows(runner) {
+            // The rows of the product that go to other ranks arrive there before they are added.
+            let rows =
+                stage.coords_of(self.out[0]).map_or(runner.extents[self.out[0]], <[u64]>::len);
+            let bytes = rows as f64 * size_of::<T>() as f64 * runner.cells(&self.out[1..]);
+            cluster.together(|| stage.take(bytes as usize, traffic))?;
+        }
         for (input, node) in self.inputs.iter().enumerate() {
             // With the number of its first axes that are numbered already.
             let (mut factor, numbered) = match (&node.held, &routed[input], &part) {
@@ -283,13 +291,7 @@ impl<T: MessageScalar> Anchored<'_, T> {
         );
         let listed: usize =
             renumbered.coords.iter().map(|coords| 2 * size_of_val(&coords[..])).sum();
-        // The rows of the product that go to other ranks arrive there before they are added.
-        let rows =
-            self.out.first().and_then(|&label| stage.coords_of(label)).filter(|_| self.is_dense);
-        let cells = rows.map_or(0, |rows| {
-            runner.shape_of(&self.out[1..]).into_iter().fold(rows.len(), usize::saturating_mul)
-        });
-        stage.take(cells.saturating_mul(size_of::<T>()).saturating_add(listed), traffic)?;
+        stage.take(listed, traffic)?;
         Ok(Local::Renumbered(renumbered))
     }
 

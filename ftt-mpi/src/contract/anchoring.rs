@@ -3,6 +3,7 @@
 use ftt::Scalar;
 
 use super::node::Node;
+use super::runner::Runner;
 use super::side::{Side, places};
 use crate::moves::kept::Move;
 use crate::moves::route::Route;
@@ -15,32 +16,36 @@ pub struct Anchoring {
     pub moves: Vec<Move>,
     /// Of the result; none if the ranks' products overlap.
     pub placement: Option<Placement>,
-    /// The entries that go to every rank.
-    replicated: f64,
+    /// Whether no large sparse operand goes to every rank, and no large result is summed.
+    pub is_frugal: bool,
+    /// Whether each rank would have columns of a large dense result, and so a part of every row.
+    pub cuts_rows: bool,
     cost: f64,
 }
 
 impl Anchoring {
     /// The anchor is sparse if any distributed operand is. None if there is no such operand at all.
     pub fn cheapest<T: Scalar>(
+        runner: &Runner<'_>,
         inputs: &[Node<'_, T>],
         out: &[usize],
-        ranks: usize,
+        is_dense: bool,
     ) -> Option<Self> {
         let has_sparse = inputs.iter().any(|node| node.side().is_some());
         let anchors = (0..inputs.len()).filter(|&n| inputs[n].side().is_some() || !has_sparse);
-        let key = |own: &Self| (own.cost, own.placement.is_none());
+        let key = |own: &Self| (!own.is_frugal, own.cuts_rows, own.cost, own.placement.is_none());
         anchors
-            .filter_map(|anchor| Self::new(inputs, anchor, out, ranks))
+            .filter_map(|anchor| Self::new(runner, (inputs, anchor), out, is_dense))
             .reduce(|best, next| if key(&next) < key(&best) { next } else { best })
     }
 
     fn new<T: Scalar>(
-        inputs: &[Node<'_, T>],
-        anchor: usize,
+        runner: &Runner<'_>,
+        (inputs, anchor): (&[Node<'_, T>], usize),
         out: &[usize],
-        ranks: usize,
+        is_dense: bool,
     ) -> Option<Self> {
+        let ranks = runner.cluster.size();
         let (own, labels) = (inputs[anchor].placement()?, &inputs[anchor].labels);
         let move_of = |side: Side<'_, T>, anchor: Side<'_, T>| {
             let beside = Route::along(&own).and_then(|route| side.beside(anchor, &route));
@@ -73,18 +78,12 @@ impl Anchoring {
         }
         let placement =
             places(labels, &own.axes, out).map(|axes| Placement { axes, cuts: own.cuts });
-        Some(Self { anchor, moves, placement, replicated, cost })
-    }
-
-    /// Whether several sparse operands can all meet in this one step, with no large one on every rank and no large sum.
-    pub fn is_frugal<T: Scalar>(
-        &self,
-        inputs: &[Node<'_, T>],
-        result_cells: f64,
-        ranks: usize,
-    ) -> bool {
         let share = inputs.iter().map(Node::entries).sum::<f64>() / ranks as f64;
-        self.replicated <= tuning::PANEL_SHARES * share
-            && (self.placement.is_some() || result_cells <= share.max(1.0))
+        let is_large = ranks > 1 && runner.cells(out) > share.max(1.0);
+        let is_frugal =
+            replicated <= tuning::PANEL_SHARES * share && (placement.is_some() || !is_large);
+        let leads = |placement: &Placement| placement.axes.first().is_none_or(|&axis| axis == 0);
+        let cuts_rows = is_dense && is_large && !placement.as_ref().is_none_or(leads);
+        Some(Self { anchor, moves, placement, is_frugal, cuts_rows, cost })
     }
 }

@@ -53,7 +53,7 @@ impl Costs {
             Move::Stay => [0.0; 2],
             Move::Along(route) if step.kept[side].contains(route) => [0.0; 2],
             Move::Along(route) => routed(&step.surveys[side], route, &parts[side], step.ranks),
-            Move::Fetch(fetch) => fetched(step, side, fetch, &parts[1 - side]),
+            Move::Fetch(fetch) => fetched(step, side, fetch, (&moves[1 - side], &parts[1 - side])),
         });
         let mut bytes = left[1] + right[1];
         if needs_sum {
@@ -112,12 +112,12 @@ fn routed(survey: &Survey, route: &Route, parts: &[Range<usize>], ranks: usize) 
         .map(|figure| figure * survey.sample.weight)
 }
 
-/// The same for a fetch, given the rank of each sampled entry of the anchor.
+/// The same for a fetch, given the anchor's move and the rank that it gives each sampled entry.
 fn fetched<T>(
     step: &Situation<'_, T>,
     side: usize,
     fetch: &Fetch,
-    ranks: &[Range<usize>],
+    (anchor_move, ranks): (&Move, &[Range<usize>]),
 ) -> [f64; 2] {
     let (own, anchor) = (&step.surveys[side], &step.surveys[1 - side]);
     // A slice may be more than an entry's partners.
@@ -130,8 +130,12 @@ fn fetched<T>(
     } else {
         0.0
     };
-    // The entries of one of the anchor's own slices ask together.
-    let is_sliced_alike = fetch.anchor_axes.iter().copied().eq(0..fetch.anchor_axes.len());
+    // If the anchor lies by the same slices, the entries of one ask together.
+    let placed_by = match anchor_move {
+        Move::Along(route) => &route.axes,
+        _ => &step.sides[1 - side].tensor.placement.axes,
+    };
+    let is_sliced_alike = placed_by.starts_with(&fetch.anchor_axes);
     let together = if is_sliced_alike { (anchor.entries / slices).max(1.0) } else { 1.0 };
     // For each rank: its entries that meet another's slices, and the entries of those.
     let mut asked = vec![[0.0; 2]; step.ranks];

@@ -26,10 +26,6 @@ fn distinct<'a>(
     kept
 }
 
-fn cells(runner: &Runner<'_>, labels: &[usize]) -> f64 {
-    labels.iter().map(|&label| runner.extents[label] as f64).product()
-}
-
 pub fn run<'a, T: MessageScalar>(
     einsum: &Einsum,
     cluster: &Cluster,
@@ -61,7 +57,7 @@ pub fn run<'a, T: MessageScalar>(
     if inputs.iter().filter_map(Node::side).count() <= 1 {
         return Ok((step(&mut whole, inputs, out.clone(), is_dense)?.held, whole.steps));
     }
-    let at_once = ready_to_meet(&mut whole, inputs, out).and_then(|inputs| {
+    let at_once = ready_to_meet(&mut whole, inputs, out, is_dense).and_then(|inputs| {
         inputs.map(|inputs| step(&mut whole, inputs, out.clone(), is_dense)).transpose()
     });
     match at_once {
@@ -73,38 +69,46 @@ pub fn run<'a, T: MessageScalar>(
     Ok((in_steps(&mut runner, nodes(), bound, is_dense)?.held, runner.steps))
 }
 
-/// The operands, placed anew if need be, if they can all meet in one step.
+/// The operands, placed anew if need be, if the sparse ones mask each other and can all meet in one step.
 fn ready_to_meet<'a, T: MessageScalar>(
     runner: &mut Runner<'_>,
-    mut inputs: Vec<Node<'a, T>>,
+    inputs: Vec<Node<'a, T>>,
     out: &[usize],
+    is_dense: bool,
 ) -> Result<Option<Vec<Node<'a, T>>>> {
-    let (ranks, cells, einsum) = (runner.cluster.size(), cells(runner, out), runner.einsum);
-    if inputs.len() == 2
-        || einsum.exchange.is_some()
-        || !matches!(einsum.order, Order::Automatic | Order::Thorough)
-    {
+    let sparse = || inputs.iter().filter_map(Node::side);
+    // Along a chain, steps of two move far less.
+    let is_closed = sparse()
+        .flat_map(|side| side.labels)
+        .all(|label| sparse().filter(|side| side.labels.contains(label)).count() > 1);
+    let is_free = runner.einsum.exchange.is_none()
+        && matches!(runner.einsum.order, Order::Automatic | Order::Thorough);
+    if inputs.len() == 2 || !is_closed || !is_free {
         return Ok(None);
     }
-    let is_frugal = |inputs: &[Node<'_, T>]| {
-        Anchoring::cheapest(inputs, out, ranks)
-            .is_some_and(|plan| plan.is_frugal(inputs, cells, ranks))
+    let is_frugal = |runner: &Runner<'_>, inputs: &[Node<'_, T>]| {
+        Anchoring::cheapest(runner, inputs, out, is_dense).is_some_and(|plan| plan.is_frugal)
     };
-    let is_masked = inputs
-        .iter()
-        .any(|node| node.side().is_some() && out.iter().all(|label| node.labels.contains(label)));
-    if is_masked && !is_frugal(&inputs) {
-        // Slices can be fetched only from a tensor that is placed in the order of its entries.
-        for node in &mut inputs {
-            let Some(side) = node.side().filter(|side| !side.tensor.placement.is_in_order()) else {
-                continue;
-            };
-            let copy = runner.cluster.together(|| Ok(side.tensor.local.to_sparse()?))?;
-            node.held = Held::Sparse(Cow::Owned(runner.finish(copy, None, Tally::new())?));
-            runner.held += node.bytes();
-        }
+    if is_frugal(runner, &inputs) {
+        return Ok(Some(inputs));
     }
-    Ok(is_frugal(&inputs).then_some(inputs))
+    let inputs =
+        inputs.into_iter().map(|node| in_order(runner, node)).collect::<Result<Vec<_>>>()?;
+    Ok(is_frugal(runner, &inputs).then_some(inputs))
+}
+
+/// Slices can be fetched, and rows be made dense, only from a tensor that is placed in the order of its entries.
+fn in_order<'a, T: MessageScalar>(
+    runner: &mut Runner<'_>,
+    mut node: Node<'a, T>,
+) -> Result<Node<'a, T>> {
+    if let Some(side) = node.side().filter(|side| !side.tensor.placement.is_in_order()) {
+        let (copy, before) =
+            (runner.cluster.together(|| Ok(side.tensor.local.to_sparse()?))?, node.bytes());
+        node.held = Held::Sparse(Cow::Owned(runner.finish(copy, None, Tally::new())?));
+        runner.held = runner.held + node.bytes() - before;
+    }
+    Ok(node)
 }
 
 fn in_steps<'a, T: MessageScalar>(
@@ -128,8 +132,7 @@ fn in_steps<'a, T: MessageScalar>(
             (bound.output.clone(), is_dense)
         } else {
             let out = distinct(labels(), |label| holders[label] > 0);
-            let is_small =
-                cells(runner, &out) <= 2.0 * taken.iter().map(Node::entries).sum::<f64>();
+            let is_small = runner.cells(&out) <= 2.0 * taken.iter().map(Node::entries).sum::<f64>();
             let is_dense =
                 is_small && !out.is_empty() && taken.iter().any(|node| node.dense().is_some());
             (out, is_dense)
@@ -148,15 +151,15 @@ fn step<'a, T: MessageScalar>(
 ) -> Result<Node<'a, T>> {
     let ranks = runner.cluster.size();
     let is_pair = inputs.len() == 2 && inputs.iter().all(|node| node.side().is_some()) && ranks > 1;
-    if is_pair && is_dense {
-        let product = step(runner, inputs, distinct(&out, |_| true), false)?;
-        return step(runner, vec![product], out, true);
-    }
     let inputs = simplified(runner, inputs, &out, is_pair, is_dense)?;
-    let held = match (
-        &inputs.iter().filter_map(Node::side).collect::<Vec<_>>()[..],
-        Anchoring::cheapest(&inputs, &out, ranks),
-    ) {
+    let plan = Anchoring::cheapest(runner, &inputs, &out, is_dense);
+    if is_dense && (is_pair || plan.as_ref().is_some_and(|plan| plan.cuts_rows)) {
+        let product = step(runner, inputs, distinct(&out, |_| true), false)?;
+        let product = in_order(runner, product)?;
+        let order = std::mem::replace(&mut runner.order, Order::Automatic);
+        return step(runner, vec![product], out, true).inspect(|_| runner.order = order);
+    }
+    let held = match (&inputs.iter().filter_map(Node::side).collect::<Vec<_>>()[..], plan) {
         (&[left, right], _) if is_pair => {
             Held::Sparse(Cow::Owned(pair::run(runner, [left, right], &out)?))
         }

@@ -4,6 +4,7 @@ use std::fmt;
 
 use ftt::{Tensor, TensorView};
 
+use crate::placement::mixed;
 use crate::{Cluster, DistributedDense, DistributedTensor};
 
 /// An operand of [`Einsum::run`](crate::Einsum::run), made with `from` or `into`: a reference to a [`DistributedTensor`], to a
@@ -60,9 +61,11 @@ impl<T> fmt::Debug for Operand<'_, T> {
         match &self.0 {
             Source::Sparse(tensor) => {
                 let (shape, nnz, placement) = (tensor.shape(), tensor.nnz(), &tensor.placement);
+                let cuts =
+                    placement.cuts.iter().flatten().fold(0, |hash, &cut| mixed(hash ^ cut)) as u32;
                 write!(
                     f,
-                    "distributed {shape:?} with {nnz} entries, by the axes {:?}",
+                    "distributed {shape:?} with {nnz} entries, placed by {:?} at {cuts:x}",
                     placement.axes
                 )?;
                 f.write_str(if tensor.memory.open().is_some() { ", prepared" } else { "" })

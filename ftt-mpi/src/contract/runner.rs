@@ -55,6 +55,10 @@ impl Runner<'_> {
         labels.iter().map(|&label| self.extents[label]).collect()
     }
 
+    pub fn cells(&self, labels: &[usize]) -> f64 {
+        labels.iter().map(|&label| self.extents[label] as f64).product()
+    }
+
     /// What a tensor keeps of its moves, if this call may use that.
     pub fn kept<'t, T>(&self, tensor: &'t DistributedTensor<T>) -> Option<MutexGuard<'t, Kept<T>>> {
         tensor.memory.open().filter(|_| !self.is_limited())

@@ -50,7 +50,7 @@ impl<T: MessageScalar> Panel<'_, T> {
 /// `None` stands for the tensor's own entries.
 type Arrived<T> = Option<Rc<SparseTensor<T>>>;
 
-/// Each list has at most one item for any axes. The routes are the same on all ranks.
+/// Each list has at most one item for any axes and parts. The routes are the same on all ranks.
 pub struct Kept<T> {
     routes: Vec<(Route, Arrived<T>)>,
     /// The number of axes that name a slice, the slices that are here, and those with the tensor's own entries.
@@ -140,7 +140,9 @@ impl<T: MessageScalar> Kept<T> {
         if let Some((_, arrived)) = self.routes.iter().find(|kept| kept.0 == *route) {
             return Ok(arrived.clone());
         }
-        self.routes.retain(|kept| kept.0.axes != route.axes);
+        self.routes.retain(|(kept, _)| {
+            (&kept.axes, kept.parts(), kept.stride) != (&route.axes, route.parts(), route.stride)
+        });
         let arrived = route.send(cluster, tensor, traffic)?;
         let arrived = cluster.together(|| Ok(arrived.map(prepared)))?;
         self.routes.push((route.clone(), arrived.clone()));

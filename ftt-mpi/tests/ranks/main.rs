@@ -43,6 +43,7 @@ const TESTS: &[Test] = tests![
     moves::a_prepared_operand_moves_once,
     moves::only_the_rows_that_are_met_are_fetched,
     moves::a_mask_spares_the_square,
+    moves::a_sparse_mask_acts_first_and_a_chain_moves_only_vectors,
     errors::one_ranks_bad_entry_or_panic_reaches_all,
     errors::ranks_that_disagree_are_told,
     errors::calls_that_do_not_fit_are_refused,

@@ -92,6 +92,10 @@ pub fn only_the_rows_that_are_met_are_fetched(cluster: &Cluster) {
     assert_eq!(product.steps()[0].stages > 1, cluster.size() > 1);
     assert_eq!(product.replicate().unwrap(), ftt::einsum!("ij,ir->jr", whole_a, whole_x));
 
+    let transposed = Einsum::new("ir->ri").unwrap().run_dense(&[(&x).into()]).unwrap();
+    assert!(sent(transposed.steps()) < 2 * rows * width * 8);
+    assert_eq!(transposed.replicate().unwrap(), ftt::einsum!("ir->ri", whole_x));
+
     let gram = einsum!("ir,is->rs", x, x, order = left_to_right, output = dense);
     assert!(sent(gram.steps()) < 2 * width * width * 8 * cluster.size());
     assert_eq!(gram.replicate().unwrap(), ftt::einsum!("ir,is->rs", whole_x, whole_x));
@@ -107,4 +111,23 @@ pub fn a_mask_spares_the_square(cluster: &Cluster) {
     assert!(found.steps().iter().all(|step| step.exchange.is_none()));
     let wanted: f64 = ftt::einsum!("ji,jk,ki->", whole, whole, whole);
     assert_eq!(found.replicate().unwrap().values(), [wanted]);
+}
+
+pub fn a_sparse_mask_acts_first_and_a_chain_moves_only_vectors(cluster: &Cluster) {
+    let ((a, whole_a), (mask, whole_mask)) =
+        (matrix(cluster, [2000, 30], scattered(1)), matrix(cluster, [2000, 2], scattered(9)));
+    let masked = einsum!("ij,jk,ik->ik", a, a, mask);
+    assert_eq!(masked.steps().len(), 1);
+    assert_eq!(
+        masked.replicate().unwrap(),
+        ftt::einsum!("ij,jk,ik->ik", whole_a, whole_a, whole_mask)
+    );
+
+    let x = DenseTensor::from_fn([2000], |_| 1.0).unwrap();
+    let chain = einsum!("ij,jk,kl,l->i", a, a, a, x);
+    assert!(sent(chain.steps()) < 2 * 2000 * 32 * cluster.size(), "{:?}", chain.steps());
+    assert_eq!(
+        chain.replicate().unwrap(),
+        ftt::einsum!("ij,jk,kl,l->i", whole_a, whole_a, whole_a, x, output = sparse)
+    );
 }
