@@ -30,7 +30,7 @@ enum Change {
 trait Held {
     fn extents(&self) -> &[usize];
     fn len(&self) -> usize;
-    fn lend_values<'py>(&self, owner: &Bound<'py, Entries>) -> Object<'py>;
+    fn lend_values<'py>(&self, owner: &Bound<'py, Entries>) -> PyResult<Object<'py>>;
     fn arrays<'py>(self: Arc<Self>, py: Python<'py>, form: Form) -> PyResult<Object<'py>>;
     fn with_values(self: Arc<Self>, values: &Object<'_>) -> PyResult<Entries>;
     fn changed(self: Arc<Self>, py: Python<'_>, change: Change) -> PyResult<Entries>;
@@ -45,12 +45,13 @@ impl<T: Number> Held for SparseTensor<T> {
         self.values().len()
     }
 
-    fn lend_values<'py>(&self, owner: &Bound<'py, Entries>) -> Object<'py> {
+    fn lend_values<'py>(&self, owner: &Bound<'py, Entries>) -> PyResult<Object<'py>> {
         let values = ArrayView1::from(as_stored(self.values()));
         // SAFETY: the one caller passes the owner of these values, which never moves or frees them while it lives.
         let array = unsafe { PyArray1::borrow_from_array(&values, owner.clone().into_any()) };
-        numpy::PyArrayMethods::readwrite(&array).make_nonwriteable();
-        array.into_any()
+        // A mutable borrow would panic while another extension reads an earlier such array.
+        array.getattr("flags")?.setattr("writeable", false)?;
+        Ok(array.into_any())
     }
 
     fn arrays<'py>(self: Arc<Self>, py: Python<'py>, form: Form) -> PyResult<Object<'py>> {
@@ -140,7 +141,7 @@ impl Entries {
     }
 
     /// A view that cannot be written.
-    fn values<'py>(this: &Bound<'py, Self>) -> Object<'py> {
+    fn values<'py>(this: &Bound<'py, Self>) -> PyResult<Object<'py>> {
         this.get().held().lend_values(this)
     }
 

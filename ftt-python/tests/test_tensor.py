@@ -143,3 +143,17 @@ def test_sums_and_reshapes_agree_with_numpy(dtype):
     for wrong in (lambda: tensor.reshape(5, -1), lambda: tensor.reshape(-2, -12), lambda: tensor.sum(3), lambda: tensor.transpose(0, 0, 1)):
         with pytest.raises(ValueError):
             wrong()
+
+
+def test_a_tensor_of_a_semiring_keeps_its_zeros():
+    roads = scipy.sparse.csr_array(([0.0, 1, 0, 2, 0], ([0, 0, 1, 1, 2], [0, 1, 1, 2, 2])), shape=(3, 3))
+    tensor = ftt.SparseTensor(roads, semiring="min_plus")
+    two = ftt.einsum("ij,jk->ik", tensor, tensor, semiring="min_plus")
+    assert two.todense().tolist() == [[0, 1, 3], [np.inf, 0, 2], [np.inf, np.inf, 0]]
+    assert ftt.SparseTensor(two.to_pydata(), semiring="min_plus").data.tolist() == two.data.tolist()
+    assert ftt.SparseTensor([[0, 0]], [3, 2], (1,), semiring="min_plus").data.tolist() == [2]
+
+
+def test_a_tensor_with_no_axes_is_converted():
+    assert ftt.einsum(",i->i", ftt.SparseTensor(2.0), np.ones(2), semiring="min_plus").tolist() == [3, 3]
+    assert ftt.einsum(",i->i", ftt.SparseTensor(2), np.ones(2)).tolist() == [2, 2]

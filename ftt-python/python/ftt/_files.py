@@ -28,7 +28,7 @@ def read(path: str | PathLike[str], dtype: DTypeLike | None = None) -> Any:
 
 
 def write(path: str | PathLike[str], tensor: Any) -> None:
-    """Writes any operand of `einsum` in the format that the file's name gives."""
+    """Writes an array whose missing entries are zero, in the format that the file's name gives: .mtx, .tns, .npy or .npz."""
     operand = operand_of(tensor)
     if operand.dtype.kind == "u":
         _check_range(listed(operand.entries, operand.scalar).values if isinstance(operand, Held) else operand.values, np.int64, path)

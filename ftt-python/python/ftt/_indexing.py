@@ -56,7 +56,7 @@ def indexed(entries: Entries, scalar: Scalar, index: Any) -> Entries:
     if spare < 0 or sum(key is Ellipsis for key in keys) > 1:
         raise IndexError(f"too many indices for a tensor of rank {rank}")
     if sum(isinstance(key, np.ndarray) for key in keys) > 1:
-        raise IndexError("only one index may be an array; index once for each axis")
+        raise IndexError("only one index may be an array; for a submatrix, index once for each axis")
     axis, chosen = 0, None
     for key in keys:
         if key is Ellipsis:

@@ -84,13 +84,15 @@ class Held(Operand):
 
 
 def listed(entries: Entries, scalar: Scalar, form: str = "coo") -> Indexed:
+    if not entries.shape:
+        return Indexed(None, "ftt", "coo", (), [], scalar.restore(entries.values()))
     format, shape, indices, values = entries.arrays(form)
     return Indexed(None, "ftt", format, shape, [signed(array) for array in indices], scalar.restore(values))
 
 
 def check_fill(fill: float, scalar: Scalar) -> None:
     if fill != scalar.zero:
-        raise ValueError(f"a sparse operand has the fill value {fill}, but this call takes a missing entry as {scalar.zero}")
+        raise ValueError(f"a sparse operand has the fill value {fill}, but this call takes a missing entry as {scalar.zero}; make it dense, or take its entries alone")
 
 
 def _keeps_sums(source: DType, target: DType) -> bool:

@@ -30,6 +30,7 @@ class Plan:
     _settings: dict[str, Any] = field(repr=False)
 
     def __call__(self, *operands: Any, **settings: Any) -> Any:
+        """`einsum` in this order, on operands of any shapes. Nothing else is kept between calls."""
         settings = {"optimize": self.path, **self._settings, **settings}
         return einsum(self.subscripts, *operands, **settings)
 

@@ -19,7 +19,8 @@ from ._subscripts import letters, parsed
 
 
 def _from_coordinates(coords: Array, data: Array, shape: Iterable[int] | None) -> Indexed:
-    if coords.ndim != 2:
+    shape = None if shape is None else tuple(shape)
+    if coords.ndim != 2 or (shape is not None and len(shape) != len(coords)):
         raise ValueError(f"coords must have a row for each axis and a column for each entry, but its shape is {coords.shape}")
     if coords.dtype.kind == "i" and coords.min(initial=0) < 0:
         raise ValueError(f"the coordinate {coords.min()} is negative")
@@ -35,10 +36,12 @@ def _unpickled(coords: Array, data: Array, shape: tuple[int, ...], semiring: str
 
 
 class SparseTensor(Holder):
-    """A sparse tensor of any rank that never changes. Its entries are sorted, with no duplicates and no zeros.
+    """A sparse tensor of any rank that never changes. Its entries are sorted, with no duplicates and none that equals its
+    `fill_value`, which is zero unless it is of a semiring.
 
     `SparseTensor(coords, data, shape)` takes a row of coordinates for each axis, in any order, and sums duplicates.
     `SparseTensor(array)` converts a NumPy, SciPy or pydata/sparse array. `einsum` reads it with no check and no copy.
+    For `einsum`'s `semiring`, give that here too: otherwise a stored 0 is dropped, and duplicates are added.
     """
 
     # opt_einsum and cotengra take their functions from this module.
@@ -47,11 +50,12 @@ class SparseTensor(Holder):
     # NumPy's operators then defer to ours.
     __array_ufunc__: ClassVar[None] = None
 
-    def __init__(self, coords: Any, data: ArrayLike | None = None, shape: Sequence[int] | None = None) -> None:
+    def __init__(self, coords: Any, data: ArrayLike | None = None, shape: Sequence[int] | None = None, *, semiring: str | None = None) -> None:
         operand = operand_of(coords) if data is None else _from_coordinates(np.asarray(coords), np.asarray(data), shape)
         if shape is not None and tuple(shape) != operand.shape:
             raise ValueError(f"the array has the shape {operand.shape}, not {tuple(shape)}")
-        tensor = self._copied(operand, operand.scalar if isinstance(operand, Held) else scalar_for(operand.dtype))
+        keeps_scalar = isinstance(operand, Held) and semiring is None
+        tensor = self._copied(operand, coords._scalar if keeps_scalar else scalar_for(operand.dtype, semiring))
         self._entries, self._scalar = tensor._entries, tensor._scalar
 
     @staticmethod
@@ -185,7 +189,7 @@ class SparseTensor(Holder):
     def __eq__(self, other: object) -> bool:
         if operand_of(other).dtype.kind not in "biufc":
             return NotImplemented
-        raise TypeError("comparing cell by cell would fill the tensor: look at (a - b).nnz")
+        raise TypeError("comparing cell by cell would fill the tensor: look at (a - b).nnz, or astype(bool)")
 
     def __add__(self, other: Any) -> Any:
         term = operand_of(other)
@@ -228,7 +232,7 @@ class SparseTensor(Holder):
         """Divides the entries by a number, or by a dense array that broadcasts to this shape."""
         divisor = operand_of(other)
         if divisor.format != "dense":
-            raise TypeError("a sparse divisor would divide by zero")
+            raise TypeError("a sparse divisor would divide by zero: call todense() on it")
         if divisor.shape:
             at = [row if extent > 1 else 0 for row, extent in zip(self.coords[::-1], divisor.shape[::-1], strict=False)]
             if len(at) < len(divisor.shape) or any(
@@ -258,7 +262,7 @@ class SparseTensor(Holder):
         return _matrix_product(operand_of(other), Held(self))
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
-        raise TypeError("a SparseTensor is not made dense unasked: use todense(), or ftt's functions")
+        raise TypeError("a SparseTensor is not made dense unasked: use todense(). Beside another sparse array, make that a SparseTensor too")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickled, (self.coords, self.data, self.shape, self._scalar.name if self._scalar.zero else None)
