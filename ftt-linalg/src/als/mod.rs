@@ -125,7 +125,7 @@ impl<'a, T: Float> Als<'a, T> {
             let (count, tolerance) = (self.iterations, self.tolerance);
             return Err(error!(
                 NoConvergence,
-                "after {count} iterations the fit of {fit:.6} still changes by {change:.1e}, above the tolerance of {tolerance:e}"
+                "after {count} iterations the fit of {fit:.6} still changes by {change:.1e}, above the tolerance of {tolerance:e}; a tolerance of 0 keeps the model"
             ));
         }
         Ok((fit, self.iterations))

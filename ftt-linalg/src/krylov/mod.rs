@@ -83,6 +83,7 @@ impl Lanczos {
     /// The lowest states, in rising order: one for each start, orthogonal to the others.
     ///
     /// A start leads only to states that it overlaps with. So for degenerate states, give different random starts.
+    /// The operator returns a `Result`, as `try_einsum!` does.
     ///
     /// # Errors
     ///
@@ -99,7 +100,7 @@ impl Lanczos {
             if space.begin(start, &vectors)? == 0.0 {
                 return Err(error!(
                     Value,
-                    "start {number} is zero, or a sum of the states found before it"
+                    "start {number}, counting from 1, is zero, or a sum of the states found before it"
                 ));
             }
             let residual = self.converge(&mut space, &mut operator, &vectors, tolerance)?;

@@ -183,7 +183,9 @@ impl Statement {
 fn lonely(label: &Label, partners: &[String]) -> Error {
     let partners: Vec<&str> = partners.iter().map(String::as_str).collect();
     let help = match partners[..] {
-        [] => "add it to the left side; to sum one tensor over an axis, use `einsum!`".to_owned(),
+        [] => format!(
+            "add it to the left side, or write `{{{label}}}` if it is a variable; to sum one tensor over an axis, use `einsum!`"
+        ),
         [only] => format!("did you mean `{only}`?"),
         _ => suggestion(&label.to_string(), &partners, "perhaps it should be"),
     };

@@ -24,7 +24,8 @@ use crate::{AnyTensor, DenseTensor, Einsum, Order, Result, Scalar, Tensor, Tenso
 
 impl Einsum {
     /// The gradients of the `wanted` operands, which count from 0, given the `cotangent`: the gradient of the result.
-    /// For a result that is a number, a cotangent of one gives that number's own gradients.
+    /// For a result that is a number, a cotangent of one, `DenseTensor::from_vec([], vec![1.0])?`, gives that number's own
+    /// gradients.
     ///
     /// Each has its operand's shape and storage, and is computed on that operand's entries only; a symmetric one gives a
     /// sparse tensor. An operand that is given twice has the sum of two gradients. Complex ones are conjugated as in

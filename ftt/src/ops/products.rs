@@ -16,6 +16,9 @@ pub fn other_axes(shape: &[usize], axes: &[usize]) -> Result<PerAxis> {
     if others.len() + axes.len() == shape.len() {
         return Ok(others);
     }
+    if let [axis] = axes {
+        return Err(error!(Index, "the shape {shape:?} has no axis {axis}; axes count from 0"));
+    }
     Err(error!(Index, "{axes:?} are not distinct axes of the shape {shape:?}, which count from 0"))
 }
 

@@ -179,7 +179,7 @@ fn errors_name_their_cause() {
         "the operator",
     );
     assert_fails(lanczos.lowest(|_| DenseTensor::zeros([3]), [filled(1.0)]), SHAPE, "[3]");
-    assert_fails(lanczos.lowest(apply, [filled(0.0)]), VALUE, "start 1 is zero");
+    assert_fails(lanczos.lowest(apply, [filled(0.0)]), VALUE, "start 1, counting from 1, is zero");
     assert_fails(
         lanczos.lowest(|vector| Ok(vector.clone()), [filled(1.0), filled(2.0)]),
         VALUE,
