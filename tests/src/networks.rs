@@ -9,6 +9,7 @@ use ftt::{
 };
 use ftt_oracle::Fill::{self, *};
 use ftt_oracle::{self as oracle, Block, COMMUTING, Case, POOLS, Sample, check, operands, stored};
+use num_bigint::BigInt;
 use rand::prelude::*;
 
 use ftt_oracle::allocations::measured;
@@ -374,12 +375,12 @@ fn cancelling_does_not_reach_the_tensors_within_a_scalar() {
     /// Its product takes longer than a report may wait.
     #[derive(Clone, Debug, PartialEq, ftt::Scalar)]
     #[scalar(mul = slow_product)]
-    struct Slow(f64);
-    fn slow_product(left: f64, right: f64) -> f64 {
+    struct Slow(BigInt);
+    fn slow_product(left: BigInt, right: BigInt) -> BigInt {
         std::thread::sleep(std::time::Duration::from_millis(120));
-        let mut long = DenseTensor::from_fn([100_000], |_| left).unwrap();
-        long *= right;
-        long[[99_999]]
+        let mut long = DenseTensor::from_fn([100_000], |_| 1.0).unwrap();
+        long *= 2.0;
+        left * right * long[[99_999]] as i64
     }
     let calls = Mutex::new(0..);
     let einsum =
@@ -387,9 +388,9 @@ fn cancelling_does_not_reach_the_tensors_within_a_scalar() {
             Some(0) => ControlFlow::Continue(()),
             _ => ControlFlow::Break(()),
         });
-    let x = DenseTensor::from_vec([1], vec![Slow(3.0)]).unwrap();
+    let x = DenseTensor::from_vec([1], vec![Slow(3.into())]).unwrap();
     match einsum.run(&[x.view(), x.view()]) {
-        Ok(square) => assert_eq!(square.get([]), Some(Slow(9.0))),
+        Ok(square) => assert_eq!(square.get([]), Some(Slow(18.into()))),
         Err(error) => assert_eq!(error.kind(), ErrorKind::Cancelled),
     }
 }

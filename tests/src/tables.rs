@@ -146,7 +146,7 @@ proptest! {
 
 #[test]
 fn a_dense_tensor_is_written_with_its_zeros() {
-    let names = Table::new([0]).read_from::<f64>(&b"name\na\nb\n"[..]).unwrap().labels;
+    let names = Table::new(["name"]).read_from::<f64>(&b"name\na\nb\n"[..]).unwrap().labels;
     let best = ftt::DenseTensor::from_vec([2], vec![0u64, 1]).unwrap();
     let rows = |table: Table| {
         let mut text = Vec::new();

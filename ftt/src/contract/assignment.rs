@@ -54,7 +54,7 @@ fn best_assignment<T: Scalar + PartialEq>(
 ) -> Result<Option<(T, Vec<Coords>)>> {
     let _entered = einsum.settings.budget().enter();
     let reporter = &Reporter::new(einsum.settings.progress.as_ref());
-    let _watched = reporter.watch();
+    let _watched = reporter.watch::<T>();
     let mut tape = Tape::new(einsum, operands, reporter)?;
     let (root, shape) = (tape.root(), &tape.output.shape[..]);
     if !contains(shape, at) {

@@ -118,7 +118,8 @@ impl Einsum {
     ///
     /// It is called from any thread, one at a time, after about each hundredth of the work or each
     /// tenth of a second. If it breaks, the call soon fails with [`ErrorKind::Cancelled`]. During a sort, or a
-    /// search for the order, which [`plan`](Self::plan) makes too, the share stands still.
+    /// search for the order, which [`plan`](Self::plan) makes too, the share stands still; for a scalar that
+    /// owns memory, nothing is reported then.
     ///
     /// ```
     /// use ftt::{DenseTensor, Einsum, ErrorKind, Tensor};

@@ -69,7 +69,7 @@ pub(crate) fn gradients<T: Conjugate + One>(
 ) -> Result<Vec<AnyTensor<T>>> {
     let _entered = einsum.settings.budget().enter();
     let reporter = &Reporter::new(einsum.settings.progress.as_ref());
-    let _watched = reporter.watch();
+    let _watched = reporter.watch::<T>();
     let tape = Tape::new(einsum, operands, reporter)?;
     check(&tape, cotangent, wanted)?;
     // With the cotangent conjugated instead of all the operands, the gradients come out conjugated.

@@ -74,7 +74,7 @@ impl Einsum {
 impl Plan {
     fn new<T: Scalar>(einsum: &Einsum, operands: &[TensorView<'_, T>]) -> Result<Self> {
         let (bound, output) = Bound::new(&einsum.expression, operands)?;
-        let _watched = Reporter::new(einsum.settings.progress.as_ref()).watch();
+        let _watched = Reporter::new(einsum.settings.progress.as_ref()).watch::<T>();
         let route = Route::new(&bound, &output.distinct, &einsum.settings.order)?;
         let mut einsum = einsum.clone();
         einsum.settings.route = Some(Arc::clone(&route));

@@ -38,7 +38,14 @@ impl Reporter {
     }
 
     /// While the result lives, a sort or a search repeats the last share now and then, so that it can be cancelled.
-    pub fn watch(&self) -> Option<Entered> {
+    ///
+    /// Not so for a scalar that owns memory. It may hold tensors, whose operations could not pass an error on.
+    #[inline]
+    pub fn watch<T>(&self) -> Option<Entered> {
+        if std::mem::needs_drop::<T>() { None } else { self.watched() }
+    }
+
+    fn watched(&self) -> Option<Entered> {
         let listener = Arc::clone(self.0.as_ref()?);
         Some(Budget::current().watched(Arc::new(move || listener.report(None))).enter())
     }

@@ -40,7 +40,7 @@ fn plan_and_run<'a, T: Scalar>(
     goal: Goal<'_, T>,
 ) -> Outcome<'a, T> {
     let reporter = Reporter::new(settings.progress.as_ref());
-    let _watched = reporter.watch();
+    let _watched = reporter.watch::<T>();
     // One step is the same whatever its operands' degrees, which only a limit asks for.
     let mut route =
         match bound.nodes.len() <= 2 && settings.route.is_none() && !budget::is_limited() {
