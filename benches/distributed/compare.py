@@ -16,7 +16,9 @@ ROUNDS = 3
 
 
 def last_line(ranks: int, *command: object) -> str:
-    return subprocess.run(["mpirun", "-n", str(ranks), *map(str, command)], capture_output=True, text=True, check=True).stdout.splitlines()[-1]
+    return subprocess.run(["mpirun", "-n", str(ranks), *map(str, command)], capture_output=True, text=True, check=True).stdout.splitlines()[
+        -1
+    ]
 
 
 def own(programs: Path, *arguments: object) -> tuple[int, float, float]:
@@ -58,9 +60,16 @@ def main() -> None:
             scipy.io.mmwrite(path := Path(folder, "matrix.mtx"), matrix, symmetry="general")
             entries, one, two = own(programs, "ij,jk->ik", path)
             peer, algorithm = petsc(programs, matrix, Path(folder, "matrix.bin"), entries)
-            print(f"| {name}, squared | {1e3 * one:.3g} | {1e3 * two:.3g} | {one / two:.2f} | {1e3 * peer:.4g}, `{algorithm}` | {peer / two:.2f} |", flush=True)
+            print(
+                f"| {name}, squared | {1e3 * one:.3g} | {1e3 * two:.3g} | {one / two:.2f} | {1e3 * peer:.4g}, `{algorithm}` | {peer / two:.2f} |",
+                flush=True,
+            )
             gains.append(one / two)
-    for name, arguments in [("FB15k-237, `hrt,hst->rs`", ["hrt,hst->rs", data / "tensors" / "FB15k-237.tns.gz"]), ("`even`", ["even"])]:
+    others: list[tuple[str, list[object]]] = [
+        ("FB15k-237, `hrt,hst->rs`", ["hrt,hst->rs", data / "tensors" / "FB15k-237.tns.gz"]),
+        ("`even`", ["even"]),
+    ]
+    for name, arguments in others:
         _, one, two = own(programs, *arguments)
         print(f"| {name} | {1e3 * one:.3g} | {1e3 * two:.3g} | {one / two:.2f} | | |", flush=True)
         gains.append(one / two)

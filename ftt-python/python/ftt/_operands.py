@@ -92,7 +92,9 @@ def listed(entries: Entries, scalar: Scalar, form: str = "coo") -> Indexed:
 
 def check_fill(fill: float, scalar: Scalar) -> None:
     if fill != scalar.zero:
-        raise ValueError(f"a sparse operand has the fill value {fill}, but this call takes a missing entry as {scalar.zero}; make it dense, or take its entries alone")
+        raise ValueError(
+            f"a sparse operand has the fill value {fill}, but this call takes a missing entry as {scalar.zero}; make it dense, or take its entries alone"
+        )
 
 
 def _keeps_sums(source: DType, target: DType) -> bool:

@@ -50,7 +50,9 @@ class SparseTensor(Holder):
     # NumPy's operators then defer to ours.
     __array_ufunc__: ClassVar[None] = None
 
-    def __init__(self, coords: Any, data: ArrayLike | None = None, shape: Sequence[int] | None = None, *, semiring: str | None = None) -> None:
+    def __init__(
+        self, coords: Any, data: ArrayLike | None = None, shape: Sequence[int] | None = None, *, semiring: str | None = None
+    ) -> None:
         operand = operand_of(coords) if data is None else _from_coordinates(np.asarray(coords), np.asarray(data), shape)
         if shape is not None and tuple(shape) != operand.shape:
             raise ValueError(f"the array has the shape {operand.shape}, not {tuple(shape)}")
@@ -262,7 +264,9 @@ class SparseTensor(Holder):
         return _matrix_product(operand_of(other), Held(self))
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
-        raise TypeError("a SparseTensor is not made dense unasked: use todense(). Beside another sparse array, make that a SparseTensor too")
+        raise TypeError(
+            "a SparseTensor is not made dense unasked: use todense(). Beside another sparse array, make that a SparseTensor too"
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickled, (self.coords, self.data, self.shape, self._scalar.name if self._scalar.zero else None)
