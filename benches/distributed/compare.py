@@ -71,7 +71,7 @@ def main() -> None:
     ]
     for name, arguments in others:
         _, one, two = own(programs, *arguments)
-        print(f"| {name} | {1e3 * one:.3g} | {1e3 * two:.3g} | {one / two:.2f} | | |", flush=True)
+        print(f"| {name} | {1e3 * one:.4g} | {1e3 * two:.3g} | {one / two:.2f} | | |", flush=True)
         gains.append(one / two)
     print(f"\nWithout `even`, the gains have a geometric mean of {math.prod(gains[:-1]) ** (1 / (len(gains) - 1)):.2f}.")
 
