@@ -250,6 +250,8 @@ derived! {
     largest_bucket: usize = 4 * chunk();
     /// Sorted runs of this mean length repay the set-up of a merge, however short their groups are.
     long_run: usize = most_ranked() / 2;
+    /// With more runs in a mean group, a radix sort of the whole bucket is quicker.
+    merged_runs_of_group: usize = merged_runs().div_ceil(4);
 
     /// Weighing the ways to multiply a sparse pair. One that is sorted sooner is not weighed.
     weighing_cost: f64 = 40.0 * call_cost();

@@ -181,7 +181,7 @@ fn few_runs(keys: &[u64], order: Order) -> Option<usize> {
             let descents = pairs.clone().filter(|&(a, b)| a >> shift > b >> shift).count();
             let groups = || 1 + pairs.filter(|&(a, b)| a ^ b > within_group).count();
             (descents <= keys.len() / tuning::merged_run()
-                && descents < tuning::merged_runs() * groups())
+                && descents < tuning::merged_runs_of_group() * groups())
             .then_some(descents + 1)
         },
     )
