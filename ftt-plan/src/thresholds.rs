@@ -19,6 +19,14 @@ macro_rules! thresholds {
             }
         )*
 
+        /// The values outside tests. One that sizes an array on the stack may only shrink in tests.
+        #[allow(dead_code)]
+        pub mod released {
+            $(pub const fn $name() -> $type {
+                $value
+            })*
+        }
+
         #[cfg(all(feature = "_varied", debug_assertions))]
         #[allow(non_upper_case_globals)]
         mod varied {

@@ -28,13 +28,6 @@ pub const SORTING_COPIES: f64 = 2.5;
 /// The cost of one sampled coordinate, in nanoseconds.
 pub const SAMPLE_COST: f64 = 150.0;
 
-// Arrays on the stack have these sizes, so tests may only shrink the thresholds that they bound.
-pub const LARGEST_BLOCK: usize = 1 << 10;
-pub const LONGEST_RANKED_ROW: usize = 192;
-pub const LARGEST_RANKED_BATCH: usize = 512;
-pub const MOST_MERGED_RUNS: usize = 64;
-pub const WIDEST_PANEL: usize = 256;
-
 ftt_plan::thresholds! {
     // What things cost, in rough nanoseconds of one thread. Kernels are chosen by sums of these.
 
@@ -48,6 +41,8 @@ ftt_plan::thresholds! {
     sort_cost: f64 = 20.0, tested in 0.5..=500.0;
     /// Setting up a dense kernel.
     call_cost: f64 = 120.0, tested in 0.1..=1000.0;
+    /// What a product of floats saves if its factors are packed.
+    packing_gain: f64 = 0.005, tested in 0.5..=500.0;
 
     // Threads and memory.
 
@@ -55,6 +50,8 @@ ftt_plan::thresholds! {
     work_per_thread: usize = 1 << 15, tested in 4..=2048;
     /// Vectorized products of floats in one such step, with their packing; twice as many without.
     products_per_step: usize = 8, tested in 1..=16;
+    /// The dense cells, or the sparse products, that are worth a task. They stay in the second-level cache.
+    task_size: usize = 1 << 14, tested in 4..=512;
     /// With fewer tasks for each thread, some threads idle long at the end.
     fewest_tasks: usize = 4, tested in 1..=8;
     /// The most partial results that a sum is divided into; each takes a copy of the result.
@@ -69,7 +66,7 @@ ftt_plan::thresholds! {
     /// How many turns ahead a loop asks for scattered data, to hide the latency of main memory.
     prefetch_distance: usize = 16, tested in 1..=16;
     /// Entries whose keys are computed at a time; they stay in the first-level cache.
-    block: usize = LARGEST_BLOCK, tested in 8..=128;
+    block: usize = 1 << 10, tested in 8..=128;
     /// A table with a slot for every key beats a list of the keys, up to this many slots for each entry.
     table_sparseness: usize = 2, tested in 1..=6;
 
@@ -87,7 +84,8 @@ ftt_plan::thresholds! {
     insertion_sorted: usize = 20, tested in 1..=20;
     /// The widest digit, so that the counters stay cached. A lone pass may take two more bits.
     digit_bits: u32 = 12, tested in 1..=12;
-    /// Entries in a task, or in a bucket of a sort; with their scratch they stay in the second-level cache.
+    /// Entries in a task or in a bucket of a sort, and columns in a tile; with their scratch they stay in the
+    /// second-level cache.
     chunk: usize = 1 << 13, tested in 2..=256;
     /// Entries that a bucket takes from one chunk, so that fetching them is not all latency.
     shortest_share: usize = 32, tested in 1..=32;
@@ -96,17 +94,15 @@ ftt_plan::thresholds! {
     /// Sorted runs of this mean length are merged rather than sorted anew.
     merged_run: usize = 12, tested in 2..=16;
     /// Merging more runs than this takes as long as a radix sort.
-    merged_runs: usize = MOST_MERGED_RUNS, tested in 1..=64;
-    /// From this length on, searching for a row's end beats looking at each entry.
-    long_row: usize = 48, tested in 1..=48;
+    merged_runs: usize = 64, tested in 1..=64;
+    /// A run of keys this long repays a set-up of its own: a search for its end, or a merge.
+    long_run: usize = 64, tested in 1..=64;
 
     // Sparse with sparse.
 
     /// What an outer entry costs beyond its products, in products.
     entry_work: usize = 2, tested in 1..=4;
-    /// Products in one task: its run then stays in the second-level cache.
-    task_products: usize = 1 << 14, tested in 4..=512;
-    /// Beyond this, tasks grow instead, so that listing them never takes long.
+    /// Beyond this many, tasks grow instead, so that listing them never takes long.
     most_tasks: usize = 1 << 18, tested in 1..=256;
     /// A row with more products than this is divided by columns.
     heavy_products: usize = 1 << 18, tested in 1..=512;
@@ -115,22 +111,20 @@ ftt_plan::thresholds! {
     inserted_row: usize = 4, tested in 1..=16;
     /// Ranking by comparing all pairs wins up to the first, and never beyond the second.
     always_ranked: usize = 32, tested in 1..=32;
-    most_ranked: usize = LONGEST_RANKED_ROW, tested in 32..=192;
+    most_ranked: usize = 192, tested in 32..=192;
     /// Between those, ranking wins if the columns number this many times the products.
     ranked_sparseness: usize = 256, tested in 1..=256;
     /// Products ranked in one batch of rows.
-    ranked_batch: usize = LARGEST_RANKED_BATCH, tested in 2..=512;
+    ranked_batch: usize = 512, tested in 2..=512;
     /// A window is read out whole if it has at most this many slots per product.
     scanned_sparseness: usize = 6, tested in 0..=12;
     /// With more slots per product than this, finding a window's marks costs more than hashing.
     marked_sparseness: usize = 1 << 13, tested in 1..=4096;
     /// The most slots in a window, which bounds each thread's scratch.
     largest_window: usize = 1 << 20, tested in 1..=4096;
-    /// An operand this many times larger than the other is first cut down to the entries that can match. Up to half
-    /// this ratio of two lists' lengths the skips are short, and steps without a branch beat galloping.
+    /// An operand this many times larger than the other is first cut down to the entries that can match, and alone
+    /// shapes their tiles. Up to half this ratio of two lists' lengths, steps without a branch beat galloping.
     lopsided: usize = 16, tested in 1..=16;
-    /// That is worth its copy only if at most this share of the entries is kept.
-    kept_share: f64 = 0.5, tested in 0.2..=1.0;
     /// At this ratio, searching for each key beats scanning all entries.
     searched_ratio: usize = 128, tested in 1..=32;
     /// A galloping search for one key takes about as long as this many look-ups in a table, or products.
@@ -138,13 +132,12 @@ ftt_plan::thresholds! {
     /// From this density on, vector arithmetic on a dense copy wins, and the copy takes at most twice
     /// the memory.
     dense_enough: f64 = 1.0 / 3.0, tested in 0.02..=1.0;
-    /// Wide is this many cells in a segment, and as many terms in a sum.
-    wide: f64 = 32.0, tested in 1.0..=32.0;
+    /// Wide is this many cells in a segment, as many terms in a sum, or as many rows in a box of dot products.
+    wide: usize = 32, tested in 1..=32;
     /// A dense copy pays only if each of its entries takes part in this many products.
     dense_reuse: f64 = 16.0, tested in 0.5..=16.0;
-    /// It also needs a segment, and a sum, that fill a vector; and entries enough to repay its set-up.
+    /// It also needs a segment, and a sum, that fill a vector; and a [`block`] of entries, to repay its set-up.
     dense_width: f64 = 4.0, tested in 0.5..=4.0;
-    dense_entries: f64 = 1024.0, tested in 1.0..=1024.0;
     /// With at most this many cells for each entry of the operands, a sparse result may be summed in dense cells.
     few_cells: f64 = 3.0, tested in 0.01..=16.0;
 
@@ -152,12 +145,10 @@ ftt_plan::thresholds! {
 
     /// Dense columns in one task, so that the part of the dense operand it reads stays cached. A line of a loop nest
     /// has about as many cells.
-    panel: usize = WIDEST_PANEL, tested in 2..=256;
+    panel: usize = 256, tested in 2..=256;
 
     // Dense with dense.
 
-    /// The fewest dense cells that are worth a task.
-    nest_task: usize = 1 << 14, tested in 2..=1024;
     /// Matrices up to this side are vectorized along their batch, if that is contiguous and at least as long.
     tiny_side: usize = 8, tested in 2..=8;
     /// Adding up the parts of a matrix product must cost little: its operands have this many cells for each of theirs.
@@ -166,31 +157,14 @@ ftt_plan::thresholds! {
     scattered_packing: usize = 4, tested in 1..=8;
     /// Up to this many products in one matrix, dividing it into boxes costs more than it saves.
     small_matrix: usize = 24 * 24 * 24, tested in 1..=1024;
-    /// From these products, columns and rows on, packing both factors pays. The second number of rows is for a
-    /// right factor that must be packed cell by cell.
-    packed_products: usize = 1 << 19, tested in 1..=4096;
-    packed_columns: usize = 96, tested in 2..=32;
-    packed_rows: usize = 16, tested in 2..=16;
-    packed_rows_by_cells: usize = 192, tested in 2..=32;
-    /// A result whose last axis is shorter than the first is written cell by cell, which takes the second as depth.
-    packed_run: usize = 4, tested in 1..=4;
-    packed_depth_by_cells: usize = 64, tested in 1..=64;
     /// The side of a result tile for each step of depth: packing then moves far less than the result does.
     packed_side_per_depth: usize = 64, tested in 1..=64;
-    /// The most rows and columns in that tile, which bounds the panels and tables by [`kept_bytes`]. Cells
-    /// of more than 8 bytes get fewer rows.
-    packed_tile_rows: usize = 1536, tested in 2..=64;
-    packed_tile_columns: usize = 1 << 13, tested in 1..=128;
     /// The depth that is packed at a time: a panel of rows then takes half the first-level cache.
     layer: usize = 256, tested in 1..=32;
-    /// Vectors in a strip of packed columns, which takes under half the second-level cache.
-    strip_vectors: usize = 24 * layer(), tested in 1..=256;
     /// Copying a cell across its order takes as long as this many products of whole vectors.
     products_per_copy: f64 = 2.0, tested in 0.1..=10.0;
     /// So does adding up the lanes of a dot product.
     products_per_dot: usize = 12, tested in 0..=12;
-    /// The side of a box of dot products, whose depth takes the rest of a tile.
-    dot_side: usize = 32, tested in 1..=32;
     /// Elements in a tile of an operand or result that is read or written about once.
     streamed_tile: usize = 1 << 15, tested in 4..=1024;
 
@@ -211,7 +185,8 @@ ftt_plan::thresholds! {
 
     // Networks.
 
-    /// A sparse intermediate result that fills this share of its cells becomes dense.
+    /// Picking out more than this share of a tensor does not repay the copy, or the keys: an operand is not cut down to
+    /// so many entries, and an intermediate result that fills so many of its cells becomes dense.
     full_enough: f64 = 0.5, tested in 0.05..=1.0;
     /// The cells that are looked at to measure that share.
     density_sample: usize = 256, tested in 1..=256;
@@ -237,8 +212,6 @@ macro_rules! derived {
 }
 
 derived! {
-    /// With less work than this, a step has one thread.
-    shared_work: usize = 2 * work_per_thread();
     /// Entries that a thread may keep until earlier tasks end, however small the result.
     waiting_entries: usize = 2 * heavy_products();
     /// The slots of a table or a window that costs nothing to set up, and whose part in use stays cached.
@@ -248,8 +221,6 @@ derived! {
 
     /// A bucket that is larger than this is worth a pass to divide it.
     largest_bucket: usize = 4 * chunk();
-    /// Sorted runs of this mean length repay the set-up of a merge, however short their groups are.
-    long_run: usize = most_ranked() / 2;
     /// With more runs in a mean group, a radix sort of the whole bucket is quicker.
     merged_runs_of_group: usize = merged_runs().div_ceil(4);
 
@@ -261,28 +232,16 @@ derived! {
     scattered_index_cost: f64 = 14.0 * entry_cost();
     /// Against a row of one term, or a short window, ranking wins only up to so many products.
     rarely_ranked: usize = always_ranked() / 2;
-    /// With more slots per product than this, a row's terms may be merged.
-    merged_sparseness: usize = scanned_sparseness().max(4);
 
     /// Beside a sparse factor, this density is enough for one that is wide along the result's last axis.
     dense_if_wide: f64 = dense_enough() / 2.0;
-    /// From this density on, looking a factor up in a table beats indexing its entries.
-    dense_as_table: f64 = dense_enough() / 4.0;
-    /// Below this density, a dense intermediate result that has vector arithmetic becomes sparse. Any other does below
-    /// [`dense_enough`].
-    thin_for_vectors: f64 = dense_enough() / 5.0;
-    /// [`few_cells`] where the rival is one sort, and where it may be a product that sorts nothing.
-    few_cells_for_sums: f64 = few_cells() / 2.0;
-    few_cells_for_products: f64 = few_cells() / 4.0;
-    /// From this many entries on that go to one cell in turn, summing them in registers repays a loop.
-    shared_cell_run: usize = (loop_cost() / cell_cost()) as usize + 1;
-    /// A contiguous part of the result this long is written in place, even if the panels must be cut to it.
-    written_run: usize = panel() / 8;
+    /// From this density on, built-in numbers that are in cells already, or are only looked up, are best dense.
+    dense_for_vectors: f64 = dense_enough() / 4.0;
+    /// [`few_cells`] where the rival sorts once at most.
+    few_cells_beside_sorted: f64 = few_cells() / 3.0;
     /// The dense cells for each entry that repay a further pass over the entries: about a cache line.
     band_lanes: usize = panel().div_ceil(32);
 
-    /// A tensor more than this many times smaller than another has no say in the shape of their tiles.
-    minor_tensor: usize = lopsided().div_ceil(2);
     /// A block with a longer side is a large enough product by itself, and is not fused.
     largest_fused_side: usize = 2 * fused_side();
 }

@@ -100,7 +100,7 @@ pub fn copied<T: Clone>(items: &[T]) -> Result<Vec<T>> {
 #[inline(never)]
 pub fn fill_with<T: Send>(slots: &mut [T], value: impl Fn() -> T + Sync) -> Result<()> {
     let threads = parallel::threads_for(size_of_val(slots) / 32);
-    parallel::for_each(threads, slots.chunks_mut(4 * tuning::nest_task()), |chunk| {
+    parallel::for_each(threads, slots.chunks_mut(4 * tuning::task_size()), |chunk| {
         chunk.fill_with(&value);
         Ok(())
     })
@@ -109,7 +109,7 @@ pub fn fill_with<T: Send>(slots: &mut [T], value: impl Fn() -> T + Sync) -> Resu
 /// `count` zeros.
 #[inline(never)]
 pub fn zeros<T: Scalar>(count: usize) -> Result<Vec<T>> {
-    if count >= tuning::nest_task() {
+    if count >= tuning::task_size() {
         return many_zeros(count);
     }
     let mut vector = with_capacity(count)?;
@@ -147,7 +147,7 @@ fn many_zeros<T: Scalar>(count: usize) -> Result<Vec<T>> {
 #[inline]
 pub fn any_numbers<T: Scalar>(count: usize) -> Option<Vec<T>> {
     let is_cleared =
-        (tuning::nest_task()..tuning::fresh_page_bytes() / size_of::<T>().max(1)).contains(&count);
+        (tuning::task_size()..tuning::fresh_page_bytes() / size_of::<T>().max(1)).contains(&count);
     if !is_built_in::<T>() || !is_cleared {
         return None;
     }

@@ -42,7 +42,7 @@ pub fn sum_in_parts<T: Scalar>(
     parallel::for_each(parallel::threads_for(work), results.enumerate(), |(part, out)| {
         add_part(part, out)
     })?;
-    let (later, size) = (&later[..], tuning::nest_task());
+    let (later, size) = (&later[..], tuning::task_size());
     parallel::for_each(
         parallel::threads_for(len * parts / 2),
         out.chunks_mut(size).enumerate(),

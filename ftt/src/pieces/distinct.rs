@@ -21,7 +21,7 @@ impl Distinct {
         let mut marks = memory::repeated((0u64, 0), if is_marked { words as usize } else { 0 })?;
         let (mut keys, span) = (Vec::new(), known.end.saturating_sub(known.start));
         let is_new = |key: u64| key.wrapping_sub(known.start) >= span;
-        let mut new = [0; tuning::LARGEST_BLOCK];
+        let mut new = [0; tuning::released::block()];
         keyed.visit(0..keyed.len, |_, block| {
             let has_new = simd::vectorized(
                 #[inline(always)]
@@ -31,7 +31,7 @@ impl Distinct {
                 // Neighbours often share a word, and would wait for each other's stores.
                 let mut count = 0;
                 for &key in block {
-                    new[count % tuning::LARGEST_BLOCK] = key;
+                    new[count % tuning::released::block()] = key;
                     count += usize::from(is_new(key));
                 }
                 new[..count]

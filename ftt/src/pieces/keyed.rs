@@ -89,7 +89,7 @@ impl<'a> Keyed<'a> {
         entries: Range<usize>,
         mut visit: impl FnMut(usize, &[u64]) -> Result<()>,
     ) -> Result<()> {
-        let mut scratch = [0; padded(tuning::LARGEST_BLOCK)];
+        let mut scratch = [0; padded(tuning::released::block())];
         parallel::blocks(entries, tuning::block())
             .try_for_each(|block| visit(block.start, self.projection.fill(block, &mut scratch)))
     }

@@ -167,7 +167,7 @@ fn as_numbers<X, N: Pod>(items: &[X]) -> Option<&[N]> {
 fn are_well_ordered(offsets: &[usize], columns: &[u32], extent: usize) -> Result<bool> {
     let (rows, all_are) = (offsets.len() - 1, AtomicBool::new(true));
     let work = rows + columns.len() / 4;
-    let bands = parallel::blocks(0..rows, rows.div_ceil(work / tuning::nest_task() + 1).max(1));
+    let bands = parallel::blocks(0..rows, rows.div_ceil(work / tuning::task_size() + 1).max(1));
     parallel::for_each(parallel::threads_for(work), bands, |band| {
         let offsets = &offsets[band.start..=band.end];
         let columns = &columns[..offsets[band.len()]];

@@ -22,11 +22,15 @@ thread_local! {
 /// How many threads a job of `work` steps deserves. Small jobs never touch the pool.
 #[inline(never)]
 pub fn threads_for(work: usize) -> usize {
-    match work / tuning::work_per_thread() {
-        0 | 1 => 1,
-        _ if IS_ALONE.get() => 1,
-        deserved => deserved.min(rayon_core::current_num_threads()),
+    if !repays_threads(work) || IS_ALONE.get() {
+        return 1;
     }
+    (work / tuning::work_per_thread()).min(rayon_core::current_num_threads())
+}
+
+/// Whether a job of `work` steps deserves more than one thread, however many there are.
+pub fn repays_threads(work: usize) -> bool {
+    work / tuning::work_per_thread() > 1
 }
 
 /// The threads of the current pool.
@@ -186,7 +190,7 @@ pub fn map_beside<Task: Send, R: Send>(
 /// Whether any of `items` passes `test`, which is as cheap as reading one.
 pub fn any<T: Sync>(items: &[T], test: impl Fn(&T) -> bool + Sync) -> Result<bool> {
     let found = AtomicBool::new(false);
-    let chunks = items.chunks(tuning::nest_task()).take_while(|_| !found.load(Ordering::Relaxed));
+    let chunks = items.chunks(tuning::task_size()).take_while(|_| !found.load(Ordering::Relaxed));
     for_each(threads_for(items.len() / 2), chunks, |chunk| {
         // No early exit within a chunk, so that the loop vectorizes.
         if chunk.iter().fold(false, |any, item| any | test(item)) {

@@ -21,7 +21,7 @@ pub fn thinned<'a, T: Scalar>(shape: &[usize], data: Vec<T>) -> Result<Operand<'
     };
     let share = (0..draws).filter(|&n| !draw(n).is_zero()).count() as f64 / draws as f64;
     let threshold =
-        if is_built_in::<T>() { tuning::thin_for_vectors() } else { tuning::dense_enough() };
+        if is_built_in::<T>() { tuning::dense_for_vectors() } else { tuning::dense_enough() };
     // A sample can mislead, so there must be room for the worst.
     let fits = budget::check(data.len() as f64 * size_of::<(u64, T, u32, T)>() as f64).is_ok();
     let is_thin = share < threshold && data.len() >= tuning::density_sample() / 4 && fits;

@@ -66,7 +66,7 @@ pub fn to_sparse_result<'a, T: Scalar>(
     progress: Progress<'_>,
 ) -> Result<Sparse<'a, T>> {
     let entries = step[0].tensor.len() as f64 + step[1].tensor.len() as f64;
-    let has_few_cells = suits_cells::<T>(shape, tuning::few_cells_for_products() * entries);
+    let has_few_cells = suits_cells::<T>(shape, tuning::few_cells_beside_sorted() * entries);
     let scales_entries = step.iter().any(|node| {
         matches!(node.tensor, Operand::Sparse(_))
             && node.labels.len() == labels.len()
@@ -108,7 +108,8 @@ fn is_finite<T: Scalar>(node: &Node<'_, T>) -> Result<bool> {
 fn suits_dense<T: Scalar>(step: &Step<'_, T>, side: usize, entries: usize, out: &[usize]) -> bool {
     let (node, other) = (&step[side], &step[1 - side]);
     let (all, entries) = (cells(node.tensor.shape()), entries as f64);
-    if !is_built_in::<T>() || entries < tuning::dense_entries().max(tuning::dense_if_wide() * all) {
+    if !is_built_in::<T>() || entries < (tuning::block() as f64).max(tuning::dense_if_wide() * all)
+    {
         return false;
     }
     let partners = other.tensor.len() as f64;
@@ -117,7 +118,7 @@ fn suits_dense<T: Scalar>(step: &Step<'_, T>, side: usize, entries: usize, out: 
     let width = cells_of(node, &|label| !other.has(label));
     let is_wide = matches!(other.tensor, Operand::Sparse(_))
         && out.last().is_some_and(|&label| !other.has(label))
-        && width.min(terms_per_cell) >= tuning::wide()
+        && width.min(terms_per_cell) >= tuning::wide() as f64
         && entries + partners >= tuning::dense_enough() * all;
     uses_per_entry >= tuning::dense_reuse()
         && width.min(terms_per_cell) >= tuning::dense_width()
@@ -138,7 +139,7 @@ fn suits_table<T: Scalar>(step: &Step<'_, T>, side: usize) -> bool {
         && !suits_rows
         && !other.tensor.is_dense()
         && all <= other.tensor.len() as f64
-        && node.tensor.len() as f64 >= tuning::dense_as_table() * all
+        && node.tensor.len() as f64 >= tuning::dense_for_vectors() * all
         && other.labels.iter().any(|&label| !node.has(label))
         && width <= tuning::dense_width().max(1.0)
 }
@@ -151,9 +152,9 @@ fn suits_streaming<T: Scalar>(step: &Step<'_, T>, side: usize) -> bool {
     is_built_in::<T>()
         && other.tensor.is_dense()
         && node.labels.iter().all(|&label| other.has(label))
-        && entries <= tuning::wide()
+        && node.tensor.len() <= tuning::wide()
         && entries >= tuning::dense_if_wide() * all
-        && other.tensor.len() as f64 >= tuning::wide() * all
+        && other.tensor.len() as f64 >= tuning::wide() as f64 * all
 }
 
 /// The cells that the labels span which pass `test`.

@@ -86,7 +86,7 @@ pub fn to_sparse_result<'a, T: Scalar>(node: Node<'a, T>, out: &[usize]) -> Resu
     let shape = picked(node.tensor.shape(), &axes);
     // Where many entries meet in few cells, adding them in place beats sorting them.
     let has_few_cells =
-        suits_cells::<T>(&shape, node.tensor.len() as f64 * tuning::few_cells_for_sums());
+        suits_cells::<T>(&shape, node.tensor.len() as f64 * tuning::few_cells_beside_sorted());
     if out.len() < node.labels.len() && (has_few_cells || node.tensor.is_dense()) {
         return from_full_cells(&shape, to_cells(node, out, &shape)?);
     }

@@ -4,14 +4,14 @@
 //! step waits for the load before it. It therefore goes from both ends at once.
 
 use super::packing::bits_for;
-use crate::tuning::MOST_MERGED_RUNS;
+use crate::tuning;
 
 /// Each run lies between these, so that no merge need ask where a run ends.
 const BOUNDS: [u64; 2] = [0, u64::MAX];
 
 /// The room that each of two buffers needs.
 pub const fn room_for(len: usize) -> usize {
-    len + BOUNDS.len() * MOST_MERGED_RUNS
+    len + BOUNDS.len() * tuning::released::merged_runs()
 }
 
 /// Sorts the runs that end at `ends`. `load` is given each run in turn, as its start and the slots for its numbers.

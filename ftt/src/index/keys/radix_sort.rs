@@ -63,7 +63,7 @@ impl Sorter {
             let start = gallop(done..end, |position| leading(position) != own);
             number(&mut items[done..start], done);
             done = gallop(end..keys.len(), |position| leading(position) == own);
-            let (mut ends, mut runs) = ([0; tuning::MOST_MERGED_RUNS], 0);
+            let (mut ends, mut runs) = ([0; tuning::released::merged_runs()], 0);
             while end < done {
                 ends[runs.min(ends.len() - 1)] = end - start;
                 (runs, end) = (runs + 1, end_of_run(keys, end, ignored_bits));

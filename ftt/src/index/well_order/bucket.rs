@@ -268,7 +268,7 @@ pub fn split_keys(
         },
     );
     scratch::reserve(rows, filled)?;
-    if filled * tuning::long_row() <= keys.len() {
+    if filled * tuning::long_run() <= keys.len() {
         note(Choice::SearchRowEnds);
         let mut end = 0;
         rows.extend((0..filled).map(|_| {

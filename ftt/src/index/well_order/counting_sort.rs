@@ -45,7 +45,7 @@ pub fn distribute<T: Scalar>(
     let tasks = cursors.chunks_mut(bins.max(1)).enumerate();
     parallel::for_each_with(threads, tasks, |scratch, (thread, cursors)| {
         let (mut places, key_slots, value_slots) =
-            ([0; tuning::LARGEST_BLOCK], key_slots.part(0), value_slots.part(0));
+            ([0; tuning::released::block()], key_slots.part(0), value_slots.part(0));
         for block in blocks(thread) {
             budget::check_cancelled()?;
             let keys = source.keys(block.clone(), scratch)?;

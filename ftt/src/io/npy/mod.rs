@@ -77,7 +77,7 @@ impl<'a> Array<'a> {
         let (cells, mut values, mut bytes) =
             (volume(shape).expect("checked with the header"), Vec::new(), Vec::new());
         while values.len() < cells {
-            let count = tuning::nest_task().min(cells - values.len());
+            let count = tuning::task_size().min(cells - values.len());
             bytes.clear();
             if self.input.append(count * dtype.size, &mut bytes)? < count * dtype.size {
                 let found = values.len() + bytes.len() / dtype.size;
@@ -118,7 +118,7 @@ pub fn write_header(output: &mut Output<'_>, dtype: Dtype, shape: &[usize]) -> R
 /// A whole array, with `values` in row-major order.
 pub fn write<T: FileScalar>(output: &mut Output<'_>, shape: &[usize], values: &[T]) -> Result<()> {
     write_header(output, numbers::dtype_of::<T>(), shape)?;
-    for values in values.chunks(tuning::nest_task()) {
+    for values in values.chunks(tuning::task_size()) {
         let bytes = numbers::encode(values)
             .map_err(|problem| error!(Format, "{}: {problem}", output.name))?;
         output.put(bytes)?;

@@ -50,7 +50,7 @@ pub fn apply<T: Scalar>(cells: StridedMut<'_, T>, matrix: &[T], axes: &[usize]) 
     let runs_per_line = inner.extent.div_ceil(width);
     let tasks = parallel::blocks(
         0..steps(outer) * runs_per_line,
-        tuning::nest_task() / (width * fibre.len()),
+        tuning::task_size() / (width * fibre.len()),
     );
     let (threads, origin) =
         (parallel::threads_for(len.saturating_mul(fibre.len()) / 2), [0, 0, cells.origin]);

@@ -88,7 +88,7 @@ impl Line {
                 true => (lines * axis.extent, reuses),
                 false => (lines, reuses * axis.extent),
             });
-        let longest = (tuning::nest_task() / 4 / lines).max(2 * tuning::panel());
+        let longest = (tuning::task_size() / 4 / lines).max(2 * tuning::panel());
         // The outermost loop of the line is cut first.
         let outermost = line[0].strides;
         let along = Tiling::new(&line, longest, &|axis, side| {
@@ -103,7 +103,7 @@ impl Line {
         };
         let across = Tiling::new(
             &across,
-            tuning::nest_task().div_ceil(len).saturating_mul(reuses),
+            tuning::task_size().div_ceil(len).saturating_mul(reuses),
             &|axis, side| {
                 takes_room(axis).then(|| {
                     side.saturating_mul(

@@ -17,6 +17,7 @@ use crate::base::progress::Progress;
 use crate::base::scratch::Recycled;
 use crate::base::trace;
 use crate::kernel::inner::floats::PackedProduct;
+use crate::kernel::inner::lanes::QUAD;
 use crate::kernel::inner::matrices::Tabulated;
 use crate::kernel::loop_nest::{
     Axis, LEFT, OUT, Offsets, RIGHT, Tiling, fuse, sort_for, steps, tabulate, walk,
@@ -25,18 +26,19 @@ use crate::kernel::parts::sum_in_parts;
 use crate::kernel::{Cells, Prior};
 use crate::{Result, Scalar, tuning};
 
-/// Whether packing both factors pays. The right one can be packed by vectors only if it is contiguous in the
-/// depth or in the result's last axis; any other must be used many times.
+/// Whether the faster products repay packing both factors. The right one can be packed by vectors only if it is
+/// contiguous in the depth or in the result's last axis, and the result written so only if that axis fills one.
 pub fn applies(loops: &Loops) -> bool {
     let [rows, columns, depth] =
-        [&loops.rows, &loops.columns, &loops.depth].map(|axes| steps(axes));
+        [&loops.rows, &loops.columns, &loops.depth].map(|axes| steps(axes) as f64);
     let last = loops.columns.iter().min_by_key(|axis| axis.step(OUT)).expect("there are columns");
-    let writes_vectors = last.strides[OUT] == 1 && last.extent >= tuning::packed_run();
+    let writes_vectors = last.strides[OUT] == 1 && last.extent >= QUAD;
     let by_vectors = last.strides[RIGHT] == 1 || nearest_step(&loops.depth, RIGHT) == 1;
-    (writes_vectors || depth >= tuning::packed_depth_by_cells())
-        && columns >= tuning::packed_columns()
-        && rows >= if by_vectors { tuning::packed_rows() } else { tuning::packed_rows_by_cells() }
-        && (rows * columns).saturating_mul(depth) >= tuning::packed_products()
+    let cells = rows * depth / 2.0
+        + depth * columns * if by_vectors { 0.1 } else { 1.0 }
+        + if writes_vectors { 0.0 } else { rows * columns / 3.0 };
+    cells * tuning::cell_cost() + 16.0 * tuning::call_cost()
+        <= rows * columns * depth * tuning::packing_gain()
 }
 
 #[inline(never)]
@@ -55,7 +57,7 @@ pub fn multiply<T: Scalar>(
     let boxes = Boxes::new(loops, size_of::<T>());
     let (tiles, layers) = (batch * boxes.tiles_per_item(), boxes.layers.count());
     // A large tile is shared among threads, and so counts as several.
-    let shareable = tiles.max(batch * rows * columns / tuning::nest_task());
+    let shareable = tiles.max(batch * rows * columns / tuning::task_size());
     let parts =
         depth_parts::<T>(shareable, layers, [rows * depth, depth * columns, rows * columns]);
     let threads = parallel::threads_for(work);
@@ -135,12 +137,14 @@ impl<'a> Boxes<'a> {
         let large: PerAxis = [(LEFT, rows), (RIGHT, columns)]
             .into_iter()
             .filter_map(|(tensor, side)| {
-                (side >= rows.max(columns) / tuning::minor_tensor()).then_some(tensor)
+                (side >= rows.max(columns) / tuning::lopsided()).then_some(tensor)
             })
             .collect();
         let side = depth.min(tuning::layer()) * tuning::packed_side_per_depth();
-        let most_rows = rows.min(side).min(tuning::packed_tile_rows() * 8 / cell_bytes.max(8));
-        let most_columns = columns.min(side * side / most_rows).min(tuning::packed_tile_columns());
+        // The rows' panels, with the columns' and the tables, are scratch that a thread keeps.
+        let kept_rows = tuning::kept_bytes() * 3 / 4 / tuning::layer() / cell_bytes.max(8);
+        let most_rows = rows.min(side).min(kept_rows.max(2));
+        let most_columns = columns.min(side * side / most_rows).min(tuning::chunk());
         Self {
             batch: &loops.batch,
             rows: Tiling::compact_in(&loops.rows, most_rows, &[row_tensor]),

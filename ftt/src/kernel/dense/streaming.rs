@@ -38,12 +38,12 @@ pub fn copy<T: Scalar>(
     fuse(&mut axes);
     assert!(is_one_to_one(&axes));
     let (out, add) = (Shared::new(out), prior == Prior::Addend);
-    if steps(&axes) <= tuning::nest_task() {
+    if steps(&axes) <= tuning::task_size() {
         // SAFETY: one thread has all of `out`.
         unsafe { kernels().copy(&axes, origin, source, &out, add) };
         return Ok(());
     }
-    let tiling = Tiling::new(&axes, tuning::nest_task(), &|axis, side| {
+    let tiling = Tiling::new(&axes, tuning::task_size(), &|axis, side| {
         Some(side * axis.shortest_step(&[LEFT, OUT])?)
     });
     parallel::for_each(parallel::threads_for(steps(&axes)), 0..tiling.count(), |index| {
@@ -83,8 +83,7 @@ pub fn run<T: Scalar>(
     let sums = axes.iter().any(|axis| axis.strides[OUT] == 0);
     let is_large = |tensor: usize| {
         tensor == largest
-            || ((!sums || tensor != OUT)
-                && sizes[tensor] >= sizes[largest] / tuning::minor_tensor())
+            || ((!sums || tensor != OUT) && sizes[tensor] >= sizes[largest] / tuning::lopsided())
     };
     let large = labels_where(&[LEFT, RIGHT, OUT], &is_large);
     let span =

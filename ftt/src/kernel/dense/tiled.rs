@@ -62,7 +62,7 @@ fn budgets(extents: [usize; 4], by_dots: bool, longest_run: usize) -> [usize; 4]
     let area = tuning::streamed_tile();
     if by_dots {
         // Long dot products repay adding up their lanes.
-        let depth = depth.min(area / rows.max(columns).min(tuning::dot_side()));
+        let depth = depth.min(area / rows.max(columns).min(tuning::wide()));
         let side = (area / depth.max(1)).clamp(1, area.isqrt());
         let (rows, columns) = (rows.min(side), columns.min(side));
         return [
@@ -160,7 +160,7 @@ pub fn multiply<T: Scalar>(
     let tilings: [Tiling; 4] = std::array::from_fn(|group| {
         let largest = holders(group).map(|tensor| sizes[tensor]).max().unwrap_or(0);
         let large: PerAxis = holders(group)
-            .filter(|&tensor| sizes[tensor] >= largest / tuning::minor_tensor())
+            .filter(|&tensor| sizes[tensor] >= largest / tuning::lopsided())
             .collect();
         Tiling::compact_in(loops.groups()[group], budgets[group], &large)
     });

@@ -68,7 +68,7 @@ fn in_parts<S: Clone + Send + Sync>(
     parallel::for_each(parallel::threads_for(work), tasks, |(part, first, states)| {
         fill(part, first, states)
     })?;
-    let (mut states, size) = (shares.remove(0), tuning::nest_task());
+    let (mut states, size) = (shares.remove(0), tuning::task_size());
     parallel::for_each(threads, states.chunks_mut(size).enumerate(), |(number, states)| {
         shares.iter().for_each(|later| merge(states, &later[number * size..][..states.len()]));
         Ok(())
@@ -84,14 +84,14 @@ pub fn fold_cells<T: Sync, F: Fold<T>>(
 ) -> Result<Vec<F::State>> {
     let _span = trace::span("reduce dense cells", values.len());
     let count = values.len() / len;
-    let parts = match count < tuning::nest_task() {
+    let parts = match count < tuning::task_size() {
         true => affordable_parts(values.len() as f64 * tuning::cell_cost(), count).min(len),
         false => 1,
     };
     if parts > 1 {
         note(Choice::FoldInParts);
     }
-    let size = (tuning::nest_task() * parts / len).max(inner.min(tuning::chunk() / 2)).max(1);
+    let size = (tuning::task_size() * parts / len).max(inner.min(tuning::chunk() / 2)).max(1);
     let fill = |part: usize, mut cell: usize, mut states: &mut [F::State]| {
         let places = parallel::share(len, parts, part);
         if inner == 1 {
@@ -138,7 +138,10 @@ pub fn fold_entries<T: Scalar, V: Scalar, F: Fold<T>>(
     }
     let are_rows = !kept.is_empty() && kept.iter().copied().eq(0..source.split);
     if !are_rows
-        && suits_cells::<V>(&shape, (source.len() as f64 * tuning::few_cells_for_sums()).max(1.0))
+        && suits_cells::<V>(
+            &shape,
+            (source.len() as f64 * tuning::few_cells_beside_sorted()).max(1.0),
+        )
     {
         note(Choice::FoldScattered);
         let finished = |(state, count)| if count == 0 { V::zero() } else { finish(state, count) };
@@ -185,7 +188,7 @@ fn by_rows<V: Scalar>(
     let (pattern, shape, rows) = (layout.pattern, layout.row_extents(), layout.pattern.row_count());
     let mut values = memory::zeros(rows)?;
     let mut rest = &mut values[..];
-    let tasks = pattern.row_blocks(tuning::nest_task());
+    let tasks = pattern.row_blocks(tuning::task_size());
     let tasks =
         tasks.map(|rows| (rest.split_off_mut(..rows.len()).expect("a slot for each row"), rows));
     parallel::for_each(parallel::threads_for(pattern.len()), tasks, |(slots, rows)| {

@@ -25,7 +25,7 @@ pub fn greatest<T: PartialOrd + Sync>(
         return Ok(Vec::new());
     }
     let tasks =
-        parallel::blocks(0..lines, lines / values.len().div_ceil(tuning::nest_task()).max(1));
+        parallel::blocks(0..lines, lines / values.len().div_ceil(tuning::task_size()).max(1));
     let mut chosen = memory::repeated(Vec::new(), tasks.len())?;
     parallel::for_each_with(
         parallel::threads_for(2 * values.len()),

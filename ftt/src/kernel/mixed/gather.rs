@@ -299,7 +299,7 @@ impl<T: Scalar> Summer<'_, T> {
         let most_rows = if columns == 1 {
             few.len()
         } else {
-            (4 * tuning::block() / columns).clamp(16, tuning::WIDEST_PANEL)
+            (4 * tuning::block() / columns).clamp(16, tuning::released::panel())
         };
         let sums = if columns == 1 {
             &mut few[..]

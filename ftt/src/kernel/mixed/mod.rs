@@ -46,7 +46,7 @@ pub fn multiply_into<T: Scalar>(mixed: Mixed<'_, T>, mut target: Target<'_, T>) 
         panels::Product { width: &width_axes, segments, entries, rows: row_count }.best::<T>();
     // Threads divide rows and panels; with few of both, only scattering can divide the sums.
     let is_shared = row_count * width.div_ceil(tuning::panel()) >= tuning::fewest_tasks()
-        || summing < tuning::shared_work() as f64;
+        || !parallel::repays_threads(summing as usize);
     let scatter = Scatter::new(&mixed, (&width_labels, width), &target);
     // A sorted entry has a column beside its value, in memory that scattering does without.
     let copy = if sorting > 0.0 { copy_cost::<T>(3 * entries / 2) } else { 0.0 };
@@ -89,7 +89,7 @@ fn scaled<'a, T: Scalar>(mixed: Mixed<'a, T>, out: &[usize]) -> Result<Sparse<'a
     let mut products = memory::zeros(len)?;
     let tasks = parallel::blocks(0..len, tuning::block()).zip(products.chunks_mut(tuning::block()));
     parallel::for_each(parallel::threads_for(2 * len), tasks, |(entries, products)| {
-        let mut scratch = [0; padded(tuning::LARGEST_BLOCK)];
+        let mut scratch = [0; padded(tuning::released::block())];
         let terms = values[entries.clone()].iter().zip(places.fill(entries, &mut scratch));
         for (product, (value, &place)) in products.iter_mut().zip(terms) {
             *product = mixed.factors.product(value, &dense[place as usize]);

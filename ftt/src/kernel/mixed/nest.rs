@@ -88,7 +88,7 @@ impl<'a, T: Scalar> Nest<'a, T> {
         let gives_rows = |&n: &usize| {
             has(kept, loops[n])
                 && !in_lanes.clone().any(|dense| dense.has(loops[n]))
-                && (extents[n] * lanes) as f64 >= tuning::wide() / 2.0
+                && 2 * extents[n] * lanes >= tuning::wide()
                 && extents[n] + lanes <= 2 * tuning::block()
         };
         let outer = (0..loops.len()).filter(gives_rows).max_by_key(|&n| extents[n]).map(|n| {

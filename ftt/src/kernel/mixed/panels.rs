@@ -33,6 +33,11 @@ fn contiguous_end(axes: &[Axis], tensor: usize) -> usize {
     { ends }.find(|end| single_stride(end, tensor) == Some(1)).map_or(1, steps)
 }
 
+/// Whether so many contiguous cells of the result are written in place, even if the panels must be cut to them.
+fn is_written_in_place(cells: usize) -> bool {
+    cells >= tuning::wide()
+}
+
 impl Product<'_> {
     /// The loops in the dense operand's order, and the width of a panel that is read in place.
     fn in_place(&self) -> (Axes, usize) {
@@ -43,7 +48,7 @@ impl Product<'_> {
         let widest = (4 * tuning::streamed_tile() / self.entries.max(1))
             .clamp(tuning::panel(), 16 * tuning::panel());
         let [read, written] = [LEFT, OUT].map(|tensor| contiguous_end(&axes, tensor));
-        let columns = if written >= tuning::written_run() { read.min(written) } else { read };
+        let columns = if is_written_in_place(written) { read.min(written) } else { read };
         (axes, columns.min(widest).max(1))
     }
 
@@ -72,8 +77,7 @@ impl Product<'_> {
             return best;
         }
         let padded = |columns: usize| {
-            let columns =
-                if written >= tuning::written_run() { columns.min(written) } else { columns };
+            let columns = if is_written_in_place(written) { columns.min(written) } else { columns };
             by_panels(columns, passes_for::<T>(pitch_for::<T>(columns)), written)
         };
         let from_copy = copy_cost::<T>(dense) + padded(width.min(tuning::panel()));

@@ -73,7 +73,7 @@ impl Scatter {
             let is_copied = lanes > width || !is_contiguous(&mixed.dense, width_labels);
             let is_shared = is_divided(lanes)
                 || (has_bands && band < target.shape[0])
-                || sums < tuning::shared_work() as f64;
+                || !parallel::repays_threads(sums as usize);
             sums * if is_shared { 1.0 } else { 2.0 }
                 + if is_copied { copy_cost::<T>(mixed.dense.tensor.len()) } else { 0.0 }
         };
@@ -167,7 +167,7 @@ fn add_entries<T: Scalar>(mixed: &Mixed<'_, T>, lanes: usize, target: Target<'_,
             unsafe { add_scaled_rows(mixed, entries, [&segments, cells], out) };
             return Ok(());
         }
-        let [for_places, for_cells] = &mut [[0; padded(tuning::LARGEST_BLOCK)]; 2];
+        let [for_places, for_cells] = &mut [[0; padded(tuning::released::block())]; 2];
         for block in parallel::blocks(entries, tuning::block()) {
             let (places, cells) =
                 (segments.fill(block.clone(), for_places), cells.fill(block.clone(), for_cells));
@@ -195,7 +195,8 @@ fn add_entries<T: Scalar>(mixed: &Mixed<'_, T>, lanes: usize, target: Target<'_,
 /// Whether neighbouring entries mostly share their cell, by a few samples.
 fn has_long_runs(cells: &[u64]) -> bool {
     const SAMPLES: usize = 8;
-    let length = tuning::shared_cell_run();
+    // Summing a run in registers must repay a loop.
+    let length = (tuning::loop_cost() / tuning::cell_cost()) as usize + 1;
     let is_long = |n: &usize| {
         let near = cells[n * cells.len() / SAMPLES..].get(..=length);
         near.is_some_and(|near| near[0] == near[length] && near[0] == near[1])

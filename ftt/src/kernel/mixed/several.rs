@@ -130,7 +130,7 @@ impl<'a, T: Scalar> Several<'a, T> {
             Nest::new(&self.sparse, self.dense, &width_labels, &target.strides_of(&width_labels))?;
         scatter(&self.sparse, [nest.work(), terms], target, &|entries, cells, out| {
             let (mut scratch, mut for_cells) =
-                (Recycled::default(), [0; padded(tuning::LARGEST_BLOCK)]);
+                (Recycled::default(), [0; padded(tuning::released::block())]);
             parallel::blocks(entries, tuning::block()).try_for_each(|block| {
                 // SAFETY: `scatter` gives these entries' cells to this thread alone.
                 unsafe {
@@ -177,7 +177,7 @@ impl<'a, T: Scalar> Several<'a, T> {
             .map(|rows| (rest.split_off_mut(..rows.len() * width).expect("a row each"), rows));
         parallel::for_each_with(nest.threads(), tasks, |scratch, (out, rows)| {
             let (mut cells, entries) = (
-                [0; tuning::LARGEST_BLOCK],
+                [0; tuning::released::block()],
                 pattern.offsets[rows.start]..pattern.offsets[rows.end],
             );
             let longest = rows.clone().map(|row| pattern.entries_of(row).len()).max().unwrap_or(0);

@@ -63,7 +63,7 @@ pub fn multiply_into<T: Scalar>(
         let tile = scratch::aligned(tile, moves[0].extent * tile_slab)?;
         tile.fill(T::zero());
         let cells = Projection::strided(layout, 0, &strides).counted_from(first * tile_slab);
-        let [for_places, for_cells] = &mut [[0; padded(tuning::LARGEST_BLOCK)]; 2];
+        let [for_places, for_cells] = &mut [[0; padded(tuning::released::block())]; 2];
         for block in parallel::blocks(entries, tuning::block()) {
             let entries = Scattered {
                 places: segments.fill(block.clone(), for_places),

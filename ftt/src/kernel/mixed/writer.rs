@@ -84,7 +84,7 @@ impl<T: Scalar> Writer<'_, T> {
         }
     }
 
-    /// `sums` has the cells of `panel` for each of `rows`, of which there are at most [`tuning::WIDEST_PANEL`].
+    /// `sums` has the cells of `panel` for each of `rows`, of which there are at most a released panel.
     ///
     /// # Safety
     ///
@@ -96,7 +96,8 @@ impl<T: Scalar> Writer<'_, T> {
         (panel, corner): (&[Axis], usize),
         sums: &mut [T],
     ) -> Result<()> {
-        let (columns, mut filled, mut count) = (steps(panel), [(0, 0); tuning::WIDEST_PANEL], 0);
+        let (columns, mut filled, mut count) =
+            (steps(panel), [(0, 0); tuning::released::panel()], 0);
         for (n, row) in rows.enumerate() {
             if let Some(cell) = self.first_cell(row) {
                 filled[count] = (n * columns, cell);

@@ -70,7 +70,7 @@ impl Known {
             next_row += usize::from(products > 0);
             offsets.push(result.offsets[next_row]);
             (work, longest_row) = (work + products + own.len() + 1, longest_row.max(own.len()));
-            if work - done >= 2 * tuning::task_products() || row + 1 == outer.pattern.row_count() {
+            if work - done >= 2 * tuning::task_size() || row + 1 == outer.pattern.row_count() {
                 memory::push(&mut tasks, first..row + 1)?;
                 (first, done) = (row + 1, work);
             }

@@ -84,7 +84,7 @@ pub fn multiply_rows<T: Scalar>(
         own.windows(2).map(|row| row[1] - row[0]).filter(|&terms| terms > 1).sum();
     let mut are_mostly_single = 4 * terms_of_others < spans.len();
 
-    let (mut row, mut ends) = (task.rows.start, [0; tuning::LARGEST_RANKED_BATCH / 2]);
+    let (mut row, mut ends) = (task.rows.start, [0; tuning::released::ranked_batch() / 2]);
     while row < task.rows.end {
         let start = row;
         if are_mostly_single {
@@ -161,7 +161,7 @@ fn sum_row<T: Scalar>(
     let levels = bits_for(terms.scales.len()) as usize;
     let suits_merging = !*shared_columns
         && terms.scales.len() <= tuning::merged_runs()
-        && slots / tuning::merged_sparseness() > products
+        && slots / tuning::sorted_sparseness() > products
         && (!fits_window || slots.saturating_mul(size_of::<T>()) > levels * tuning::cached_bytes());
     let count = match (suits_merging, fits_window) {
         (true, _) => sorted.merge(terms, run)?,

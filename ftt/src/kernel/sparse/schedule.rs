@@ -35,7 +35,7 @@ impl<'a> Schedule<'a> {
         let links = intersection.links;
         let row_length = intersection.inner_columns.len() / intersection.inner_offsets.len() + 1;
         // Odd, so that it does not fall in step with rows of a regular length.
-        let stride = (links.len() / 128).min(60).min(tuning::task_products() / 4 / row_length) | 1;
+        let stride = (links.len() / 128).min(60).min(tuning::task_size() / 4 / row_length) | 1;
         let mut work = memory::with_capacity(links.len().div_ceil(stride) + 1)?;
         let mut total = 0usize;
         work.push(0);
@@ -75,7 +75,7 @@ impl<'a> Schedule<'a> {
     }
 
     fn task_work(&self) -> usize {
-        tuning::task_products().max(self.total() / tuning::most_tasks())
+        tuning::task_size().max(self.total() / tuning::most_tasks())
     }
 
     fn before_row(&self, row: usize) -> usize {

@@ -87,7 +87,7 @@ fn possible_matches(
         .take_while(|&n| axes[0][n] == n && total_bits(&large.shape[..=n]) < u64::BITS as usize)
         .count();
     let key_count = cells(&picked(large.shape, &axes[0]));
-    if small.pattern.len() as f64 > key_count * tuning::kept_share() {
+    if small.pattern.len() as f64 > key_count * tuning::full_enough() {
         return Ok(None);
     }
     let positions = match means {
@@ -102,7 +102,7 @@ fn possible_matches(
             let segments = search(large, &axes[0][..leading], small, &axes[1][..leading])?;
             let count = segments.iter().map(Range::len).sum();
             // The rival is a scan, which costs each entry far less than a copy does.
-            if (4 * count) as f64 > large.pattern.len() as f64 * tuning::kept_share() {
+            if (4 * count) as f64 > large.pattern.len() as f64 * tuning::full_enough() {
                 return Ok(None);
             }
             let mut positions = memory::with_capacity(count)?;
@@ -110,7 +110,7 @@ fn possible_matches(
             positions
         }
     };
-    Ok((positions.len() as f64 <= large.pattern.len() as f64 * tuning::kept_share())
+    Ok((positions.len() as f64 <= large.pattern.len() as f64 * tuning::full_enough())
         .then_some(positions))
 }
 

@@ -236,7 +236,7 @@ fn full_pattern(shape: &[usize], split: usize, rows: Rows, len: usize) -> Result
     let row =
         memory::collect((0..width).map(|n| if wide { n as u32 } else { keys.data[n] as u32 }))?;
     let mut columns = memory::zeros(len)?;
-    let tasks = columns.chunks_mut(tuning::nest_task().next_multiple_of(width));
+    let tasks = columns.chunks_mut(tuning::task_size().next_multiple_of(width));
     parallel::for_each(parallel::threads_for(len / 4), tasks, |columns| {
         columns.chunks_mut(width).for_each(|columns| columns.copy_from_slice(&row));
         Ok(())
@@ -272,7 +272,7 @@ pub fn are_finite<T: Scalar>(values: &[T]) -> Result<bool> {
 /// Has `body` take the values a part at a time, with the place of each part, on several threads if there are many.
 #[inline(never)]
 fn in_parts<T: Send>(values: &mut [T], body: &(dyn Fn(usize, &mut [T]) + Sync)) -> Result<()> {
-    let (threads, size) = (parallel::threads_for(values.len()), tuning::nest_task());
+    let (threads, size) = (parallel::threads_for(values.len()), tuning::task_size());
     parallel::for_each(threads, values.chunks_mut(size).enumerate(), |(number, part)| {
         body(number * size, part);
         Ok(())

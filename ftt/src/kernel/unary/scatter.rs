@@ -40,7 +40,7 @@ pub fn sum_into<T: Scalar>(source: &Labeled<Sparse<'_, T>>, target: Target<'_, T
             }
             return Ok(());
         }
-        let mut scratch = [0; padded(tuning::LARGEST_BLOCK)];
+        let mut scratch = [0; padded(tuning::released::block())];
         for block in parallel::blocks(entries, tuning::block()) {
             let (cells, values) = (cells.fill(block.clone(), &mut scratch), &values[block]);
             // SAFETY: `scatter` gives these cells to this thread alone.

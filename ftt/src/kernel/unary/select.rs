@@ -57,18 +57,18 @@ pub fn positions_where(
 ) -> Result<Vec<usize>> {
     let (projection, len) = (Projection::new(layout, weights), layout.pattern.len());
     let mark = Mark::now();
-    let segments = parallel::blocks(0..len, tuning::nest_task());
+    let segments = parallel::blocks(0..len, tuning::task_size());
     let mut found = memory::repeated(Vec::new(), segments.len())?;
     parallel::for_each(
         parallel::threads_for(len),
         segments.zip(&mut found),
         |(segment, found)| {
             let (mut scratch, mut passed) =
-                ([0; padded(tuning::LARGEST_BLOCK)], [0; tuning::LARGEST_BLOCK]);
+                ([0; padded(tuning::released::block())], [0; tuning::released::block()]);
             for block in parallel::blocks(segment, tuning::block()) {
                 let mut count = 0;
                 for (position, &sum) in block.clone().zip(projection.fill(block, &mut scratch)) {
-                    passed[count % tuning::LARGEST_BLOCK] = position;
+                    passed[count % tuning::released::block()] = position;
                     count += usize::from(test(sum));
                 }
                 memory::reserve(found, count)?;

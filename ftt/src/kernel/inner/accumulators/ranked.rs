@@ -17,8 +17,8 @@ use crate::{Result, Scalar, tuning};
 
 /// Room for a batch, its last row and what is written past that. A power of two, so that a mask
 /// proves a place in bounds.
-const ROOM: usize =
-    (tuning::LARGEST_RANKED_BATCH + tuning::LONGEST_RANKED_ROW + LANES).next_power_of_two();
+const ROOM: usize = (tuning::released::ranked_batch() + tuning::released::most_ranked() + LANES)
+    .next_power_of_two();
 
 pub struct Ranked<T> {
     /// The products' columns, their places, and the places' columns.

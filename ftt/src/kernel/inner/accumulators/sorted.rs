@@ -33,7 +33,7 @@ impl<T: Scalar> Sorted<T> {
         let (products, room) = (terms.products(), room_for(terms.products()));
         scratch::pad_to(&mut self.columns, 2 * room)?;
         scratch::pad_to(&mut self.sums, products)?;
-        let (mut ends, mut runs) = ([0; tuning::MOST_MERGED_RUNS], 0);
+        let (mut ends, mut runs) = ([0; tuning::released::merged_runs()], 0);
         for pair in terms.spans.windows(2).filter(|pair| pair[1].before > pair[0].before) {
             (ends[runs], runs) = (pair[1].before - terms.spans[0].before, runs + 1);
         }

@@ -51,7 +51,8 @@ pub unsafe fn multiply<T: Float, const ROWS: usize, const LANES: usize>(
     let layer = Layer::new(inputs[RIGHT], RIGHT, origin, depth, steps)?;
     let (out, depth, width) = (out.part(origin[OUT]), layer.depth(), VECTORS * LANES);
 
-    for strip in columns.chunks(tuning::strip_vectors().div_ceil(depth * VECTORS) * width) {
+    let cached_vectors = (tuning::cached_bytes() * 3 / 4).div_ceil(tuning::VECTOR_BYTES);
+    for strip in columns.chunks(cached_vectors.div_ceil(depth * VECTORS) * width) {
         let column_panels = pack::<T, LANES>(simd, &layer, strip, column_store)?;
         let tiles = strip.chunks(width).zip(column_panels.chunks(VECTORS * depth));
         let steps_ahead = depth.div_ceil(tiles.len() * ROWS);
