@@ -128,8 +128,8 @@ unsafe fn add_with<T: Scalar, I: Isa<T>, const IS_PAIR: bool>(
     }
 }
 
-/// [`add_terms`] for two or three factors whose products are summed. Four entries go side by side, so that their reads
-/// overlap and one tree of additions sums the lanes of all.
+/// [`add_terms`] for two or three factors whose products are summed. Each panel of columns has a short loop of its own
+/// over some entries, so that their reads overlap. One tree of additions then sums the lanes of four entries.
 ///
 /// # Safety
 ///
@@ -139,61 +139,85 @@ pub unsafe fn add_dots<T: Scalar, I: Isa<T>, const FACTORS: usize>(
     terms: &Terms<'_, T>,
     out: &Shared<'_, T>,
 ) {
+    const TURN: usize = 64;
     let &Terms { scales, factors, width, cells, .. } = terms;
-    let mut factors: [_; FACTORS] = *factors.as_array().expect("so many factors");
-    let (out, cells, chunks) =
-        (out.part(0), &cells[..scales.len()], if I::VECTORIZED { width / QUAD } else { 0 });
-    // The processor reaches ahead by itself over a few cache lines.
-    let is_wide = width * size_of::<T>() >= tuning::LONG_LINE * tuning::VECTOR_BYTES;
+    let (factors, out): (&[_; FACTORS], _) =
+        (factors.as_array().expect("so many factors"), out.part(0));
     isa.run(
         #[inline(always)]
         move || {
-            for factor in &mut factors {
-                factor.places = &factor.places[..cells.len()];
-            }
-            for start in (0..cells.len()).step_by(QUAD) {
-                // The last entry stands in for those that are missing.
-                let mut segments = [[&[][..]; FACTORS]; QUAD];
-                for n in 0..QUAD {
-                    let entry = (start + n).min(cells.len() - 1);
-                    for (segment, factor) in segments[n].iter_mut().zip(&factors) {
-                        *segment = match is_wide {
-                            true => factor.slice(entry, 0, width),
-                            false => factor.data.slice(factor.place(entry), width),
-                        };
-                    }
-                }
-                let mut dots: [T; QUAD] = zeros();
-                if const { I::VECTORIZED } && chunks > 0 {
-                    let mut sums: [[T; QUAD]; QUAD] = zero_rows();
-                    for chunk in 0..chunks {
-                        for n in 0..QUAD {
-                            let mut quads = [&[][..]; FACTORS];
-                            for factor in 0..FACTORS {
-                                quads[factor] = &segments[n][factor].as_chunks::<QUAD>().0[chunk];
-                            }
-                            for lane in 0..QUAD {
-                                sums[n][lane] = with_term(isa, &quads, lane, &mut sums[n][lane]);
-                            }
+            for first in (0..scales.len()).step_by(TURN) {
+                let entries = first..scales.len().min(first + TURN);
+                let (mut sums, mut done): ([[T; QUAD]; TURN], _) = (zero_rows(), 0);
+                let own = &mut sums[..entries.len()];
+                macro_rules! panels {
+                    ($($lanes:literal)*) => {$(
+                        if width - done >= $lanes {
+                            let count = if $lanes == WIDEST_DOT || !I::VECTORIZED { (width - done) / $lanes } else { 1 };
+                            add_panels::<T, FACTORS, $lanes>(isa, factors, [first, done, count], own);
+                            done += count * $lanes;
                         }
-                    }
-                    dots = isa.totals(sums);
+                    )*};
                 }
-                for column in chunks * QUAD..width {
-                    for n in 0..QUAD {
-                        dots[n] = with_term(isa, &segments[n], column, &mut dots[n]);
-                    }
+                if I::VECTORIZED {
+                    panels!(16 8 4 2);
                 }
-                for n in 0..QUAD {
-                    if let Some(&cell) = cells.get(start + n) {
-                        let term = scales[start + n].clone() * take(&mut dots[n]);
-                        // SAFETY: the caller's promise.
-                        accumulate(unsafe { out.at(cell as usize) }, term);
-                    }
+                panels!(1);
+                debug_assert_eq!(done, width);
+                let mut dots: [[T; QUAD]; TURN / QUAD] = zero_rows();
+                for quad in 0..entries.len().div_ceil(QUAD) {
+                    dots[quad] = isa.totals(sums.as_chunks().0[quad].clone());
+                }
+                let (cells, scales) = (&cells[entries.clone()], &scales[entries]);
+                let dots = &mut dots.as_flattened_mut()[..cells.len()];
+                for entry in 0..cells.len() {
+                    let term = scales[entry].clone() * take(&mut dots[entry]);
+                    // SAFETY: the caller's promise.
+                    accumulate(unsafe { out.at(cells[entry] as usize) }, term);
                 }
             }
         },
     );
+}
+
+/// The panel of a dot product that is repeated for as long as it fits.
+const WIDEST_DOT: usize = 4 * QUAD;
+
+/// Adds the products in `count` panels from `column` on to the `sums` of the entries from `first` on.
+#[inline(always)]
+fn add_panels<T: Scalar, const FACTORS: usize, const LANES: usize>(
+    isa: impl Isa<T>,
+    factors: &[Factor<'_, T>; FACTORS],
+    [first, column, count]: [usize; 3],
+    sums: &mut [[T; QUAD]],
+) {
+    let mut factors = *factors;
+    for factor in &mut factors {
+        *factor = factor.skipping(first);
+        factor.places = &factor.places[..sums.len()];
+    }
+    for entry in 0..sums.len() {
+        let mut panels = [&[][..]; FACTORS];
+        for n in 0..FACTORS {
+            // The processor reaches ahead by itself over a few cache lines.
+            let segment = match LANES == WIDEST_DOT && count > 1 {
+                true => factors[n].slice(entry, column, count * LANES),
+                false => factors[n].data.slice(factors[n].place(entry) + column, count * LANES),
+            };
+            panels[n] = &segment.as_chunks::<LANES>().0[..count];
+        }
+        let mut lanes = std::mem::replace(&mut sums[entry], zeros());
+        for panel in 0..count {
+            let mut segments = [&[][..]; FACTORS];
+            for n in 0..FACTORS {
+                segments[n] = &panels[n][panel];
+            }
+            for lane in 0..LANES {
+                lanes[lane % QUAD] = with_term(isa, &segments, lane, &mut lanes[lane % QUAD]);
+            }
+        }
+        sums[entry] = lanes;
+    }
 }
 
 /// `sum` and the product of all `segments` in one column.
