@@ -9,10 +9,11 @@ use super::lanes::{store, store_all, zero_rows, zeros};
 use crate::Scalar;
 use crate::base::choices::{Choice, note};
 use crate::base::parallel::Shared;
+use crate::base::simd;
 use crate::kernel::Cells;
 use crate::kernel::loop_nest::{Axis, LEFT, OUT, Offsets, RIGHT, walk};
 use crate::scalar::take;
-use crate::tuning::{LONG_LINE, STREAMS};
+use crate::tuning::{self, LONG_LINE, STREAMS};
 
 const LANES: usize = 8;
 
@@ -87,7 +88,9 @@ unsafe fn run_with<T: Scalar, I: Isa<T>, const MULTIPLIES: bool>(
             && len >= LONG_LINE * LANES
             && middle.extent - first_turn >= STREAMS
         {
-            let at = |stream: usize| middle.advanced(corner, first_turn + stream);
+            // Far apart, each stream reads on where its last line ended, which the processor foresees.
+            let (turn, apart) = (first_turn / STREAMS, middle.extent / STREAMS);
+            let at = |stream: usize| middle.advanced(corner, turn + stream * apart);
             let at: [Offsets; STREAMS] = [at(0), at(1), at(2), at(3)];
             if inner.strides == [1, 0, 1] && add && middle.strides[OUT] == 0 {
                 // SAFETY: the output's stride is 1, so these are cells of the nest.
@@ -202,6 +205,8 @@ fn sum_lines<T: Scalar>(
     for chunk in 0..chunks {
         for stream in 0..STREAMS {
             let [left, right] = whole[stream];
+            simd::prefetch(left.as_flattened(), (chunk + tuning::prefetch_distance()) * LANES);
+            simd::prefetch(right.as_flattened(), (chunk + tuning::prefetch_distance()) * LANES);
             add_chunk::<T, true>(isa, &mut sums[stream], &left[chunk], &right[chunk]);
         }
     }
