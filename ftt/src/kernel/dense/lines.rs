@@ -36,7 +36,7 @@ impl Line {
         let (all, work): (PerAxis, _) = ((0..axes.len()).collect(), steps(axes) as f64);
         let cost = |along: &[usize]| {
             let line = picked(axes, along);
-            let (len, sums) = (steps(&line), cells_in(&line, OUT) == 1);
+            let len = steps(&line);
             // A copy is used only as often as a tile has lines.
             let share = |tensor: usize| {
                 let reuse = work / len as f64 * cells_in(&line, tensor) as f64
@@ -44,7 +44,7 @@ impl Line {
                 1.0 / reuse.min(tuning::streamed_tile().isqrt().div_ceil(4) as f64)
             };
             let copied = [LEFT, RIGHT, OUT].into_iter().filter(|&tensor| is_copied(&line, tensor));
-            let starts = if sums { 2.0 } else { 1.0 } / len.min(tuning::panel()) as f64;
+            let starts = 1.0 / len.min(tuning::panel()) as f64;
             starts * tuning::loop_cost() + copied.map(share).sum::<f64>() * tuning::cell_cost()
         };
         // What setting up the copies costs, and the search too.
