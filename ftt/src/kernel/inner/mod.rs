@@ -229,7 +229,7 @@ fn rank_rows<T: Scalar>(
 ) -> Result<()> {
     isa.run(
         #[inline(always)]
-        || ranked.sum(terms, first_row, ends, run),
+        || ranked.sum(isa, terms, first_row, ends, run),
     )
 }
 

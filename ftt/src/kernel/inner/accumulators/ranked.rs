@@ -12,6 +12,7 @@ use super::terms::Terms;
 use crate::base::scratch::{self, scratch};
 use crate::base::simd::integer_loops::{LANES, rank_in_rows};
 use crate::index::pattern::assemble::Run;
+use crate::kernel::inner::isa::{GROUP, Isa};
 use crate::scalar::{accumulate, is_built_in, take};
 use crate::{Result, Scalar, tuning};
 
@@ -33,6 +34,7 @@ impl<T: Scalar> Ranked<T> {
     #[inline(always)]
     pub fn sum(
         &mut self,
+        isa: impl Isa<T>,
         terms: &Terms<'_, T>,
         first_row: usize,
         ends: &[u32],
@@ -57,27 +59,39 @@ impl<T: Scalar> Ranked<T> {
             sorted_columns[place as usize % ROOM] = column;
         }
 
-        let is_used = (!is_built_in::<T>()).then(|| {
+        if !is_built_in::<T>() {
             let mut is_used = [false; ROOM];
             places[..len].iter().for_each(|&place| is_used[place as usize % ROOM] = true);
-            is_used
-        });
-        let kept_before = places;
-        let mut kept = 0;
-        for (place, ((sum, &column), before)) in
-            sums[..len].iter_mut().zip(&*sorted_columns).zip(&mut *kept_before).enumerate()
-        {
-            let sum = mem::replace(sum, T::zero());
-            let keep =
-                is_used.as_ref().is_none_or(|is_used| is_used[place % ROOM]) & !sum.is_zero();
-            (*before, out_columns[kept % ROOM], out_values[kept % ROOM]) =
-                (kept as u32, column, sum);
-            kept += usize::from(keep);
+            let (kept_before, mut kept) = (places, 0);
+            for place in 0..len {
+                let sum = mem::replace(&mut sums[place], T::zero());
+                let keep = is_used[place] & !sum.is_zero();
+                kept_before[place] = kept as u32;
+                (out_columns[kept % ROOM], out_values[kept % ROOM]) = (sorted_columns[place], sum);
+                kept += usize::from(keep);
+            }
+            kept_before[len] = kept as u32;
+            let ends = ends.iter().map(|&end| kept_before[end as usize % ROOM] as usize);
+            return run.commit_rows(first_row, ends);
         }
-        kept_before[len] = kept as u32;
-        run.commit_rows(
-            first_row,
-            ends.iter().map(|&end| kept_before[end as usize % ROOM] as usize),
-        )
+
+        // The places that hold a sum are listed a group at a time.
+        let (mut kept, mut before_group) = (0, [0; ROOM / GROUP]);
+        for (group, sums) in sums.as_chunks_mut().0[..=len / GROUP].iter_mut().enumerate() {
+            let room = places[kept..].first_chunk_mut().zip(out_values[kept..].first_chunk_mut());
+            let (places, values) = room.expect("room for a group");
+            before_group[group] = kept as u32;
+            kept += isa.drain(sums, (group * GROUP) as u32, places, values);
+        }
+        for (column, &place) in out_columns[..kept].iter_mut().zip(&*places) {
+            *column = sorted_columns[place as usize % ROOM];
+        }
+        places[kept..kept + GROUP].fill(ROOM as u32);
+        let kept_before = |&end: &u32| {
+            let first = before_group[end as usize % ROOM / GROUP] as usize;
+            let near: &[u32; GROUP] = places[first..].first_chunk().expect("room for a group");
+            first + near.iter().map(|&place| u32::from(place < end)).sum::<u32>() as usize
+        };
+        run.commit_rows(first_row, ends.iter().map(kept_before))
     }
 }
