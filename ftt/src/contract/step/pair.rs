@@ -125,7 +125,7 @@ fn suits_dense<T: Scalar>(step: &Step<'_, T>, side: usize, entries: usize, out: 
         && (is_wide || entries >= tuning::dense_enough() * all)
 }
 
-/// Whether the factor on `side` is best looked up in a table: a sparse one has more entries than it has cells, each of
+/// Whether the factor on `side` is best looked up in a table: its cells are few beside a sparse one's entries, each of
 /// those meets less than a vector of them, and most look-ups are not in vain.
 fn suits_table<T: Scalar>(step: &Step<'_, T>, side: usize) -> bool {
     let (node, other) = (&step[side], &step[1 - side]);
@@ -138,7 +138,7 @@ fn suits_table<T: Scalar>(step: &Step<'_, T>, side: usize) -> bool {
     is_built_in::<T>()
         && !suits_rows
         && !other.tensor.is_dense()
-        && all <= other.tensor.len() as f64
+        && all <= other.tensor.len() as f64 * tuning::few_cells()
         && node.tensor.len() as f64 >= tuning::dense_for_vectors() * all
         && other.labels.iter().any(|&label| !node.has(label))
         && width <= tuning::dense_width().max(1.0)
