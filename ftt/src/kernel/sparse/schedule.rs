@@ -191,7 +191,9 @@ impl<'a> Schedule<'a> {
             let slice = parallel::share(self.total(), MOST_SAMPLES, slice);
             let entry = self.entry_at(slice.start.midpoint(slice.end));
             let row = &self.intersection.links[self.outer.entries_of(self.outer.row_of(entry))];
-            let Some(left) = searches_left.checked_sub(row.len() + tuning::entry_work()) else {
+            // Finding the row misses the cache at each of many levels.
+            let Some(left) = searches_left.checked_sub(row.len() + 2 * tuning::search_cost())
+            else {
                 break;
             };
             searches_left = left;
