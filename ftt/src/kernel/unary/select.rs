@@ -105,11 +105,13 @@ pub fn without_zeros<T: Scalar>(source: Sparse<'_, T>) -> Result<Sparse<'_, T>> 
     let Sparse { shape, split, pattern, values } = source;
     let (mut pattern, mut values) = (pattern.into_owned()?, values.into_vec()?);
     let (columns, mut kept, mut start) = (pattern.columns.to_mut(), 0, 0);
+    // As slices, their bounds stay in registers.
+    let (own_columns, own_values) = (&mut columns[..values.len()], &mut values[..]);
     for end in &mut pattern.offsets.to_mut()[1..] {
         for entry in std::mem::replace(&mut start, *end)..*end {
-            let value = take(&mut values[entry]);
+            let value = take(&mut own_values[entry]);
             let keep = !value.is_zero();
-            (columns[kept], values[kept]) = (columns[entry], value);
+            (own_columns[kept], own_values[kept]) = (own_columns[entry], value);
             kept += usize::from(keep);
         }
         *end = kept;

@@ -88,20 +88,22 @@ pub struct Task {
 /// A flat loop of its own, so that the cache misses of scattered rows overlap.
 pub fn locate(intersection: &Intersection<'_>, task: &Task, spans: &mut Vec<Span>) -> Result<()> {
     let links = intersection.links_of(task);
-    spans.clear();
-    scratch::reserve(spans, links.len() + 1)?;
-    let mut products = 0;
-    let mut span = |partners: Range<usize>| {
+    scratch::reserve(spans, (links.len() + 1).saturating_sub(spans.len()))?;
+    // By value, so that the loop keeps them in registers.
+    let (intersection, mut products) = (*intersection, 0);
+    let mut span = move |partners: Range<usize>| {
         let before = products;
         products += partners.end - partners.start;
         Span { start: partners.start, before }
     };
+    spans.resize(links.len() + 1, Span::default());
+    let slots = spans.iter_mut().zip(links);
     match &task.columns {
-        None => spans.extend(links.iter().map(|&link| span(intersection.partners(link)))),
+        None => slots.for_each(|(slot, &link)| *slot = span(intersection.partners(link))),
         Some(wanted) => {
-            spans.extend(links.iter().map(|&link| span(intersection.partners_within(link, wanted))))
+            slots.for_each(|(slot, &link)| *slot = span(intersection.partners_within(link, wanted)))
         }
     }
-    spans.push(span(0..0));
+    spans[links.len()] = span(0..0);
     Ok(())
 }
