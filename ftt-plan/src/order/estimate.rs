@@ -75,4 +75,6 @@ pub struct Work {
     pub cost: f64,
     /// The sparse entries that it copies into another order.
     pub sorted: f64,
+    /// The part of the cost that grows with the guess at its matches.
+    pub(super) guessed: f64,
 }

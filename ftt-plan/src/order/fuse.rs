@@ -106,26 +106,25 @@ pub fn among_all(
     mut numbering: Option<(Vec<Form>, Forms)>,
 ) -> Vec<Way> {
     let mut ways = vec![Way::leaf(&Estimate::default())];
-    let (mut forms, mut trial) = (vec![Form::default()], Estimate::default());
+    let mut forms = vec![Form::default()];
     for set in 1usize..1 << leaves.leaves {
         if set.is_power_of_two() {
             ways.push(Way::leaf(&leaves.nodes[set.ilog2() as usize].estimate));
             forms.extend(numbering.as_ref().map(|(own, _)| own[set.ilog2() as usize].clone()));
             continue;
         }
-        let mut way = Way { total: f64::INFINITY, ..Way::leaf(&Estimate::default()) };
-        for left in parts_with_lowest(set).skip(1) {
-            let right = set ^ left;
-            let work = network.join(&ways[left].step.result, &ways[right].step.result, &mut trial);
+        let pairs = parts_with_lowest(set).skip(1).map(|left| {
+            let (right, mut result) = (set ^ left, Estimate::default());
+            let work = network.join(&ways[left].step.result, &ways[right].step.result, &mut result);
             let is_repeat = numbering.is_some() && forms[left].id == forms[right].id;
-            let total =
-                work.cost + ways[left].total + if is_repeat { 0.0 } else { ways[right].total };
-            // The result is the same every way, so a low guess at its entries must not decide.
-            if total - network.traffic(&trial) < way.total - network.traffic(&way.step.result) {
-                let (inputs, result) = (vec![left, right], trial.clone());
-                way = Way { step: Step { inputs, kernel: Kernel::Pair, result, work }, total };
+            Way {
+                total: work.cost
+                    + ways[left].total
+                    + if is_repeat { 0.0 } else { ways[right].total },
+                step: Step { inputs: vec![left, right], kernel: Kernel::Pair, result, work },
             }
-        }
+        });
+        let mut way = cheapest(network, pairs.collect());
         if network.may_fuse && way.total >= tuning::worth_fusing() {
             divide(set, &mut Vec::new(), &mut |parts| way.consider(network, &ways, parts));
         }
@@ -136,6 +135,15 @@ pub fn among_all(
         ways.push(way);
     }
     ways
+}
+
+/// The best of some `ways` to one tensor. They differ in their guesses at its entries, which must not decide.
+fn cheapest(network: &Network, ways: Vec<Way>) -> Way {
+    let fewest = ways.iter().map(|way| way.step.result.entries).fold(f64::INFINITY, f64::min);
+    let cost = |Way { step: Step { result, work, .. }, total }: &Way| {
+        total - network.traffic(result) - work.guessed * (1.0 - fewest / result.entries)
+    };
+    ways.into_iter().min_by(|a, b| cost(a).total_cmp(&cost(b))).expect("a set has a division")
 }
 
 /// The subsets that have the lowest member of `set`, from the whole down. Each division is thus seen once.

@@ -66,6 +66,7 @@ fn several_dense(network: &Network, inputs: &[&Estimate], result: &Estimate) -> 
             + network.ordering(result, sparse)
             + if sorts { sorting } else { sorting.min(summing / 2.0) },
         sorted: if sorts && sorting > 0.0 { sparse.entries } else { 0.0 },
+        guessed: 0.0,
     };
     (Kernel::SeveralDense(position), work)
 }
@@ -120,7 +121,7 @@ fn shoelace(network: &Network, inputs: &[&Estimate], result: &Estimate) -> Optio
     cost += result.entries * tuning::listed_entry();
     Some((
         Kernel::Shoelace(order),
-        Work { products: alive * (inputs.len() - 1) as f64, cost, sorted },
+        Work { products: alive * (inputs.len() - 1) as f64, cost, sorted, guessed: 0.0 },
     ))
 }
 

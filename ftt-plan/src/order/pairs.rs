@@ -59,7 +59,7 @@ impl Network {
             [true, true] => {
                 let products = (left.cells * sides.right).min(VAST);
                 let cost = products * self.dense_product + self.traffic(left) + self.traffic(right);
-                Work { products, cost, sorted: 0.0 }
+                Work { products, cost, ..Work::default() }
             }
             [false, true] => self.mixed([left, right], sides.right, result),
             [true, false] => self.mixed([right, left], sides.left, result),
@@ -123,7 +123,7 @@ impl Network {
         let pairs = products / summed / result.labels().map(grain).product::<f64>();
         result.entries = Spread::even(result.cells).reached_by(products / summed);
         let cost = products * self.dense_product + pairs * tuning::BLOCK_PRODUCT;
-        Work { products, cost: cost + self.traffic(left) + self.traffic(right), sorted: 0.0 }
+        Work { products, cost: cost + self.traffic(left) + self.traffic(right), ..Work::default() }
     }
 
     fn mixed(&self, [sparse, dense]: [&Estimate; 2], width: f64, result: &mut Estimate) -> Work {
@@ -142,13 +142,18 @@ impl Network {
         let sorts = !result.is_dense() || sorting < scattering;
         result.sorted_by = sparse.sorted_by.filter(|&label| result.has(label));
         result.resorting = sparse.resorting;
-        let ordering = self.ordering(result, sparse);
+        // The dense labels come last, and the next step often wants them elsewhere.
+        let ordering = match !result.is_dense() && width > 1.0 && self.order_of(result).is_empty() {
+            true => result.entries * tuning::sorted_entry() / 2.0,
+            false => self.ordering(result, sparse),
+        };
         let read = self.traffic(dense).min(products * tuning::sparse_entry());
         Work {
             products,
             cost: summing + read + ordering + if sorts { sorting } else { scattering },
             sorted: if sorts && sorting > 0.0 { sparse.entries } else { 0.0 }
                 + ordering.min(result.entries),
+            guessed: 0.0,
         }
     }
 
@@ -223,6 +228,7 @@ impl Network {
                 products,
                 cost: fetching + sortings.iter().sum::<f64>() + products * tuning::sparse_product(),
                 sorted: sorted.filter(|(cost, _)| **cost > 0.0).map(|(_, entries)| entries).sum(),
+                guessed: sortings[2] + products * tuning::sparse_product(),
             };
             (work, outer.sorted_by)
         };
@@ -232,7 +238,12 @@ impl Network {
         let each = if fits_cells { 2.0 * tuning::sparse_product() } else { tuning::sorted_entry() };
         let joining =
             small.entries * tuning::sorted_entry() + large.entries * tuning::scanned_entry();
-        let hashed = Work { products, cost: joining + products * each, sorted: small.entries };
+        let hashed = Work {
+            products,
+            cost: joining + products * each,
+            sorted: small.entries,
+            guessed: products * each,
+        };
 
         let ways = [by_rows(left, right), by_rows(right, left), (hashed, None)];
         let (work, sorted_by) =
