@@ -223,12 +223,18 @@ impl Network {
             let ranking = if has_wide_columns { 4.0 * tuning::sorted_entry() } else { 0.0 };
             let fetching =
                 outer.entries * tuning::fetched_row() * searches + inner.entries * ranking;
+            // Sums over more columns than a cached window has are merged or hashed.
+            let is_scattered = sides.summed > 1.0
+                && has_rows
+                && self.tuples(inner, |label| !outer.has(label)) > 2.0 * tuning::range_values();
+            let summing =
+                products * tuning::sparse_product() * if is_scattered { 3.0 } else { 1.0 };
             let sorted = sortings.iter().zip([outer.entries, inner.entries, result.entries]);
             let work = Work {
                 products,
-                cost: fetching + sortings.iter().sum::<f64>() + products * tuning::sparse_product(),
+                cost: fetching + sortings.iter().sum::<f64>() + summing,
                 sorted: sorted.filter(|(cost, _)| **cost > 0.0).map(|(_, entries)| entries).sum(),
-                guessed: sortings[2] + products * tuning::sparse_product(),
+                guessed: sortings[2] + summing,
             };
             (work, outer.sorted_by)
         };
