@@ -92,7 +92,7 @@ class Timers:
         pid, pipe = self.servers[peer]
         send(pid, signal.SIGCONT)
         try:
-            pipe.send((path, workload.job, workload.scalar, self.budget))
+            pipe.send((path, workload.job.removeprefix("same:"), workload.scalar, self.budget))
             answer: Timing | str = pipe.recv() if pipe.poll(self.patience) else "timeout"
         except (EOFError, ConnectionError):
             answer = "crashed"

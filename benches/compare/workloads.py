@@ -227,8 +227,8 @@ def on_files(data: Path) -> Iterator[Workload]:
     ]:
         yield Workload(f"planner/{name}", spec, with_factors(sparse, spec, 32), ("loop",))
     yield Workload("planner/quadratic-form", "i,ij,j->", lambda: [x := weights(enron().shape[0]), enron(), x], ("scipy", "mkl"))
-    yield Workload("planner/four-cycles", "ij,jk,kl,li->", lambda: [with_ones(undirected(enron()))] * 4, ("loop",))
-    yield Workload("planner/four-cliques", "ab,ac,ad,bc,bd,cd->", lambda: [with_ones(oriented(undirected(enron())))] * 6, ("loop",))
+    yield Workload("planner/four-cycles", "same:ij,jk,kl,li->", lambda: [with_ones(undirected(enron()))] * 4, ("loop",))
+    yield Workload("planner/four-cliques", "same:ab,ac,ad,bc,bd,cd->", lambda: [with_ones(oriented(undirected(enron())))] * 6, ("loop",))
     for name in ("email-Enron", "ca-HepPh", "bcsstk33"):
         yield Workload(f"planner/masked-{name}", "ij,jk,ik->ik", thrice(matrix(name)), ("graphblas",))
     symmetric = with_factors(lambda: with_ones(in_all_orders(uniform((3000,) * 3, 60_000))), "ijk,jr,kr", 32)

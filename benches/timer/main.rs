@@ -75,6 +75,13 @@ impl Job {
         self.time(|| einsum.run(&views))
     }
 
+    /// The first operand stands for all, as a graph does in a count of its subgraphs.
+    fn on_one_tensor(&self, notation: &str) -> Outcome<Figures> {
+        let (einsum, tensor) = (Einsum::new(notation)?, self.operands[0].to_tensor::<f64>()?);
+        let views = vec![tensor.view(); self.operands.len()];
+        self.time(|| einsum.run(&views))
+    }
+
     fn run<T: Number>(&self) -> Outcome<Figures> {
         if self.name == "from_entries" {
             return self.time(|| self.operands[0].to_sparse::<T>());
@@ -116,6 +123,9 @@ fn main() -> Outcome<()> {
             if let Some(notation) = name.strip_prefix("prepared:") =>
         {
             job.repeat(notation, library == "ftt")?
+        }
+        ("ftt", "f64") if let Some(notation) = name.strip_prefix("same:") => {
+            job.on_one_tensor(notation)?
         }
         ("ftt" | "ftt-sparse", "f64") if let Some((storage, notation)) = name.split_once(':') => {
             structured::contract(&job, storage, notation, library == "ftt-sparse")?
