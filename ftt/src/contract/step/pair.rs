@@ -130,6 +130,8 @@ fn suits_dense<T: Scalar>(step: &Step<'_, T>, side: usize, entries: usize, out: 
 fn suits_table<T: Scalar>(step: &Step<'_, T>, side: usize) -> bool {
     let (node, other) = (&step[side], &step[1 - side]);
     let (all, width) = (cells(node.tensor.shape()), cells_of(node, &|label| !other.has(label)));
+    // A small product repays no more cells than it has entries.
+    let cells_each = if other.tensor.len() < tuning::block() { 1.0 } else { tuning::few_cells() };
     // Rows that need no sort are summed one by one, which beats scattering over a result that misses the cache.
     let suits_rows = width > 1.0
         && other.labels.first().is_some_and(|&first| node.has(first))
@@ -138,7 +140,7 @@ fn suits_table<T: Scalar>(step: &Step<'_, T>, side: usize) -> bool {
     is_built_in::<T>()
         && !suits_rows
         && !other.tensor.is_dense()
-        && all <= other.tensor.len() as f64 * tuning::few_cells()
+        && all <= other.tensor.len() as f64 * cells_each
         && node.tensor.len() as f64 >= tuning::dense_for_vectors() * all
         && other.labels.iter().any(|&label| !node.has(label))
         && width <= tuning::dense_width().max(1.0)

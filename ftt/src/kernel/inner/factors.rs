@@ -7,11 +7,11 @@ use std::ops::Range;
 
 use super::isa::Isa;
 use super::lanes::{QUAD, panel_start, store_panel, zero_rows, zeros};
+use crate::Scalar;
 use crate::base::parallel::Shared;
 use crate::base::simd;
 use crate::kernel::Cells;
 use crate::scalar::{accumulate, take};
-use crate::{Scalar, tuning};
 
 /// One dense operand: entry `n` has the segment that starts at `places[n] + offset`, which wraps.
 pub struct Factor<'a, T> {
