@@ -86,7 +86,8 @@ impl<T: Scalar> LastLevel<T> {
         if nodes.len() > 2 * tuning::search_cost() * spread.len() {
             return Ok(None);
         }
-        let (keys, values) = (tries.keys(list, nodes), &values[list][nodes.start as usize..]);
+        let (row, keys) = (&row[..], tries.keys(list, nodes));
+        let values = &values[list][nodes.start as usize..];
         let sum = in_pairs(
             0..keys.len(),
             longest_run::<T>(),

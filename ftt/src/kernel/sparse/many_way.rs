@@ -24,7 +24,7 @@ use crate::index::shoelace::tries::Tries;
 use crate::kernel::unary::regroup::permute;
 use crate::kernel::{Labeled, Sparse};
 use crate::scalar::accumulate;
-use crate::{Result, Scalar};
+use crate::{Result, Scalar, tuning};
 
 /// `order` has all labels, those of `out` first. No operand is empty, and one at least has an axis.
 pub fn multiply_many<'a, T: Scalar>(
@@ -74,10 +74,13 @@ pub fn multiply_many<'a, T: Scalar>(
             matchers.start_task(&join.tries.levels);
             let mut offered: Vec<_> =
                 join.tries.lists.iter().map(|list| 0..list.keys.len() as u32).collect();
+            // Threads that grow small vectors by turns wait for each other in the allocator.
+            let is_listing = out.len() > 1 && !budget::is_limited();
+            let room = if is_listing { tuning::block() / 4 } else { 0 };
             offered[divided] = nodes;
             let (mut walk, mut own) = (
                 Walk { join: &join, offered: &mut offered, last },
-                Collector::new(&found_shape, 0),
+                Collector::new(&found_shape, room),
             );
             walk.list(matchers.levels(), &mut PerAxis::new(), constant.clone(), &mut own)?;
             if !own.values().is_empty() {
