@@ -6,13 +6,15 @@ use std::ops::Range;
 
 use super::entrywise::{Own, add_each};
 use crate::base::axes::{places_of, volume};
+use crate::base::parallel;
 use crate::base::scratch::{self, Recycled};
 use crate::error::error;
 use crate::kernel::entrywise::partner::Partner;
 use crate::kernel::entrywise::places::Places;
-use crate::kernel::entrywise::rewrite::{Fill, fill_all, new_values};
+use crate::kernel::entrywise::rewrite::{fill_all, new_values};
+use crate::kernel::unary::revalue::{Fill, revalued};
 use crate::kernel::{Labeled, Prior};
-use crate::{AnyTensor, DenseTensor, Result, Scalar, TensorView};
+use crate::{AnyTensor, DenseTensor, Result, Scalar, SparseTensor, TensorView, tuning};
 
 /// Changes each of some values.
 pub type Function<'a, T> = &'a (dyn Fn(&mut [T]) + Sync);
@@ -54,7 +56,13 @@ impl<T: Scalar> Pointwise<'_, T> {
     pub fn at_entries(&self, sample: &TensorView<'_, T>, labels: &[usize]) -> Result<AnyTensor<T>> {
         let own = Own::of(sample)?;
         let (places, values) = own.parts();
-        self.with_fill((places, labels, values.len()), &mut |fill| own.rewritten(fill))
+        self.with_fill((places, labels, values.len()), &mut |fill| match places {
+            Places::Entries(layout) => {
+                let tasks = [parallel::threads_for(4 * values.len()), tuning::chunk()];
+                Ok(SparseTensor::from_kernel(revalued(layout, tasks, fill)?)?.into())
+            }
+            _ => own.rewritten(fill),
+        })
     }
 
     pub fn write(

@@ -1,17 +1,13 @@
 //! New values at the places of a tensor's stored ones.
 
-use std::ops::Range;
-
 use crate::base::scratch::{self, Recycled};
 use crate::base::{memory, parallel, trace};
 use crate::index::pattern::assemble::{Job, Worker, assemble};
 use crate::index::pattern::{Layout, Rows};
 use crate::kernel::Sparse;
+use crate::kernel::unary::revalue::Fill;
 use crate::scalar::take;
 use crate::{Result, Scalar, tuning};
-
-/// Sets the slots of the values with these numbers, of which there is at least one.
-pub type Fill<'a, V> = dyn Fn(Range<usize>, &mut [V]) -> Result<()> + Sync + 'a;
 
 /// Has `fill` take all of `slots`, a part at a time.
 #[inline(never)]

@@ -4,9 +4,6 @@
 //! Pair by pair, the same product would store a dense line for every entry. Here it costs only the entries times the
 //! cells that the dense labels span, with no intermediate result.
 
-use std::sync::OnceLock;
-use std::sync::atomic::{AtomicBool, Ordering};
-
 use super::full_rows::FullRows;
 use super::nest::Nest;
 use super::pair::{by_rows, product_cost, rows_and_width, rows_first};
@@ -18,16 +15,16 @@ use crate::base::parallel::{self, Shared};
 use crate::base::progress::Progress;
 use crate::base::scratch::Recycled;
 use crate::base::sorting::sort_short;
-use crate::base::{memory, trace};
+use crate::base::trace;
 use crate::index::pattern::projection::padded;
 use crate::kernel::loop_nest::Axis;
 use crate::kernel::sparse::add;
 use crate::kernel::spill::TermCounts;
 use crate::kernel::unary::convert;
 use crate::kernel::unary::regroup::{Columns, permute, regrouping_cost};
+use crate::kernel::unary::revalue::revalued;
 use crate::kernel::unary::scatter::{parts, scatter};
-use crate::kernel::unary::select::without_zeros;
-use crate::kernel::{Dense, HeldPattern, Labeled, Sparse, Target, Values, dense};
+use crate::kernel::{Dense, Labeled, Sparse, Target, Values, dense};
 use crate::scalar::accumulate;
 use crate::{Result, Scalar, tuning};
 
@@ -208,28 +205,15 @@ impl<'a, T: Scalar> Several<'a, T> {
     fn sampled(self, out: &[usize], progress: Progress<'_>) -> Result<Sparse<'a, T>> {
         let (nest, len) =
             (Nest::new(&self.sparse, self.dense, &[], &[])?, self.sparse.tensor.len());
-        let (mut values, meter) = (memory::zeros(len)?, progress.meter(len));
-        let cells: Vec<u64> = (0..tuning::block() as u64).collect();
-        let (pattern, has_zeros) = (&self.sparse.tensor.pattern, AtomicBool::new(false));
-        // No pass runs alone: the first task copies a borrowed pattern, and each looks for its own zeros.
-        let copy = OnceLock::new();
-        let blocks =
-            parallel::blocks(0..len, tuning::block()).zip(values.chunks_mut(tuning::block()));
-        parallel::for_each_with(nest.threads(), blocks, |scratch, (block, out)| {
-            if let (0, HeldPattern::Borrowed(pattern)) = (block.start, pattern) {
-                let _ = copy.set(pattern.try_clone()?);
-            }
+        let (cells, meter) = (Vec::from_iter(0..tuning::block() as u64), progress.meter(len));
+        let tasks = [nest.threads(), tuning::block()];
+        let product = revalued(self.sparse.tensor.layout(), tasks, &|block, out| {
+            out.fill(T::zero());
+            let (cells, out) = (&cells[..block.len()], Shared::new(out));
             // SAFETY: this task has all of `out`.
-            unsafe { nest.add(block.clone(), &cells[..block.len()], &Shared::new(out), scratch)? };
-            if out.iter().fold(false, |any, value| any | value.is_zero()) {
-                has_zeros.store(true, Ordering::Relaxed);
-            }
-            meter.advance(block.len())
+            unsafe { nest.add(block, cells, &out, &mut Recycled::default())? };
+            meter.advance(cells.len())
         })?;
-        drop(nest);
-        let axes = self.sparse.axes_of(out);
-        let mut product = Sparse { values: Values::Owned(values), ..self.sparse.tensor };
-        product.pattern = copy.into_inner().map_or(product.pattern, HeldPattern::Owned);
-        permute(if has_zeros.into_inner() { without_zeros(product)? } else { product }, &axes)
+        permute(product, &self.sparse.axes_of(out))
     }
 }

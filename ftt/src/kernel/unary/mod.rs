@@ -4,6 +4,7 @@
 pub mod convert;
 pub mod prepared;
 pub mod regroup;
+pub mod revalue;
 pub mod scatter;
 pub mod select;
 pub mod translate;
