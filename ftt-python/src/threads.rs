@@ -152,7 +152,11 @@ pub fn run<R: Send + 'static>(
     } else if work < SHORT && Pools::lock(py).global_serves() {
         py.detach(|| job(None))
     } else {
-        in_own_pool(py, true, progress, move |watch| job((work >= SHORT).then_some(watch)))?
+        in_own_pool(py, true, progress, move |watch| {
+            let own = Arc::clone(&watch);
+            let is_cancelled = move || own.is_cancelled.load(Relaxed);
+            ftt::cancellable(is_cancelled, || job((work >= SHORT).then_some(watch)))
+        })?
     };
     outcome.map_err(to_python)
 }

@@ -136,6 +136,20 @@ def test_an_interrupted_call_no_longer_reads_its_operand(tmp_path):
     """)
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="the signal is sent with kill")
+def test_ctrl_c_stops_a_write_and_leaves_no_file(tmp_path):
+    run(f"""
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        array = np.broadcast_to(np.pi, (6000, 6000))
+        try:
+            threading.Timer(0.05, os.kill, (os.getpid(), signal.SIGINT)).start()
+            ftt.write({str(tmp_path / "a.mtx.gz")!r}, array)
+        except KeyboardInterrupt:
+            pass
+    """)
+    assert not list(tmp_path.iterdir())
+
+
 def test_progress_rises_to_one_and_its_exception_stops_the_call():
     shares, operand = [], matrix(30_000)
     ftt.einsum("ij,jk,kl->i", operand, operand, operand, optimize=[(0, 1), (0, 1)], progress=shares.append)

@@ -33,7 +33,7 @@ pub enum ErrorKind {
     TooLarge,
     /// The contraction cannot be done within its [`memory_limit`](crate::Einsum::memory_limit).
     MemoryLimit,
-    /// The [`progress`](crate::Einsum::progress) callback asked to stop.
+    /// The [`progress`](crate::Einsum::progress) callback asked to stop, or that of [`cancellable`](crate::cancellable).
     Cancelled,
     /// A file's contents are malformed, or a tensor does not fit the format.
     Format,

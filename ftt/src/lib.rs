@@ -68,6 +68,7 @@ mod tuning;
 #[path = "macro_support/mod.rs"]
 pub mod __private;
 
+pub use base::budget::cancellable;
 pub use base::trace::{Trace, trace};
 pub use contract::{Destination, Einsum, Order, Plan};
 pub use error::{Error, ErrorKind, Result};

@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use std::os::unix::fs::{MetadataExt, PermissionsExt, chown, symlink};
 use std::path::Path;
 use std::process::Command;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use ftt::io::Format;
 use ftt::{ErrorKind, SparseTensor, Tensor};
@@ -112,4 +113,30 @@ fn a_failed_archive_prints_nothing() {
     let output = child.args(["a_failed_archive_is_not_finished", "--nocapture"]).output().unwrap();
     assert!(String::from_utf8_lossy(&output.stdout).contains("1 passed"));
     assert_eq!(String::from_utf8_lossy(&output.stderr), "");
+}
+
+#[test]
+fn a_cancelled_write_leaves_the_old_file() {
+    let (folder, large) = (tempfile::tempdir().unwrap(), sparse([200_000], &[0.5; 200_000]));
+    for name in ["a.tns", "a.tns.gz", "a.npy", "a.npz"] {
+        let (path, asked) = (folder.path().join(name), AtomicUsize::new(0));
+        write(&path, 1.0).unwrap();
+        let after_a_while = move || asked.fetch_add(1, Relaxed) > 3;
+        let error = ftt::cancellable(after_a_while, || ftt::io::write(&path, &large)).unwrap_err();
+        assert_eq!((error.kind(), value_in(&path)), (ErrorKind::Cancelled, 1.0));
+    }
+    assert_eq!(folder.path().read_dir().unwrap().count(), 4);
+}
+
+#[test]
+fn what_cannot_fail_is_not_cancelled() {
+    let mut tensor = sparse([200_000], &[0.5; 200_000]);
+    let doubled = ftt::cancellable(
+        || true,
+        || {
+            tensor.values_mut()[199_999] = 0.0;
+            &tensor + &tensor * 1.0
+        },
+    );
+    assert_eq!((doubled.nnz(), doubled.get([7])), (199_999, Some(1.0)));
 }

@@ -86,6 +86,31 @@ pub fn apart<R>(operation: impl FnOnce() -> Result<R>) -> R {
     crate::error::or_panic(operation())
 }
 
+/// Runs `body`, in which building a sparse tensor from COO arrays, and writing a file, soon fail with
+/// [`ErrorKind::Cancelled`] once `is_cancelled` gives true. It is asked often, and from any thread. For a
+/// contraction there is [`Einsum::progress`](crate::Einsum::progress).
+///
+/// ```
+/// use ftt::{ErrorKind, SparseTensor};
+///
+/// let build = || SparseTensor::from_coo([9, 9], &[[1, 2], [3, 4]], &[1.0, 2.0]);
+/// assert!(ftt::cancellable(|| false, build).is_ok());
+/// assert_eq!(ftt::cancellable(|| true, build).unwrap_err().kind(), ErrorKind::Cancelled);
+/// ```
+///
+/// Any other call within it that returns a `Result` may fail in that way too.
+pub fn cancellable<R>(
+    is_cancelled: impl Fn() -> bool + Send + Sync + 'static,
+    body: impl FnOnce() -> R,
+) -> R {
+    let watch = move || match is_cancelled() {
+        true => Err(error!(Cancelled, "the call was cancelled")),
+        false => Ok(()),
+    };
+    let _entered = Budget::current().watched(Arc::new(watch)).enter();
+    body()
+}
+
 /// Fails if the call has been cancelled. It is for long work that reports no progress.
 #[inline(never)]
 pub fn check_cancelled() -> Result<()> {

@@ -41,6 +41,7 @@ pub use reader::{Header, Info, Reader};
 pub use scalar::{FileScalar, ScalarKind};
 pub use tables::{Column, Labeled, Labels, Table};
 
+use crate::base::budget;
 use crate::error::error;
 use crate::{AnyTensor, Error, Result, Tensor, TensorView};
 
@@ -166,7 +167,11 @@ pub(crate) struct Output<'a> {
 
 impl Output<'_> {
     fn put(&mut self, bytes: impl AsRef<[u8]>) -> Result<()> {
-        self.stream.write_all(bytes.as_ref()).map_err(|error| Error::io(self.name, error))
+        const MOST_AT_ONCE: usize = 1 << 20;
+        bytes.as_ref().chunks(MOST_AT_ONCE).try_for_each(|part| {
+            budget::check_cancelled()?;
+            self.stream.write_all(part).map_err(|error| Error::io(self.name, error))
+        })
     }
 }
 

@@ -10,7 +10,8 @@ use num_traits::One;
 use super::compressed::{Compressed, Major};
 use super::{Tensor, TensorView, storage};
 use crate::base::axes::{PerAxis, advance, volume};
-use crate::base::budget::apart;
+use crate::base::budget::{self, apart};
+use crate::base::parallel;
 use crate::error::error;
 use crate::index::collector::Collector;
 use crate::index::pattern::memo::Memo;
@@ -19,7 +20,7 @@ use crate::kernel::unary::regroup::permute;
 use crate::kernel::unary::select::without_zeros;
 use crate::kernel::unary::{convert, prepared};
 use crate::kernel::{HeldPattern, Operand, Sparse, Values};
-use crate::{Result, Scalar, Shape};
+use crate::{Result, Scalar, Shape, tuning};
 
 /// A tensor that stores only its non-zero entries.
 ///
@@ -234,9 +235,12 @@ impl<T: Scalar> SparseTensor<T> {
         }
         let mut collector = Collector::new(shape, values.len());
         let mut coords = PerAxis::repeated(0, shape.len());
-        for (entry, value) in values.iter().enumerate() {
-            coords.iter_mut().zip(&columns).for_each(|(coord, column)| *coord = column[entry]);
-            collector.push(&coords, value.clone())?;
+        for entries in parallel::blocks(0..values.len(), tuning::chunk()) {
+            budget::check_cancelled()?;
+            for entry in entries {
+                coords.iter_mut().zip(&columns).for_each(|(coord, column)| *coord = column[entry]);
+                collector.push(&coords, values[entry].clone())?;
+            }
         }
         Self::from_collector(collector)
     }
