@@ -222,34 +222,36 @@ pub fn the_cheapest_exchange_is_chosen(cluster: &Cluster) {
     let cases: [(Case, _); 4] = [
         (("ij,jk->ik", "*=3000", &[Even(30_000), Even(300)]), Exchange::ReplicateRight),
         (("ij,kj->ik", "*=3000", &[Even(300), Even(30_000)]), Exchange::ReplicateLeft),
-        (("ji,jk->ik", "j=9000 *=4", &[Even(15_000), Even(15_000)]), Exchange::SharedKey),
-        (("bij,bjk->bik", "b=900 *=6", &[Even(12_000), Even(12_000)]), Exchange::BatchKey),
+        (("ij,kj->ik", "j=9000 *=4", &[Even(15_000), Even(15_000)]), Exchange::SharedKey),
+        (("ibj,kbj->bik", "b=900 *=6", &[Even(12_000), Even(12_000)]), Exchange::BatchKey),
     ];
-    for (case, wanted) in cases.into_iter().filter(|_| size > 1) {
+    // Between two ranks, no cut by keys moves less than a copy of one operand.
+    for (case, wanted) in cases.into_iter().take([0, 0, 2].get(size).copied().unwrap_or(4)) {
         let (tensors, einsum) = (random(cluster, case), Einsum::new(case.0).unwrap());
         let step = |einsum: Einsum| {
             einsum.run(&[(&tensors[0]).into(), (&tensors[1]).into()]).unwrap().steps()[0].clone()
         };
         let chosen = step(einsum.clone());
-        // Where both lie by a shared label, any exchange sends only the borders.
-        let border = (tensors[0].nnz() + tensors[1].nnz()) / 4 * size;
-        let is_bordering = matches!(wanted, Exchange::SharedKey | Exchange::BatchKey);
-        assert!(
-            if is_bordering { chosen.bytes < border } else { chosen.exchange == Some(wanted) },
-            "{chosen:?}"
-        );
+        assert_eq!(chosen.exchange, Some(wanted));
         for exchange in exchanges(size) {
             let forced = step(einsum.clone().exchange(exchange));
-            assert!(chosen.bytes <= forced.bytes + border, "{chosen:?} {forced:?}");
+            assert!(chosen.bytes <= forced.bytes || forced.balance > 2.0, "{chosen:?} {forced:?}");
             // The entries of overlapping products, and slices that are asked for twice, are estimated from above.
-            let (predicted, sent, border) =
-                (forced.predicted_bytes.unwrap(), forced.bytes as f64, border as f64);
-            assert!(
-                (0.6 * sent - border..2.5 * sent + border).contains(&predicted),
-                "{}: {forced:?}",
-                case.0
-            );
+            let ratio = forced.predicted_bytes.unwrap().max(1.0) / forced.bytes.max(1) as f64;
+            assert!((0.6..2.5).contains(&ratio), "{}: {forced:?}", case.0);
         }
+    }
+    // Where both lie by a shared label already, only the borders are sent.
+    let bordering: [Case; 2] = [
+        ("ji,jk->ik", "j=9000 *=4", &[Even(15_000), Even(15_000)]),
+        ("bij,bjk->bik", "b=900 *=6", &[Even(12_000), Even(12_000)]),
+    ];
+    for case in bordering {
+        let tensors = random(cluster, case);
+        let product =
+            Einsum::new(case.0).unwrap().run(&[(&tensors[0]).into(), (&tensors[1]).into()]);
+        let step = product.unwrap().steps()[0].clone();
+        assert!(step.bytes <= 2000 * (size - 1), "{step:?}");
     }
     let x = &random(cluster, ("ijk->", "*=2000", &[Even(9000)]))[0];
     let factor = DenseTensor::from_fn([2000, 2], |_| 1.0).unwrap();
@@ -287,5 +289,5 @@ pub fn a_memory_limit_adds_stages(cluster: &Cluster) {
     assert_equals(&limited, &oracle::einsum(case.0, &plain), "in stages");
     assert!(cluster.size() == 1 || limited.steps()[0].stages > free.steps()[0].stages);
     // A row's key is sent in each stage.
-    assert!(limited.steps()[0].bytes <= free.steps()[0].bytes * 21 / 20);
+    assert!(limited.steps()[0].bytes <= free.steps()[0].bytes * 101 / 100);
 }

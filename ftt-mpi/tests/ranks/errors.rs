@@ -8,6 +8,7 @@ use ftt_mpi::{
     Cluster, DistributedDense, DistributedTensor, Einsum, ErrorKind, Exchange, Result, einsum,
     try_einsum,
 };
+use ftt_oracle::allocations::capped_here;
 
 use crate::words::{GARBLED, POISON, word};
 
@@ -196,4 +197,18 @@ pub fn an_inter_communicator_is_refused(cluster: &Cluster) {
         InterCommunicator::try_from_raw(raw).unwrap()
     };
     assert_fails(cluster, Cluster::new(&between), ErrorKind::Value, "intra-communicator");
+}
+
+pub fn a_round_that_finds_no_memory_fails_on_all(cluster: &Cluster) {
+    let (cluster, last) = (&cluster.clone().with_round_bytes(1 << 28), cluster.size() - 1);
+    if last == 0 {
+        return;
+    }
+    // Each rank's part takes more than a megabyte on its way.
+    let a = ones(cluster, 100 * cluster.size(), 1000);
+    let gathered = capped_here((cluster.rank() == last).then_some(0), || a.gather(last));
+    let rank =
+        assert_fails(cluster, gathered, ErrorKind::TooLarge, "more bytes cannot be allocated");
+    assert_eq!(rank, Some(last));
+    assert_eq!(einsum!("ij->", a), 1e5 * cluster.size() as f64);
 }

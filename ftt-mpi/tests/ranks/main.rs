@@ -45,6 +45,7 @@ const TESTS: &[Test] = tests![
     moves::a_mask_spares_the_square,
     moves::a_sparse_mask_acts_first_and_a_chain_moves_only_vectors,
     errors::one_ranks_bad_entry_or_panic_reaches_all,
+    errors::a_round_that_finds_no_memory_fails_on_all,
     errors::ranks_that_disagree_are_told,
     errors::calls_that_do_not_fit_are_refused,
     errors::an_inter_communicator_is_refused,

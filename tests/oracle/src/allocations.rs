@@ -121,3 +121,11 @@ pub fn capped<R: Send>(
         )
     })
 }
+
+/// Runs `body` on this thread, which gets no large block beyond `cap` bytes meanwhile.
+pub fn capped_here<R>(cap: Option<isize>, body: impl FnOnce() -> R) -> R {
+    let outer = METER.replace(Some(Box::leak(Box::new(Meter { cap, ..Meter::default() }))));
+    let result = body();
+    METER.set(outer);
+    result
+}
