@@ -19,16 +19,13 @@ pub struct Situation<'a, T> {
     pub kept: [Vec<Route>; 2],
     pub out: &'a [usize],
     pub result_shape: Vec<usize>,
+    pub result_cells: f64,
     pub ranks: usize,
 }
 
 impl<T> Situation<'_, T> {
     pub fn products(&self) -> f64 {
         (self.surveys[0].products() + self.surveys[1].products()) / 2.0
-    }
-
-    pub fn result_cells(&self) -> f64 {
-        self.result_shape.iter().map(|&extent| extent as f64).product()
     }
 }
 
@@ -59,7 +56,7 @@ impl Costs {
         if needs_sum {
             // Each rank's products fill the result's cells at random.
             let each = step.products() / step.ranks as f64;
-            let entries = each / (1.0 + each / step.result_cells().max(1.0));
+            let entries = each / (1.0 + each / step.result_cells.max(1.0));
             let rows = entries.min(step.result_shape.first().map_or(1.0, |&rows| rows as f64));
             bytes +=
                 (step.ranks - 1) as f64 * (entries * (4 + size_of::<T>()) as f64 + 12.0 * rows);

@@ -152,12 +152,11 @@ fn step<'a, T: MessageScalar>(
     let ranks = runner.cluster.size();
     let is_pair = inputs.len() == 2 && inputs.iter().all(|node| node.side().is_some()) && ranks > 1;
     let inputs = simplified(runner, inputs, &out, is_pair, is_dense)?;
-    let plan = Anchoring::cheapest(runner, &inputs, &out, is_dense);
+    let plan = if is_pair { None } else { Anchoring::cheapest(runner, &inputs, &out, is_dense) };
     if is_dense && (is_pair || plan.as_ref().is_some_and(|plan| plan.cuts_rows)) {
         let product = step(runner, inputs, distinct(&out, |_| true), false)?;
         let product = in_order(runner, product)?;
-        let order = std::mem::replace(&mut runner.order, Order::Automatic);
-        return step(runner, vec![product], out, true).inspect(|_| runner.order = order);
+        return runner.in_any_order(|runner| step(runner, vec![product], out, true));
     }
     let held = match (&inputs.iter().filter_map(Node::side).collect::<Vec<_>>()[..], plan) {
         (&[left, right], _) if is_pair => {
@@ -198,11 +197,9 @@ fn simplified<'a, T: MessageScalar>(
         ((is_pair || has_rows) && node.side().is_some() && kept != node.labels).then_some(kept)
     };
     let kept: Vec<_> = inputs.iter().enumerate().map(kept).collect();
-    let order = std::mem::replace(&mut runner.order, Order::Automatic);
-    let simplify = |(node, kept)| {
-        if let Some(kept) = kept { step(runner, vec![node], kept, false) } else { Ok(node) }
+    let simplify = |(node, kept)| match kept {
+        Some(kept) => runner.in_any_order(|runner| step(runner, vec![node], kept, false)),
+        None => Ok(node),
     };
-    let inputs = inputs.into_iter().zip(kept).map(simplify).collect();
-    runner.order = order;
-    inputs
+    inputs.into_iter().zip(kept).map(simplify).collect()
 }

@@ -25,6 +25,7 @@ pub fn run<T: MessageScalar>(
         kept: sides.map(|side| runner.kept(side.tensor).map_or(Vec::new(), |kept| kept.routes())),
         out,
         result_shape: runner.shape_of(out),
+        result_cells: runner.cells(out),
         ranks: cluster.size(),
     };
     let choice = choose(step, runner.einsum.exchange);
@@ -45,7 +46,7 @@ pub fn run<T: MessageScalar>(
 fn stages<T>(runner: &Runner<'_>, step: &Situation<'_, T>, choice: &Choice) -> usize {
     let (copies, entries) =
         (choice.costs.copies, step.surveys[0].entries + step.surveys[1].entries);
-    let anyway = tuning::PANEL_SHARES * entries + step.products().min(step.result_cells());
+    let anyway = tuning::PANEL_SHARES * entries + step.products().min(step.result_cells);
     let bytes: f64 =
         (0..2).map(|n| copies[n] * arrival_bytes::<T>(step.sides[n].tensor.shape()) as f64).sum();
     let room = tuning::PANEL_ROOM * runner.einsum.memory_limit as f64 * step.ranks as f64;

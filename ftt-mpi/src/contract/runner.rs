@@ -42,6 +42,14 @@ impl Tally {
 }
 
 impl Runner<'_> {
+    /// Runs steps that the caller's order does not name.
+    pub fn in_any_order<R>(&mut self, steps: impl FnOnce(&mut Self) -> R) -> R {
+        let order = std::mem::replace(&mut self.order, Order::Automatic);
+        let result = steps(self);
+        self.order = order;
+        result
+    }
+
     pub fn is_limited(&self) -> bool {
         self.einsum.memory_limit != usize::MAX
     }

@@ -19,8 +19,7 @@ pub fn all_of<T>(tensor: &SparseTensor<T>) -> Runs {
 }
 
 fn key_bytes(shape: &[usize]) -> usize {
-    let bits = |extent: &usize| usize::BITS - extent.saturating_sub(1).leading_zeros();
-    shape.iter().map(|extent| bits(extent).div_ceil(8) as usize).sum()
+    shape.iter().map(|&extent| pieces::bits_for(extent).div_ceil(8) as usize).sum()
 }
 
 /// About the memory that a tensor takes.

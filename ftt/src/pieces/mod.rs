@@ -15,6 +15,7 @@ pub use self::wire::{Arrivals, write, written_bytes};
 use crate::base::parallel;
 pub use crate::base::parallel::{alone, share};
 use crate::index::collector::Collector;
+pub use crate::index::keys::packing::bits_for;
 use crate::index::pattern::Cursor;
 pub use crate::ops::axes::select;
 use crate::{Result, Scalar, SparseTensor, TensorView};

@@ -24,7 +24,8 @@ pub fn with_rows<'a>(
     })
 }
 
-/// Shows `visit` the key of each of `rows` that holds entries of `run`, and their number.
+/// Shows `visit` the key of each of `rows` that holds entries of `run`, and their number. Unlike
+/// [`Pattern::rows_within`] it searches for no row, which would cost a short run more than its copy.
 #[inline]
 pub fn for_each_row(
     pattern: &Pattern<'_>,
@@ -43,15 +44,17 @@ pub fn for_each_row(
 
 /// Rows, given in ascending order and perhaps in parts.
 pub struct RowList {
-    /// None if there is a row for each of so many keys.
-    keys: Result<Keys, usize>,
+    rows: Rows,
+    /// The number of keys, if there is a row for each.
+    space: usize,
     offsets: Vec<usize>,
     entries: usize,
 }
 
 impl RowList {
     pub fn listed(extents: &[usize]) -> Self {
-        Self { keys: Ok(Keys::new(Packing::new(extents).words)), offsets: Vec::new(), entries: 0 }
+        let rows = Rows::Listed(Keys::new(Packing::new(extents).words));
+        Self { rows, space: 0, offsets: Vec::new(), entries: 0 }
     }
 
     /// With room for so many rows of so many entries.
@@ -59,7 +62,8 @@ impl RowList {
         let mut list = Self::listed(extents);
         match key_space(extents).filter(|&space| keeps_all_rows(space, rows, entries)) {
             Some(space) => {
-                (list.keys, list.offsets) = (Err(space), memory::with_capacity(space + 1)?)
+                (list.rows, list.space) = (Rows::All, space);
+                list.offsets = memory::with_capacity(space + 1)?;
             }
             None => list.reserve(rows)?,
         }
@@ -67,17 +71,17 @@ impl RowList {
     }
 
     pub fn reserve(&mut self, rows: usize) -> Result<()> {
-        let Ok(keys) = &mut self.keys else { return Ok(()) };
+        let Rows::Listed(keys) = &mut self.rows else { return Ok(()) };
         memory::reserve(&mut keys.data, rows.saturating_mul(keys.words))?;
         memory::reserve(&mut self.offsets, rows + 1)
     }
 
     #[inline(always)]
     pub fn push(&mut self, key: &[u64], entries: usize) {
-        match &mut self.keys {
-            Err(_) if self.offsets.len() == key[0] as usize => self.offsets.push(self.entries),
-            Err(_) => self.offsets.resize(key[0] as usize + 1, self.entries),
-            Ok(keys) => {
+        match &mut self.rows {
+            Rows::All if self.offsets.len() == key[0] as usize => self.offsets.push(self.entries),
+            Rows::All => self.offsets.resize(key[0] as usize + 1, self.entries),
+            Rows::Listed(keys) => {
                 if keys.data.last() != key.last() || !keys.data.ends_with(key) {
                     key.iter().for_each(|&word| keys.data.push(word));
                     self.offsets.push(self.entries);
@@ -89,7 +93,7 @@ impl RowList {
 
     /// Adds the rows of a run of another pattern's entries.
     pub fn append(&mut self, pattern: &Pattern<'_>, (run, rows): (Range<usize>, Range<usize>)) {
-        if self.keys.is_ok() || pattern.rows != Rows::All {
+        if self.rows != Rows::All || pattern.rows != Rows::All {
             return for_each_row(pattern, (run, rows), |key, entries| self.push(key, entries));
         }
         let (before, starts) = (self.entries, &pattern.offsets[rows.start + 1..rows.end]);
@@ -98,8 +102,8 @@ impl RowList {
     }
 
     pub fn finish(mut self, columns: Vec<u32>) -> Pattern<'static> {
-        let rows = self.keys.as_ref().map_or_else(|&space| space, Keys::len);
+        let rows = if let Rows::Listed(keys) = &self.rows { keys.len() } else { self.space };
         self.offsets.resize(rows + 1, self.entries);
-        Pattern::new(self.keys.map_or(Rows::All, Rows::Listed), self.offsets, columns)
+        Pattern::new(self.rows, self.offsets, columns)
     }
 }
