@@ -230,6 +230,7 @@ choices! {
     // Blocks, symmetries and networks.
     BlocksFused,
     BlocksInPlace,
+    BlocksRecalled,
     BlocksAsEntries,
     PartnerOfBlocksMadeDense,
     ImagesSideBySide,

@@ -8,6 +8,7 @@ pub mod long_sums;
 pub mod memory;
 pub mod parallel;
 pub mod progress;
+pub mod recall;
 pub mod scratch;
 pub mod simd;
 pub mod sorting;

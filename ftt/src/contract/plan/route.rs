@@ -8,9 +8,10 @@ use ftt_plan::order::{Effort, Estimate, Network, Step, Steps, Stream, streams};
 use ftt_plan::{path, thresholds};
 
 use super::facts::{self, Arrangement, Facts};
-use super::recall::{Recent, recall};
 use super::repeats::Repeats;
 use super::statistics;
+use crate::base::choices::Choice;
+use crate::base::recall::{Recalled, Recent, recall};
 use crate::base::{budget, trace};
 use crate::contract::bind::Bound;
 use crate::error::error;
@@ -29,6 +30,10 @@ pub struct Route {
     /// For each tensor but the result, the step that takes it.
     pub consumers: Vec<usize>,
     scalar_bytes: f64,
+}
+
+impl Recalled for Route {
+    const CHOICE: Choice = Choice::RouteRecalled;
 }
 
 thread_local! {

@@ -18,8 +18,9 @@ use crate::base::long_sums::{cells_in_pairs, longest_run};
 use crate::base::progress::Progress;
 use crate::base::scratch::{self, Recycled, scratch};
 use crate::base::{memory, parallel, trace};
-use crate::index::blocks::map::{Block, BlockMap, heap_bytes};
-use crate::index::blocks::supernodes::{Side, Supernode, intersect};
+use crate::index::blocks::map::{Block, BlockMap};
+use crate::index::blocks::pairing::Pairing;
+use crate::index::blocks::supernodes::{Side, Supernode};
 use crate::kernel::dense::loops::Loops;
 use crate::kernel::dense::{copy, multiply_loops};
 use crate::kernel::loop_nest::{Axes, Axis, LEFT, OUT, RIGHT};
@@ -50,43 +51,20 @@ pub fn multiply<T: Scalar>(
         own: operand.axes_of(own),
         depth: operand.axes_of(&depth),
     });
-    let (supernodes, meetings) = intersect(&sides)?;
-
     let source = |&label: &usize| {
         left.axis_of(label).map_or_else(|| (RIGHT, right.axes_of(&[label])[0]), |axis| (LEFT, axis))
     };
     let sources: PerAxis<_> = out.iter().map(source).collect();
-    let pair = |numbers: [usize; 2]| [LEFT, RIGHT].map(|side| &supernodes[side][numbers[side]]);
-    let count = meetings.iter().fold(0, |count: usize, meeting| {
-        count.saturating_add(
-            pair(meeting.supernodes).iter().map(|supernode| supernode.lines().len()).product(),
-        )
-    });
-    budget::charge(count.saturating_mul(heap_bytes(out.len())))?;
-    let mut coords: Vec<PerAxis> = memory::with_capacity(count)?;
-    for [rows, columns] in meetings.iter().map(|meeting| pair(meeting.supernodes)) {
-        for lines in rows.lines().flat_map(|row| columns.lines().map(move |column| [row, column])) {
-            coords.push(
-                sources
-                    .iter()
-                    .map(|&(side, axis)| sides[side].block_map.blocks[lines[side][0]].coords[axis])
-                    .collect(),
-            );
-        }
-    }
-    let cuts =
-        sources.iter().map(|&(side, axis)| sides[side].block_map.cuts[axis].clone()).collect();
-    let block_map = BlockMap::packed(cuts, memory::copied(&coords)?)?;
-
+    let (pairing, block_map) = Pairing::of(&sides, &sources)?;
     let mut data = scratch::stale_cells(block_map.cells())?;
 
     let mut cells = divided(&block_map, &mut data)?;
-    let mut homes = coords.iter().map(|coords| {
-        let number = block_map.find(coords).expect("just listed");
-        (&block_map.blocks[number], std::mem::take(&mut cells[number]))
-    });
-    let tasks = meetings.iter().map(|meeting| {
-        let supernodes = pair(meeting.supernodes);
+    let mut homes = pairing
+        .homes
+        .iter()
+        .map(|&number| (&block_map.blocks[number], std::mem::take(&mut cells[number])));
+    let tasks = pairing.meetings.iter().map(|meeting| {
+        let supernodes = pairing.supernodes_of(meeting);
         let homes = memory::collect(
             homes.by_ref().take(supernodes[LEFT].lines().len() * supernodes[RIGHT].lines().len()),
         )?;
