@@ -98,7 +98,7 @@ pub fn apart<R>(operation: impl FnOnce() -> Result<R>) -> R {
 /// assert_eq!(ftt::cancellable(|| true, build).unwrap_err().kind(), ErrorKind::Cancelled);
 /// ```
 ///
-/// Any other call within it that returns a `Result` may fail in that way too.
+/// Any other call within it that returns a `Result` may fail in that way too, so use the macros' `try_` forms there.
 pub fn cancellable<R>(
     is_cancelled: impl Fn() -> bool + Send + Sync + 'static,
     body: impl FnOnce() -> R,
