@@ -126,7 +126,7 @@ fn suits_dense<T: Scalar>(step: &Step<'_, T>, side: usize, entries: usize, out: 
 }
 
 /// Whether the factor on `side` is best looked up in a table: its cells are few beside a sparse one's entries, each of
-/// those meets less than a vector of them, and most look-ups are not in vain.
+/// those meets at most a few vectors of them, and most look-ups are not in vain.
 fn suits_table<T: Scalar>(step: &Step<'_, T>, side: usize) -> bool {
     let (node, other) = (&step[side], &step[1 - side]);
     let (all, width) = (cells(node.tensor.shape()), cells_of(node, &|label| !other.has(label)));
@@ -143,7 +143,7 @@ fn suits_table<T: Scalar>(step: &Step<'_, T>, side: usize) -> bool {
         && all <= other.tensor.len() as f64 * cells_each
         && node.tensor.len() as f64 >= tuning::dense_for_vectors() * all
         && other.labels.iter().any(|&label| !node.has(label))
-        && width <= tuning::dense_width().max(1.0)
+        && width <= tuning::wide() as f64
 }
 
 /// Whether the factor on `side` is a few cells with no label of its own, beside a far larger dense one. Its one short row
