@@ -1,5 +1,9 @@
 //! What the planner makes of a network: fused nests, streams, common parts, estimates and recalled routes.
 
+use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Duration;
+
 use ftt::blocks::{BlockLayout, Charge, ChargedAxis, Direction};
 use ftt::{
     AnyTensor, BlockSparseTensor, DenseTensor, Einsum, Order, SparseTensor, SymmetricTensor,
@@ -75,7 +79,15 @@ fn a_stream_gives_sparse_rows_and_keeps_a_limit() {
     let plan = chain.plan(&operands).unwrap().to_string();
     assert!(plan.contains("streamed by i"), "{plan}");
     let wanted = einsum!("ij,jk->ik", a, einsum!("ij,jk->ik", a, thin));
-    for einsum in [chain.clone(), chain.memory_limit(100 * MB)] {
+    // While one range stalls, the other thread's finished ones wait, and must not keep their intermediate results' room.
+    let has_stalled = AtomicBool::new(false);
+    let stalling = chain.clone().progress(move |done| {
+        if done > 0.01 && !has_stalled.swap(true, Relaxed) {
+            std::thread::sleep(Duration::from_millis(300));
+        }
+        ControlFlow::Continue(())
+    });
+    for einsum in [chain.clone(), chain.memory_limit(100 * MB), stalling] {
         let ((found, trace), usage) = measured(2, || ftt::trace(|| einsum.run(&operands).unwrap()));
         assert!(found == wanted && lines_with(&trace, "on ranges") == 1, "{trace}");
         assert!(usage.peak < 8 * MB, "{usage:?}");

@@ -79,6 +79,17 @@ impl<T: Scalar> Run<T> {
         Ok(())
     }
 
+    /// Gives up room that is left from far longer runs, such as those of a task's own intermediate results.
+    fn shed_room(&mut self) {
+        if self.values.len() > 4 * (self.len + tuning::block()) {
+            self.columns.truncate(self.len);
+            self.values.truncate(self.len);
+            self.rows.shrink_to_fit();
+            self.columns.shrink_to_fit();
+            self.values.shrink_to_fit();
+        }
+    }
+
     /// Only for a run that has its place, since [`Job::charge`] has then counted it.
     fn copy_of_rows(&self) -> Result<Vec<RowEnd>> {
         let _suspended = budget::suspend();
@@ -310,6 +321,9 @@ impl<T: Scalar> Assembled<T> {
                     idle.push(run);
                 }
                 // Behind a task that has stalled, finished runs would pile up to a second result.
+                if waiting.len() > 2 {
+                    waiting.back_mut().expect("there are several").1.shed_room();
+                }
                 if waiting.iter().map(|(_, run)| run.len + tuning::block()).sum::<usize>()
                     > most_waiting
                 {
