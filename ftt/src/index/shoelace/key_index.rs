@@ -176,9 +176,13 @@ impl KeyIndex {
                     let hash =
                         if IS_DIRECT { Hash { factor: 1, shift: 0, ..*hash } } else { *hash };
                     let mut candidates = 0;
-                    for (number, &key) in wanted.iter().enumerate() {
-                        room[candidates % BATCH][0] = number as u32;
-                        candidates += usize::from(marks::is_set(words, hash.mark(key)));
+                    for (group, keys) in wanted.chunks(u64::BITS as usize).enumerate() {
+                        let mut set = marks::which_are_set(words, keys, |key| hash.mark(key));
+                        while set != 0 {
+                            room[candidates % BATCH][0] =
+                                group as u32 * u64::BITS + set.trailing_zeros();
+                            (candidates, set) = (candidates + 1, set & (set - 1));
+                        }
                     }
                     for [number, slot] in &mut room[..candidates] {
                         *slot = marks::rank(words, hash.mark(wanted[*number as usize]));

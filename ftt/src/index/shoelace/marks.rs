@@ -38,6 +38,19 @@ pub fn is_set(words: &[u64], mark: u64) -> bool {
     words[(mark / PER_WORD) as usize] as u32 >> (mark % PER_WORD) & 1 == 1
 }
 
+/// A bit for each of up to 64 `keys`: whether its mark is set.
+#[inline(always)]
+pub fn which_are_set(words: &[u64], keys: &[u64], mark: impl Fn(u64) -> u64) -> u64 {
+    // Clamping to the last word spares a check, so that vectors can do the loop.
+    let Some(last) = words.len().checked_sub(1) else { return 0 };
+    let mut set = 0;
+    for (number, &key) in keys.iter().enumerate() {
+        let mark = mark(key);
+        set |= (words[((mark / PER_WORD) as usize).min(last)] >> (mark % PER_WORD) & 1) << number;
+    }
+    set
+}
+
 /// How many marks come before this one.
 #[inline(always)]
 pub fn rank(words: &[u64], mark: u64) -> u32 {
