@@ -46,12 +46,10 @@ pub fn cost<T>(pair: &Pair<'_, T>, out: &[usize]) -> Option<f64> {
     let sorting = |operand: &Labeled<_>| {
         regrouping_cost(&operand.tensor, &operand.axes_of(&labels), split, Columns::Sorted)
     };
-    Some(
-        sorting(first)
-            + sorting(second)
-            + sorting_result
-            + 2.0 * first.tensor.len().min(second.tensor.len()) as f64 * tuning::entry_cost(),
-    )
+    // The shoelace steps through both, unless it gallops through a far longer one.
+    let fewer = smaller.tensor.len();
+    let steps = 2 * fewer + pair.len().min(fewer.saturating_mul(tuning::lopsided()));
+    Some(sorting(first) + sorting(second) + sorting_result + steps as f64 * tuning::entry_cost())
 }
 
 /// The order of the result's labels in which the products are made. Sorting them afterwards beats sorting both operands.
