@@ -137,10 +137,8 @@ impl HashJoin {
                 let joining = joining + runs as f64 * reach * tuning::sort_cost();
                 let misses_cache =
                     !is_shared && cells * size_of::<T>() as f64 > tuning::kept_bytes() as f64;
-                let each = if misses_cache { 4.0 } else { 2.0 };
-                let adding = (len as f64 / 2.0 + each * products)
-                    * entry
-                    * if is_shared { 1.0 } else { 2.0 };
+                let each = if misses_cache { 6.0 } else { 3.0 };
+                let adding = each * products * entry * if is_shared { 1.0 } else { 2.0 };
                 offer(
                     joining
                         + adding
