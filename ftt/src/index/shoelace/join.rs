@@ -36,6 +36,13 @@ enum Indexed<'a> {
     },
 }
 
+/// What comes of listing matches, of which only so many are wanted.
+pub enum Listed<L> {
+    All(L),
+    /// There are about this many, or more.
+    TooMany(usize),
+}
+
 /// A thread's index of part of a segment. Small tasks may need the same one many times.
 struct Partial {
     index: KeyIndex,
@@ -124,12 +131,12 @@ impl<'a> Join<'a> {
     }
 
     /// The matches of each `chunk` of entries, unless there are more than `most` in all.
-    pub fn list(&self, chunk: usize, most: usize) -> Result<Option<Vec<Vec<Match>>>> {
+    pub fn list(&self, chunk: usize, most: usize) -> Result<Listed<Vec<Vec<Match>>>> {
         let _span = trace::span("list matches", self.len);
         let (expected, total) =
             (self.sampled_matches().unwrap_or(most.min(self.len) / 2), AtomicUsize::new(0));
         if expected > most {
-            return Ok(None);
+            return Ok(Listed::TooMany(expected));
         }
         let chunks = parallel::blocks(0..self.len, chunk);
         let mut lists = memory::repeated(Vec::new(), chunks.len())?;
@@ -152,6 +159,9 @@ impl<'a> Join<'a> {
             })?;
             count(own.len()).map(|()| *list = own)
         });
-        if total.into_inner() > most { Ok(None) } else { outcome.map(|()| Some(lists)) }
+        if total.into_inner() > most {
+            return Ok(Listed::TooMany(most));
+        }
+        outcome.map(|()| Listed::All(lists))
     }
 }

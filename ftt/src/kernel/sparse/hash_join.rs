@@ -19,7 +19,7 @@ use crate::base::{budget, memory, parallel, trace};
 use crate::index::keys::packing::{key_space, total_bits};
 use crate::index::pattern::natural_split;
 use crate::index::pattern::projection::{KeySource, Projection, packing_weights};
-use crate::index::shoelace::join::Join;
+use crate::index::shoelace::join::{Join, Listed};
 use crate::index::shoelace::key_index::KeyIndex;
 use crate::index::well_order::known::Order;
 use crate::index::well_order::well_order_owned;
@@ -212,15 +212,18 @@ impl HashJoin {
         (order, rival_cost): (Order, f64),
         (out, shape): (&[usize], &[usize]),
         progress: Progress<'_>,
-    ) -> Result<Option<Sparse<'a, T>>> {
+    ) -> Result<Listed<Sparse<'a, T>>> {
         let _span = trace::span("hash join", pair.len());
         let ((passed, ref indexed, factors), mut index) = (self.roles(pair)?, Recycled::default());
         let affordable =
             2.5 * rival_cost / (listing_cost(order, pair.len() as f64) / pair.len() as f64);
         let most = most_listed(pair).min(affordable as usize);
-        let Some(lists) = join(passed, indexed, &mut index)?.list(tuning::chunk(), most)? else {
-            note(Choice::JoinGivenUp);
-            return Ok(None);
+        let lists = match join(passed, indexed, &mut index)?.list(tuning::chunk(), most)? {
+            Listed::All(lists) => lists,
+            Listed::TooMany(products) => {
+                note(Choice::JoinGivenUp);
+                return Ok(Listed::TooMany(products));
+            }
         };
         note(Choice::JoinSorted);
         let [labels, extents] = unsummed(passed, indexed);
@@ -268,9 +271,9 @@ impl HashJoin {
             drop_zeros(&mut keys, &mut products);
         }
         if keys.is_empty() {
-            return Ok(Some(Sparse::zeros(shape)));
+            return Ok(Listed::All(Sparse::zeros(shape)));
         }
-        Ok(Some(Sparse::owned(
+        Ok(Listed::All(Sparse::owned(
             shape,
             natural_split(shape),
             well_order_owned(keys, products, order)?,

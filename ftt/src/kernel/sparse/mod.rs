@@ -30,6 +30,7 @@ use super::operand::{Labeled, Sparse, Target};
 use super::unary::convert::by_cells;
 use super::unary::scatter;
 use crate::base::progress::Progress;
+use crate::index::shoelace::join::Listed;
 use crate::{Result, Scalar, tuning};
 
 /// How a pair is multiplied once it is sorted.
@@ -75,24 +76,30 @@ pub fn multiply<'a, T: Scalar>(
         return Ok(Sparse::zeros(shape));
     }
     let (sorted, join) = choose(&pair, out, shape, false);
+    let mut least_products = 0;
     if let Some((join, rival_cost)) = join {
         let Some(order) = join.listed else {
             return by_cells(shape, out, progress, |target| join.multiply_into(&pair, target));
         };
-        if let Some(product) = join.multiply(&pair, (order, rival_cost), (out, shape), progress)? {
-            return Ok(product);
+        match join.multiply(&pair, (order, rival_cost), (out, shape), progress)? {
+            Listed::All(product) => return Ok(product),
+            Listed::TooMany(products) => least_products = products,
         }
     }
     let (entries, fewer) = (pair.len(), pair.first.tensor.len().min(pair.second.tensor.len()));
     match (semi_join::cut_to_matches(pair, out, Means::Scan)?, sorted) {
         (pair, _) if pair.is_empty() => Ok(Sparse::zeros(shape)),
         (pair, Sorted::Elementwise) => elementwise::multiply(pair, out),
-        // What is left of the large operand is cheap to sort, and each of its entries has a product.
-        (pair, Sorted::ByRows(_)) if pair.len() < entries => {
-            let way = ByRows::best(&pair, out, true, pair.len() - fewer);
+        (pair, Sorted::ByRows(mut way)) => {
+            // What is left of the large operand is cheap to sort, and each of its entries has a product.
+            if pair.len() < entries {
+                least_products = least_products.max(pair.len() - fewer);
+            }
+            if least_products > 0 {
+                way = ByRows::best(&pair, out, true, least_products);
+            }
             product::multiply(pair, way, out, shape, progress)
         }
-        (pair, Sorted::ByRows(way)) => product::multiply(pair, way, out, shape, progress),
     }
 }
 

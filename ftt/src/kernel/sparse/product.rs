@@ -102,7 +102,16 @@ impl Roles {
             // Sorting too large a result costs far more than sorting an operand in vain, so this guess is high.
             let products = outer_len * inner_len / keys.min(outer_len.max(inner_len));
             let entries = products.max(least_products as f64).min(result_cells);
-            cost += entries * tuning::sort_cost() * if out[0] == self.rows[0] { 0.7 } else { 2.0 };
+            let leading = out.iter().zip(&self.rows).take_while(|(wanted, own)| wanted == own);
+            let leading = &out[..leading.count()];
+            let groups = cells(&picked(&outer.tensor.shape, &outer.axes_of(leading)));
+            // Each group that agrees in the leading labels is sorted apart, in the cache if it fits.
+            let passes = match leading {
+                [] => 2.0,
+                _ if entries > groups * tuning::largest_bucket() as f64 => 1.2,
+                _ => 0.7,
+            };
+            cost += passes * entries * tuning::sort_cost();
         }
         cost
     }
