@@ -185,20 +185,31 @@ fn a_prepared_tensor_is_sorted_and_linked_only_once() {
 
 #[test]
 fn borrowed_arrays_are_not_copied() {
-    alone(|| {
-        let (offsets, values) =
-            (Vec::from_iter((0..=1000).map(|row: usize| 50 * row)), vec![1.0; 50_000]);
-        let (unsigned, signed): (Vec<_>, Vec<_>) =
-            (0..50_000).map(|n| (n as u32 % 50, n % 50)).unzip();
-        assert_within(
-            cost(|| TensorView::borrow_csr([1000, 50], &offsets, &unsigned, &values)),
-            [0, 1000],
-        );
-        assert_within(
-            cost(|| TensorView::borrow_csc([50, 1000], &offsets, &signed, &values)),
-            [0, 1000],
-        );
-    });
+    macro_rules! in_widths {
+        ($($offset:ty, $index:ty);*) => {$(alone(|| {
+            // A copy of the offsets takes 800 kB, and one of the indices 1.2 MB.
+            let (rows, values) = (100_000, vec![1.0; 300_000]);
+            let offsets = Vec::from_iter((0..=rows).map(|row| 3 * row as $offset));
+            let indices = Vec::from_iter((0..3 * rows).map(|n| (n % 48) as $index));
+            let by_rows = || TensorView::borrow_csr([rows, 48], &offsets, &indices, &values);
+            let by_columns = || TensorView::borrow_csc([48, rows], &offsets, &indices, &values);
+            assert_within(cost(by_rows), [0, 1000]);
+            assert_within(cost(by_columns), [0, 1000]);
+
+            let (x, mut y) = (DenseTensor::from_fn([48], |_| 1.0).unwrap(), DenseTensor::zeros([rows]).unwrap());
+            assert!(cost(|| einsum!("ij,j->i", by_rows(), x, write_to = &mut y))[1] < 10_000);
+            assert_eq!(y.as_slice(), vec![3.0; rows]);
+            assert!(cost(|| einsum!("ij,j->i", by_columns(), y))[1] < 50_000);
+            assert_eq!(einsum!("ij,j->i", by_columns(), y).as_slice(), [18_750.0; 48]);
+
+            let (kept, row) = (by_rows(), SparseTensor::from_entries([rows], [([77], 1.0)]).unwrap());
+            assert_within(cost(|| einsum!("i,ij->j", row, kept)), [100, 10_000]);
+            if size_of::<$index>() == 4 {
+                assert_within(cost(|| einsum!("i,ij->j", row, by_rows())), [100, 10_000]);
+            }
+        });)*};
+    }
+    in_widths!(usize, u32; i32, i32; u32, u32; i64, i64; usize, usize);
 }
 
 #[test]

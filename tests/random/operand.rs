@@ -254,8 +254,9 @@ pub enum Stored<T> {
     Compressed {
         shape: Vec<usize>,
         major: usize,
-        offsets: Vec<usize>,
-        indices: Vec<i32>,
+        /// Each in both widths.
+        offsets: (Vec<usize>, Vec<i32>),
+        indices: (Vec<i32>, Vec<i64>),
         values: Vec<T>,
     },
 }
@@ -291,10 +292,12 @@ impl<T: Tested> Stored<T> {
                 entries.sort_by_key(|(at, _)| at[major]);
                 let offsets = (0..=shape[major])
                     .map(|line| entries.partition_point(|(at, _)| at[major] < line));
-                let offsets = offsets.collect();
+                let offsets = offsets.map(|offset| (offset, offset as i32)).unzip();
                 let (indices, values) = entries
                     .iter()
-                    .map(|&(at, value)| (at[1 - major] as i32, value.clone()))
+                    .map(|&(at, value)| {
+                        ((at[1 - major] as i32, at[1 - major] as i64), value.clone())
+                    })
                     .unzip();
                 return Self::Compressed { shape, major, offsets, indices, values };
             }
@@ -329,11 +332,21 @@ impl<T: Tested> Stored<T> {
             Self::Strided { shape, strides, origin, data } => {
                 TensorView::from_strided(shape, strides, *origin, data)
             }
-            Self::Compressed { shape, major: 0, offsets, indices, values } => {
-                TensorView::borrow_csr(shape, offsets, indices, values)
-            }
-            Self::Compressed { shape, offsets, indices, values, .. } => {
-                TensorView::borrow_csc(shape, offsets, indices, values)
+            Self::Compressed { shape, major, offsets, indices, values } => {
+                macro_rules! borrow {
+                    ($offsets:expr, $indices:expr) => {
+                        match major {
+                            0 => TensorView::borrow_csr(shape, &$offsets, &$indices, values),
+                            _ => TensorView::borrow_csc(shape, &$offsets, &$indices, values),
+                        }
+                    };
+                }
+                match values.len() % 4 {
+                    0 => borrow!(offsets.0, indices.0),
+                    1 => borrow!(offsets.0, indices.1),
+                    2 => borrow!(offsets.1, indices.0),
+                    _ => borrow!(offsets.1, indices.1),
+                }
             }
         }
     }

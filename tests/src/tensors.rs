@@ -216,6 +216,9 @@ fn borrowed_arrays_are_checked_as_copied_ones_are() {
                 shown(TensorView::borrow_csr([2, extent], offsets, indices, values)),
                 wanted
             );
+            let narrow = Vec::from_iter(offsets.iter().map(|&offset| offset as i32));
+            let wide = Vec::from_iter(indices.iter().map(|&index| i64::from(index)));
+            assert_eq!(shown(TensorView::borrow_csr([2, extent], &narrow, &wide, values)), wanted);
             let transposed = shown(TensorView::borrow_csc([extent, 2], offsets, indices, values));
             assert_eq!(
                 transposed.ok(),
@@ -225,4 +228,11 @@ fn borrowed_arrays_are_checked_as_copied_ones_are() {
         }
     }
     assert_eq!(refused, 16);
+    // Neither may pass for a valid number once it has 32 bits.
+    let (high, values) = ([(1i64 << 32) + 1], [2.0]);
+    let message = shown(TensorView::borrow_csr([1, 3], &[0i32, 1], &high, &values)).unwrap_err();
+    assert_eq!(message, "entry 0 is in column 4294967297, but there are 3 columns");
+    let message =
+        shown(TensorView::borrow_csr([2, 3], &[0i32, -1, 1], &[1i32], &values)).unwrap_err();
+    assert!(message.starts_with("offset 1 is -1,"), "{message}");
 }

@@ -70,6 +70,8 @@ choices! {
     PreparedOrder,
     ResultGrows,
     DictionaryShrinks,
+    LentConvertedInPart,
+    LentConvertedWhole,
 
     // Sparse with sparse.
     Diagonal,

@@ -224,7 +224,7 @@ fn top_k<T: Scalar + PartialOrd>(
             let lines = regroup(sparse, &order, order.len() - 1, Columns::Sorted)?;
             let offsets = &lines.pattern.offsets;
             let positions =
-                greatest(&lines.values, (offsets.len() - 1, &|line| offsets[line]), count)?;
+                greatest(&lines.values, (offsets.len() - 1, &|line| offsets.at(line)), count)?;
             without_zeros(subset(&lines, &positions)?)?
         }
     };

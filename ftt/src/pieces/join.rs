@@ -51,7 +51,10 @@ fn end_to_end<T: Scalar>(pieces: &[Piece<'_, T>]) -> Result<Sparse<'static, T>> 
         },
         &mut || {
             for ((own, _), run) in runs() {
-                columns.extend_from_slice(&own.pattern.columns[run.clone()]);
+                own.pattern
+                    .columns
+                    .within(run.clone())
+                    .by_blocks(|_, own| columns.extend_from_slice(own));
             }
             rows_of(pieces, len).map(|rows| list = Some(rows))
         },

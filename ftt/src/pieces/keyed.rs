@@ -79,7 +79,7 @@ impl<'a> Keyed<'a> {
                 Rows::Listed(own) => gallop(first..count, |row| own.data[row] < key),
             };
             let is_there = first < count && pattern.with_row_key(first, |own| own[0] == key);
-            pattern.offsets[first]..pattern.offsets[first + usize::from(is_there)]
+            pattern.entries_in(first..first + usize::from(is_there))
         })
     }
 

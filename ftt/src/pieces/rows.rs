@@ -7,19 +7,15 @@ use crate::base::memory;
 use crate::index::keys::Keys;
 use crate::index::keys::packing::{Packing, key_space};
 use crate::index::pattern::{Pattern, Rows, keeps_all_rows};
-use crate::index::search::gallop;
 
 /// Each of the ascending `runs`, with the rows that it lies in.
 pub fn with_rows<'a>(
     pattern: &'a Pattern<'_>,
     runs: &'a [Range<usize>],
 ) -> impl Iterator<Item = (Range<usize>, Range<usize>)> + Clone {
-    let row_of = |first, entry| {
-        gallop(first..pattern.row_count(), |row: usize| pattern.offsets[row + 1] <= entry)
-    };
     runs.iter().filter(|run| !run.is_empty()).scan(0, move |last, run| {
-        let first = row_of(*last, run.start);
-        *last = row_of(first, run.end - 1);
+        let first = pattern.row_from(*last, run.start);
+        *last = pattern.row_from(first, run.end - 1);
         Some((run.clone(), first..*last + 1))
     })
 }
@@ -33,7 +29,7 @@ pub fn for_each_row(
     mut visit: impl FnMut(&[u64], usize),
 ) {
     let mut start = run.start;
-    for (row, &end) in rows.clone().zip(&pattern.offsets[rows.start + 1..]) {
+    for (row, end) in rows.clone().zip(pattern.ends_of(rows)) {
         let end = end.min(run.end);
         if end > start {
             pattern.with_row_key(row, |key| visit(key, end - start));
@@ -96,9 +92,11 @@ impl RowList {
         if self.rows != Rows::All || pattern.rows != Rows::All {
             return for_each_row(pattern, (run, rows), |key, entries| self.push(key, entries));
         }
-        let (before, starts) = (self.entries, &pattern.offsets[rows.start + 1..rows.end]);
+        let (before, starts) = (self.entries, pattern.offsets.within(rows.start + 1..rows.end));
         self.push(&[rows.start as u64], run.len());
-        self.offsets.extend(starts.iter().map(|start| start - run.start + before));
+        starts.by_blocks(|_, starts| {
+            self.offsets.extend(starts.iter().map(|start| start - run.start + before))
+        });
     }
 
     pub fn finish(mut self, columns: Vec<u32>) -> Pattern<'static> {

@@ -77,13 +77,13 @@ fn write_pattern(layout: Layout<'_>, runs: &[Range<usize>], bytes: &mut Vec<u8>)
         });
     }
     bytes[header + COUNT..][..COUNT].copy_from_slice(&count(rows));
-    for columns in runs.iter().map(|run| &pattern.columns[run.clone()]) {
-        match &pattern.dictionary {
+    for run in runs.iter().cloned() {
+        pattern.columns.within(run).by_blocks(|_, columns| match &pattern.dictionary {
             None => bytes.extend(columns.iter().flat_map(|column| column.to_le_bytes())),
             Some(keys) => {
                 columns.iter().for_each(|&column| write_key(keys.get(column as usize), bytes))
             }
-        }
+        });
     }
     Ok(())
 }

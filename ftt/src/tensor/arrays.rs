@@ -84,18 +84,18 @@ impl<T: Scalar> Arrays<T> {
         let Sparse { shape, pattern, values, .. } = regroup(matrix, &axes, 1, Columns::Sorted)?;
         let Pattern { rows, offsets, columns, dictionary, .. } = pattern.into_owned()?;
         let offsets = match rows {
-            Rows::All => offsets.into_owned(),
+            Rows::All => offsets.into_vec()?,
             Rows::Listed(keys) => {
                 let mut all = memory::zeros(shape[0].saturating_add(1))?;
                 keys.data
                     .iter()
-                    .zip(&offsets[1..])
+                    .zip(&offsets.whole()?[1..])
                     .for_each(|(&row, &end)| all[row as usize + 1] = end);
                 carry_over_empty_rows(&mut all);
                 all
             }
         };
-        Ok(Self { offsets, columns: columns.into_owned(), dictionary, values: values.into_vec()? })
+        Ok(Self { offsets, columns: columns.into_vec()?, dictionary, values: values.into_vec()? })
     }
 
     /// The offsets, indices and values.

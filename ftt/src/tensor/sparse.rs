@@ -71,7 +71,9 @@ impl<T> SparseTensor<T> {
 
     pub(crate) fn shrink_to_fit(&mut self) {
         self.values.shrink_to_fit();
-        self.pattern.columns.to_mut().shrink_to_fit();
+        if let Ok(columns) = self.pattern.columns.to_mut() {
+            columns.shrink_to_fit();
+        }
     }
 
     pub(crate) fn into_kernel<'a>(mut self) -> Sparse<'a, T> {

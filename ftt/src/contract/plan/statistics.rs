@@ -86,10 +86,10 @@ fn locality(layout: Layout<'_>) -> f64 {
         let row = pattern
             .row_of(parallel::share(pattern.len(), ROWS + 1, draw).end.min(pattern.len() - 1));
         if row + 1 < pattern.row_count() {
-            let [own, next] = [row, row + 1].map(|row| &pattern.columns[pattern.entries_of(row)]);
+            let [own, next] =
+                [row, row + 1].map(|row| pattern.columns.within(pattern.entries_of(row)));
             let some = own.iter().step_by(own.len().div_ceil(COLUMNS));
-            shared += some.clone().filter(|column| next.binary_search(column).is_ok()).count()
-                as f64
+            shared += some.clone().filter(|&column| next.find(column).is_some()).count() as f64
                 / some.len() as f64
                 - next.len() as f64 / layout.column_space() as f64;
         }

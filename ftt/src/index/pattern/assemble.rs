@@ -444,7 +444,7 @@ mod tests {
                 let found: Vec<_> = (0..pattern.len())
                     .map(|entry| {
                         let row = pattern.with_row_key(pattern.row_of(entry), |key| key[0]);
-                        (row, u64::from(pattern.columns[entry]), values[entry])
+                        (row, u64::from(pattern.columns.at(entry)), values[entry])
                     })
                     .collect();
                 assert_eq!(found, wanted);

@@ -6,14 +6,15 @@
 
 pub mod assemble;
 pub mod memo;
+pub mod numbers;
 pub mod projection;
 pub mod row_ends;
 
-use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
 
 use self::memo::Remembered;
+use self::numbers::{Columns, Offsets, Stretch};
 use super::keys::Keys;
 use super::keys::packing::{Packing, key_space, total_bits};
 use super::search::gallop;
@@ -56,24 +57,12 @@ impl Rows {
 pub struct Pattern<'a> {
     pub rows: Rows,
     /// Row `r` has the entries `offsets[r]..offsets[r + 1]`.
-    pub offsets: Cow<'a, [usize]>,
-    pub columns: Cow<'a, [u32]>,
+    pub offsets: Offsets<'a>,
+    pub columns: Columns<'a>,
     /// The well-ordered column keys, when they pass [`COLUMN_BITS`].
     pub dictionary: Option<Arc<Keys>>,
     /// A pattern that has a memo is only ever lent, and so never changes.
     pub remembered: Remembered,
-}
-
-fn owned<T: Clone>(list: Cow<'_, [T]>) -> Result<Vec<T>> {
-    match list {
-        Cow::Borrowed(list) => memory::copied(list),
-        Cow::Owned(list) => Ok(list),
-    }
-}
-
-#[expect(clippy::ptr_arg, reason = "it asks which form the list has")]
-fn bytes_owned<T: Clone>(list: &Cow<'_, [T]>) -> usize {
-    if let Cow::Owned(list) = list { memory::bytes_of(list) } else { 0 }
 }
 
 impl<'a> Pattern<'a> {
@@ -81,8 +70,8 @@ impl<'a> Pattern<'a> {
     #[inline]
     pub fn new(
         rows: Rows,
-        offsets: impl Into<Cow<'a, [usize]>>,
-        columns: impl Into<Cow<'a, [u32]>>,
+        offsets: impl Into<Offsets<'a>>,
+        columns: impl Into<Columns<'a>>,
     ) -> Self {
         Self {
             rows,
@@ -102,12 +91,12 @@ impl<'a> Pattern<'a> {
 
     /// The same pattern, with its offsets and columns borrowed.
     pub fn lent(&self) -> Result<Pattern<'_>> {
-        let lent = Pattern::new(self.rows.try_clone()?, &self.offsets[..], &self.columns[..]);
+        let lent = Pattern::new(self.rows.try_clone()?, self.offsets.all(), self.columns.all());
         Ok(Pattern { dictionary: self.dictionary.clone(), ..lent })
     }
 
     pub fn into_owned(self) -> Result<Pattern<'static>> {
-        let pattern = Pattern::new(self.rows, owned(self.offsets)?, owned(self.columns)?);
+        let pattern = Pattern::new(self.rows, self.offsets.into_vec()?, self.columns.into_vec()?);
         Ok(Pattern { dictionary: self.dictionary, ..pattern })
     }
 
@@ -121,8 +110,8 @@ impl<'a> Pattern<'a> {
         let dictionary = self.dictionary.as_ref().filter(|keys| Arc::strong_count(keys) == 1);
         let keys = rows.into_iter().chain(dictionary.map(|keys| &**keys));
         keys.map(|keys| memory::bytes_of(&keys.data)).sum::<usize>()
-            + bytes_owned(&self.offsets)
-            + bytes_owned(&self.columns)
+            + self.offsets.bytes()
+            + self.columns.bytes()
     }
 
     #[inline]
@@ -137,13 +126,36 @@ impl<'a> Pattern<'a> {
 
     #[inline(always)]
     pub fn entries_of(&self, row: usize) -> Range<usize> {
-        self.offsets[row]..self.offsets[row + 1]
+        self.entries_in(row..row + 1)
+    }
+
+    #[inline(always)]
+    pub fn entries_in(&self, rows: Range<usize>) -> Range<usize> {
+        self.offsets.at(rows.start)..self.offsets.at(rows.end)
+    }
+
+    /// Where each of `rows` begins, and where the last ends.
+    #[inline(always)]
+    pub fn offsets_of(&self, rows: Range<usize>) -> Stretch<'_, usize> {
+        self.offsets.within(rows.start..rows.end + 1)
+    }
+
+    /// Where each of `rows` ends.
+    #[inline(always)]
+    pub fn ends_of(&self, rows: Range<usize>) -> impl ExactSizeIterator<Item = usize> + Clone {
+        self.offsets.within(rows.start + 1..rows.end + 1).iter()
     }
 
     /// The row that holds `entry`.
-    #[inline]
     pub fn row_of(&self, entry: usize) -> usize {
-        self.offsets.partition_point(|&offset| offset <= entry) - 1
+        self.offsets.all().partition_point(|offset| offset <= entry) - 1
+    }
+
+    /// The same, if that is `first` or a later one, and likely near.
+    #[inline]
+    pub fn row_from(&self, first: usize, entry: usize) -> usize {
+        let offsets = self.offsets.all();
+        gallop(first..self.row_count(), |row| offsets.at(row + 1) <= entry)
     }
 
     /// The rows that hold some of `entries`, each with those of them that it holds.
@@ -153,8 +165,9 @@ impl<'a> Pattern<'a> {
         entries: Range<usize>,
     ) -> impl Iterator<Item = (usize, Range<usize>)> {
         let first = self.row_of(entries.start);
-        let parts = self.offsets[first..].windows(2).take_while(move |row| row[0] < entries.end);
-        let parts = parts.map(move |row| row[0].max(entries.start)..row[1].min(entries.end));
+        let parts = self.offsets_of(first..self.row_count()).steps();
+        let parts = parts.take_while(move |row| row.start < entries.end);
+        let parts = parts.map(move |row| row.start.max(entries.start)..row.end.min(entries.end));
         (first..).zip(parts).filter(|(_, part)| !part.is_empty())
     }
 
@@ -183,8 +196,8 @@ impl<'a> Pattern<'a> {
         let mut start = 0;
         std::iter::from_fn(move || {
             // Rows count as entries, or a segment of empty ones could be of any length.
-            let limit = self.offsets[start] + start + size;
-            let end = gallop(start..self.row_count(), |row| self.offsets[row] + row < limit);
+            let limit = self.offsets.at(start) + start + size;
+            let end = gallop(start..self.row_count(), |row| self.offsets.at(row) + row < limit);
             (start < end).then(|| std::mem::replace(&mut start, end)..end)
         })
     }
@@ -197,14 +210,14 @@ impl<'a> Pattern<'a> {
         let (mut row, mut row_end) = (0, 0);
         for (kept, &position) in positions.iter().enumerate() {
             if position >= row_end {
-                row = gallop(row..self.row_count(), |row| self.offsets[row + 1] <= position);
-                row_end = self.offsets[row + 1];
+                row = self.row_from(row, position);
+                row_end = self.offsets.at(row + 1);
                 rows.push(row as u64);
                 offsets.push(kept);
             }
         }
         offsets.push(positions.len());
-        let columns = memory::collect(positions.iter().map(|&position| self.columns[position]))?;
+        let columns = memory::collect(positions.iter().map(|&position| self.columns.at(position)))?;
         let mut subset = Pattern::new(self.rows.select(rows)?, offsets, columns);
         subset.adopt_dictionary(self.dictionary.as_ref())?;
         Ok(subset)
@@ -222,22 +235,23 @@ impl<'a> Pattern<'a> {
     }
 
     pub fn filled_rows(&self) -> usize {
-        self.offsets.windows(2).filter(|row| row[0] < row[1]).count()
+        fn ascents<N: Ord>(offsets: &[N]) -> usize {
+            offsets.windows(2).filter(|row| row[0] < row[1]).count()
+        }
+        ascents(self.offsets.all().plain) + ascents(self.offsets.all().lent)
     }
 
     pub fn drop_empty_rows(&mut self) -> Result<()> {
         let filled = self.filled_rows();
         if filled < self.row_count() {
             let mut rows: Vec<u64> = memory::zeros(filled + 1)?;
-            let (mut offsets, mut kept) = (owned(std::mem::take(&mut self.offsets))?, 0);
-            for row in 0..offsets.len() - 1 {
-                let end = offsets[row + 1];
-                (rows[kept], offsets[kept + 1]) = (row as u64, end);
-                kept += usize::from(end > offsets[kept]);
+            let (mut offsets, mut kept): (Vec<usize>, _) = (memory::zeros(filled + 2)?, 0);
+            for (row, entries) in self.offsets.all().steps().enumerate() {
+                (rows[kept], offsets[kept + 1]) = (row as u64, entries.end);
+                kept += usize::from(!entries.is_empty());
             }
             rows.pop();
-            offsets.truncate(filled + 1);
-            offsets.shrink_to_fit();
+            offsets.pop();
             self.offsets = offsets.into();
             self.rows = self.rows.select(rows)?;
         }
@@ -250,7 +264,7 @@ impl<'a> Pattern<'a> {
         self.dictionary = match dictionary {
             Some(keys) if keys.len() > 2 * self.len() => {
                 note(Choice::DictionaryShrinks);
-                let used = memory::collect(self.columns.iter().map(|&column| column.into()))?;
+                let used = memory::collect(self.columns.all().iter().map(u64::from))?;
                 let used = Keys::narrow(used).rank()?;
                 self.columns = used.ranks.into();
                 Some(Arc::new(keys.select(used.distinct.data.iter().map(|&old| old as usize))?))
@@ -318,7 +332,7 @@ impl<'a> Layout<'a> {
             Some(keys) => keys.find(&column_key)? as u32,
             None => column_key[0] as u32,
         };
-        Some(entries.start + self.pattern.columns[entries].binary_search(&column).ok()?)
+        Some(entries.start + self.pattern.columns.within(entries).find(column)?)
     }
 }
 
@@ -347,12 +361,11 @@ impl Cursor {
         count_work(1);
         let (row_coords, column_coords) = coords.split_at_mut(self.row_packing.fields.len());
         if entry >= self.row_end {
-            let row =
-                gallop(self.next_row..pattern.row_count(), |row| pattern.offsets[row + 1] <= entry);
-            (self.next_row, self.row_end) = (row + 1, pattern.offsets[row + 1]);
+            let row = pattern.row_from(self.next_row, entry);
+            (self.next_row, self.row_end) = (row + 1, pattern.offsets.at(row + 1));
             pattern.with_row_key(row, |key| self.row_packing.integer_to_tuple(key, row_coords));
         }
-        pattern.with_column_key(pattern.columns[entry], |key| {
+        pattern.with_column_key(pattern.columns.at(entry), |key| {
             self.column_packing.integer_to_tuple(key, column_coords);
         });
     }

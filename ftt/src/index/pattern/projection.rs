@@ -248,7 +248,7 @@ impl<'a> Projection<'a> {
         let (pattern, mut row) = (self.pattern, 0);
         entries.map(move |entry| {
             if !self.row.0.is_empty() {
-                row = gallop(row..pattern.row_count(), |row| pattern.offsets[row + 1] <= entry);
+                row = pattern.row_from(row, entry);
             }
             self.of_entry(row, entry)
         })
@@ -258,7 +258,7 @@ impl<'a> Projection<'a> {
     fn of_entry(&self, row: usize, entry: usize) -> u64 {
         // Loading the column misses the cache.
         let column =
-            if self.ignores_columns() { 0 } else { self.of_column(self.pattern.columns[entry]) };
+            if self.ignores_columns() { 0 } else { self.of_column(self.pattern.columns.at(entry)) };
         self.of_row(row).wrapping_add(column)
     }
 
@@ -289,29 +289,27 @@ impl<'a> Projection<'a> {
 
     /// The sums of `entries`, computed into the [`padded`] `scratch`.
     pub fn fill<'s>(&self, entries: Range<usize>, scratch: &'s mut [u64]) -> &'s [u64] {
-        let columns = &self.pattern.columns[entries.clone()];
+        let columns = self.pattern.columns.within(entries.clone());
         count_work(columns.len());
         simd::vectorized(
             #[inline(always)]
             || {
-                if self.row.0.is_empty() || columns.is_empty() {
+                if self.row.0.is_empty() || entries.is_empty() {
                     scratch[..columns.len()].fill(self.origin);
                 } else {
                     self.fill_rows(entries, scratch);
                 }
             },
         );
-        self.add_columns(columns, scratch);
+        columns.by_blocks(|first, columns| self.add_columns(columns, &mut scratch[first..]));
         &scratch[..columns.len()]
     }
 
     #[inline(always)]
     fn fill_rows(&self, entries: Range<usize>, sums: &mut [u64]) {
-        let offsets = &self.pattern.offsets;
         let rows = self.pattern.row_of(entries.start)..self.pattern.row_of(entries.end - 1) + 1;
-        let ends = offsets[rows.start + 1..=rows.end]
-            .iter()
-            .map(|&end| end.min(entries.end) - entries.start);
+        let ends =
+            self.pattern.ends_of(rows.clone()).map(|end| end.min(entries.end) - entries.start);
         match (&self.pattern.rows, &self.row.0[..]) {
             // The row key moves whole, as in every matrix.
             (keys, &[(Field { word: 0, shift, bits }, weight)]) => {

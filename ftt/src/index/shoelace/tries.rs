@@ -185,15 +185,15 @@ fn of_matrix<'a>(pattern: &'a Pattern<'a>, trie: &mut [List<'a>], first: usize) 
     let (mut keys, mut starts): (Vec<u32>, Vec<u32>) =
         (memory::zeros(rows + 1)?, memory::zeros(rows + 2)?);
     let mut filled = 0;
-    for (row, ends) in pattern.offsets.windows(2).enumerate() {
+    for (row, entries) in pattern.offsets.all().steps().enumerate() {
         (keys[filled], starts[filled + 1]) =
-            (pattern.with_row_key(row, |key| key[0] as u32), ends[1] as u32);
-        filled += usize::from(ends[0] < ends[1]);
+            (pattern.with_row_key(row, |key| key[0] as u32), entries.end as u32);
+        filled += usize::from(!entries.is_empty());
     }
     keys.truncate(filled);
     starts.truncate(filled + 1);
     (trie[0].keys, trie[0].below) = (keys.into(), Some((first + 1, starts)));
-    trie[1].keys = Cow::Borrowed(&pattern.columns);
+    trie[1].keys = Cow::Borrowed(pattern.columns.whole()?);
     Ok(())
 }
 

@@ -157,23 +157,23 @@ pub fn fold_entries<T: Scalar, V: Scalar, F: Fold<T>>(
     let source = regroup(source, &[kept, folded].concat(), kept.len(), Columns::Sorted)?;
     let (pattern, values): (&Pattern<'_>, &[T]) = (&source.pattern, &source.values);
     let of_row = |entries: Range<usize>| {
-        let (columns, values) = (&pattern.columns[entries.clone()], &values[entries]);
+        let (columns, values) = (pattern.columns.within(entries.clone()), &values[entries]);
         if !F::HAS_PLACES {
             return fold.line(0, values);
         }
         let place = |column: u32| pattern.with_column_key(column, |key| key[0] as usize);
-        let mut state = fold.begin(place(columns[0]), &values[0]);
+        let mut state = fold.begin(place(columns.at(0)), &values[0]);
         columns
             .iter()
             .zip(values)
             .skip(1)
-            .for_each(|(&column, value)| fold.add(&mut state, place(column), value));
+            .for_each(|(column, value)| fold.add(&mut state, place(column), value));
         state
     };
     by_rows(source.layout(), &|rows, slots| {
-        for (slot, row) in slots.iter_mut().zip(pattern.offsets[rows.start..=rows.end].windows(2)) {
-            if row[0] < row[1] {
-                *slot = finish(of_row(row[0]..row[1]), row[1] - row[0]);
+        for (slot, row) in slots.iter_mut().zip(pattern.offsets_of(rows).steps()) {
+            if !row.is_empty() {
+                *slot = finish(of_row(row.clone()), row.len());
             }
         }
     })

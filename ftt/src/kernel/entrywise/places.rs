@@ -105,7 +105,7 @@ impl Places<'_> {
                 };
                 let numbers = entries.start - first..entries.end - first;
                 let line = slots[numbers.clone()].iter_mut().zip(numbers);
-                for ((slot, number), &column) in line.zip(&pattern.columns[entries]) {
+                for ((slot, number), column) in line.zip(pattern.columns.within(entries).iter()) {
                     visit(slot, number, &[row, column as usize]);
                 }
             }

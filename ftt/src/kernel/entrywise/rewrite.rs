@@ -45,19 +45,23 @@ pub fn new_entries<V: Scalar>(
             let (columns, values) = run.room(entries.len())?;
             fill(entries.clone(), &mut values[..entries.len()])?;
             let rows = source.row_of(entries.start)..source.row_of(entries.end - 1) + 1;
-            let ends = source.offsets[rows.start + 1..=rows.end].iter();
-            let ends = ends.map(|&end| end.min(entries.end) - entries.start);
+            let ends = source.ends_of(rows.clone());
+            let ends = ends.map(|end| end.min(entries.end) - entries.start);
+            source
+                .columns
+                .within(entries.clone())
+                .by_blocks(|first, own| columns[first..][..own.len()].copy_from_slice(own));
             if !values[..entries.len()].iter().fold(false, |any, value| any | value.is_zero()) {
-                columns[..entries.len()].copy_from_slice(&source.columns[entries.clone()]);
                 return run.commit_rows(rows.start, ends);
             }
             scratch::pad_to(&mut scratch, entries.len() + 1)?;
             // How many are kept before each entry.
             let (before, mut kept) = (&mut scratch[..=entries.len()], 0);
-            for (number, &column) in source.columns[entries.clone()].iter().enumerate() {
+            for number in 0..entries.len() {
                 let value = take(&mut values[number]);
                 let is_kept = !value.is_zero();
-                (before[number], columns[kept], values[kept]) = (kept as u32, column, value);
+                (before[number], columns[kept], values[kept]) =
+                    (kept as u32, columns[number], value);
                 kept += usize::from(is_kept);
             }
             before[entries.len()] = kept as u32;

@@ -62,8 +62,22 @@ fn has_every_row(layout: Layout<'_>) -> bool {
         && layout.row_extents().iter().skip(1).all(|extent| extent.is_power_of_two())
 }
 
-/// A task's places, its sums, and where its rows start. Each is taken only if it is needed.
-type Scratch<T> = (Recycled<Vec<u64>>, Recycled<Vec<T>>, Recycled<Vec<usize>>);
+/// Each is taken only if it is needed.
+struct Scratch<T: 'static> {
+    places: Recycled<Vec<u64>>,
+    sums: Recycled<Vec<T>>,
+    /// Where the rows' cells start.
+    starts: Recycled<Vec<usize>>,
+    offsets: Recycled<Vec<usize>>,
+    columns: Recycled<Vec<u32>>,
+}
+
+impl<T> Default for Scratch<T> {
+    fn default() -> Self {
+        let (places, sums, starts, offsets, columns) = Default::default();
+        Self { places, sums, starts, offsets, columns }
+    }
+}
 
 pub fn multiply_rows<T: Scalar>(
     mut mixed: Mixed<'_, T>,
@@ -110,7 +124,8 @@ pub fn multiply_rows<T: Scalar>(
         && row_labels.iter().all(|&label| mixed.dense.stride_of(label) == 0);
     let summer = Summer { mixed, places, is_direct, pitch, writer };
 
-    let size = if is_direct {
+    // Columns in another width are converted for each task, and must stay in the cache.
+    let size = if is_direct && layout.pattern.columns.all().lent.is_empty() {
         tuning::chunk().max(entries / tuning::panel())
     } else {
         8 * tuning::chunk() / widest.clamp(16, 64)
@@ -213,12 +228,11 @@ impl<T: Scalar> Summer<'_, T> {
     /// `places` begin with those of the first row.
     fn rows<'s, Place>(
         &'s self,
-        rows: Range<usize>,
+        offsets: &'s [usize],
         places: &'s [Place],
         dense: Cells<'s, T>,
     ) -> Rows<'s, T, Place> {
         let sparse = &self.mixed.sparse.tensor;
-        let offsets = &sparse.pattern.offsets[rows.start..=rows.end];
         Rows {
             offsets,
             places,
@@ -238,33 +252,36 @@ impl<T: Scalar> Summer<'_, T> {
         rows: Range<usize>,
         (panel, corner): (&[Axis], usize),
         (dense, shift): (Cells<'_, T>, usize),
-        (for_places, for_sums, for_starts): &mut Scratch<T>,
+        scratch: &mut Scratch<T>,
     ) -> Result<()> {
         let (pattern, writer, columns) =
             (&*self.mixed.sparse.tensor.pattern, &self.writer, steps(panel));
-        let (entries, widths) = (
-            pattern.offsets[rows.start]..pattern.offsets[rows.end],
-            [columns, columns.max(self.pitch)],
-        );
-        let mut places = &[][..];
-        if !self.is_direct {
+        let (entries, widths) =
+            (pattern.entries_in(rows.clone()), [columns, columns.max(self.pitch)]);
+        let (offsets, base) =
+            (pattern.offsets_of(rows.clone()).read(&mut scratch.offsets)?, rows.start);
+        let (mut places, mut direct_places) = (&[][..], &[][..]);
+        if self.is_direct {
+            direct_places = pattern.columns.reaching_on(entries.clone(), &mut scratch.columns)?;
+        } else {
             let projection = self.places.clone().counted_from(shift.wrapping_neg());
-            scratch::pad_to(for_places, padded(entries.len()))?;
-            places = projection.fill(entries.clone(), for_places);
+            scratch::pad_to(&mut scratch.places, padded(entries.len()))?;
+            places = projection.fill(entries.clone(), &mut scratch.places);
         }
         let in_turn = |rows: Range<usize>, out: &mut [T], add: bool| {
-            let first = pattern.offsets[rows.start];
+            let offsets = &offsets[rows.start - base..=rows.end - base];
+            let first = offsets[0] - entries.start;
             if self.is_direct {
                 note(Choice::GatherDots);
                 let rows = self.rows(
-                    rows,
-                    &pattern.columns[first..],
+                    offsets,
+                    &direct_places[first..],
                     dense.after(self.mixed.dense.tensor.origin),
                 );
                 return rows
                     .sum_by(1, out, add, |rows, out, add| kernels().dot_rows(rows, out, add));
             }
-            let rows = self.rows(rows, &places[first - entries.start..], dense);
+            let rows = self.rows(offsets, &places[first..], dense);
             if (2..=8 * QUAD).contains(&columns) && rows.are_short() && !rows.has_long_row() {
                 return add_by_entries(&rows, columns, out, add);
             }
@@ -286,10 +303,10 @@ impl<T: Scalar> Summer<'_, T> {
             let out = unsafe { writer.out.slice(rows.start * columns, rows.len() * columns) };
             return in_turn(rows, out, writer.add);
         }
-        let all = self.rows(rows.clone(), places, dense);
+        let all = self.rows(offsets, places, dense);
         if columns > 1 && single_stride(panel, OUT) == Some(1) && !all.has_long_row() {
             note(Choice::GatherToSegments);
-            let starts = writer.starts(rows, corner, for_starts)?;
+            let starts = writer.starts(rows, corner, &mut scratch.starts)?;
             // SAFETY: the caller's promise, and different rows have different cells.
             unsafe { kernels().combine_rows(&all, widths, (starts, &writer.out), writer.add) };
             return Ok(());
@@ -304,7 +321,7 @@ impl<T: Scalar> Summer<'_, T> {
         let sums = if columns == 1 {
             &mut few[..]
         } else {
-            scratch::aligned(for_sums, most_rows * columns)?
+            scratch::aligned(&mut scratch.sums, most_rows * columns)?
         };
         let mut first = rows.start;
         while first < rows.end {

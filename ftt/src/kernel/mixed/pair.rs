@@ -42,8 +42,8 @@ impl<T: Scalar> Mixed<'_, T> {
 
     /// How many of `threads` can each hold the places of the longest row.
     pub fn threads_by_rows(&self, threads: usize) -> Result<usize> {
-        let rows = self.sparse.tensor.pattern.offsets.windows(2);
-        let longest = || rows.map(|row| row[1] - row[0]).max().unwrap_or(0);
+        let rows = self.sparse.tensor.pattern.offsets.all().steps();
+        let longest = || rows.map(|row| row.len()).max().unwrap_or(0);
         Ok(LargeScratch::charge(|| 2 * size_of::<u64>() * longest())?.threads(threads))
     }
 

@@ -259,19 +259,23 @@ unsafe fn add_scaled_rows<T: Scalar>(
     note(Choice::ScatterScaledRows);
     let pattern = &*mixed.sparse.tensor.pattern;
     let (values, dense) = (&*mixed.sparse.tensor.values, mixed.dense.tensor.cells());
-    let (columns, factors) = (&*pattern.columns, mixed.factors);
-    for (row, part) in pattern.rows_within(entries) {
-        let factor = dense[places.of_row(row) as usize].clone();
-        let out = out.part(cells.of_row(row) as usize);
-        let add = |(&column, value): (&u32, &T)| {
-            // SAFETY: the caller's promise.
-            accumulate(unsafe { out.at(column as usize) }, factors.product(value, &factor));
-        };
-        let (columns, last_columns) = columns[part.clone()].as_chunks::<QUAD>();
-        let (values, last_values) = values[part].as_chunks::<QUAD>();
-        for (&columns, values) in columns.iter().zip(values) {
-            columns.iter().zip(values).for_each(add);
+    let (start, factors) = (entries.start, mixed.factors);
+    pattern.columns.within(entries).by_blocks(|first, columns| {
+        let (first, values) = (start + first, &values[start + first..][..columns.len()]);
+        for (row, part) in pattern.rows_within(first..first + columns.len()) {
+            let factor = dense[places.of_row(row) as usize].clone();
+            let out = out.part(cells.of_row(row) as usize);
+            let add = |(&column, value): (&u32, &T)| {
+                // SAFETY: the caller's promise.
+                accumulate(unsafe { out.at(column as usize) }, factors.product(value, &factor));
+            };
+            let part = part.start - first..part.end - first;
+            let (columns, last_columns) = columns[part.clone()].as_chunks::<QUAD>();
+            let (values, last_values) = values[part].as_chunks::<QUAD>();
+            for (&columns, values) in columns.iter().zip(values) {
+                columns.iter().zip(values).for_each(add);
+            }
+            last_columns.iter().zip(last_values).for_each(add);
         }
-        last_columns.iter().zip(last_values).for_each(add);
-    }
+    });
 }

@@ -173,10 +173,8 @@ impl<'a, T: Scalar> Several<'a, T> {
             .row_blocks(tuning::block())
             .map(|rows| (rest.split_off_mut(..rows.len() * width).expect("a row each"), rows));
         parallel::for_each_with(nest.threads(), tasks, |scratch, (out, rows)| {
-            let (mut cells, entries) = (
-                [0; tuning::released::block()],
-                pattern.offsets[rows.start]..pattern.offsets[rows.end],
-            );
+            let (mut cells, entries) =
+                ([0; tuning::released::block()], pattern.entries_in(rows.clone()));
             let longest = rows.clone().map(|row| pattern.entries_of(row).len()).max().unwrap_or(0);
             let counts = TermCounts::if_long::<T>(out.len(), longest.saturating_mul(terms))?;
             let (row, out) = ([Axis { extent: width, strides: [0, 0, 1] }], Shared::new(out));

@@ -9,6 +9,7 @@ use super::pair::Pair;
 use crate::base::axes::{PerAxis, has, labels_where, picked, places_of};
 use crate::base::choices::{Choice, note};
 use crate::base::long_sums::longest_run;
+use crate::base::scratch::Recycled;
 use crate::base::{memory, parallel, trace};
 use crate::index::keys::packing::{key_space, total_bits};
 use crate::index::pattern::assemble::{Job, Worker, assemble};
@@ -116,6 +117,9 @@ struct Aligned<'a, T> {
     table_size: Option<usize>,
 }
 
+/// A thread's matches, and the columns of the two rows if they are lent in another width.
+type Scratch = (Matches, Recycled<Vec<u32>>, Recycled<Vec<u32>>);
+
 #[derive(Default)]
 struct Matches {
     table: Table,
@@ -170,12 +174,13 @@ impl<'a, T: Scalar> Aligned<'a, T> {
         &self,
         leading: Range<usize>,
         led: Range<usize>,
-        scratch: &mut Matches,
+        (scratch, own, other): &mut Scratch,
         mut matched: impl FnMut(u32, T),
     ) -> Result<()> {
-        let columns = &self.leading.pattern.columns[leading.clone()];
-        let values = [&self.leading.values[leading], &self.led.values[led.clone()]];
-        for &[a, b] in scratch.of(columns, &self.led.pattern.columns[led], self.table_size)? {
+        let columns = self.leading.pattern.columns.within(leading.clone()).read(own)?;
+        let others = self.led.pattern.columns.within(led.clone()).read(other)?;
+        let values = [&self.leading.values[leading], &self.led.values[led]];
+        for &[a, b] in scratch.of(columns, others, self.table_size)? {
             matched(
                 columns[a as usize],
                 self.factors.product(&values[0][a as usize], &values[1][b as usize]),
@@ -193,7 +198,7 @@ impl<'a, T: Scalar> Aligned<'a, T> {
             key_space(layout.row_extents()),
         );
         let result = assemble(&job, &|| -> Worker<'_, T> {
-            let mut scratch = Matches::default();
+            let mut scratch = Scratch::default();
             Box::new(move |task, run| {
                 let segment = self.segments(usize::MAX).nth(task).expect("one for each task");
                 for (key, leading, led) in matching_rows(layout.pattern, segment, &self.led.pattern)
@@ -222,7 +227,7 @@ impl<'a, T: Scalar> Aligned<'a, T> {
         parallel::for_each_with(
             self.threads(),
             segments.zip(&mut partial),
-            |scratch: &mut Matches, (segment, sums)| {
+            |scratch: &mut Scratch, (segment, sums)| {
                 for (key, leading, led) in matching_rows(layout.pattern, segment, &self.led.pattern)
                 {
                     let (cell, mut sum) = (key.checked_shr(summed_bits).unwrap_or(0), T::zero());
@@ -270,9 +275,10 @@ fn matching_rows<'p>(
         }
         let mut partners = led.entries_of(led_row);
         if entries != leading.entries_of(row) {
-            let (least, most) = (leading.columns[entries.start], leading.columns[entries.end - 1]);
-            partners.start = gallop(partners.clone(), |entry| led.columns[entry] < least);
-            partners.end = gallop(partners.clone(), |entry| led.columns[entry] <= most);
+            let (least, most) =
+                (leading.columns.at(entries.start), leading.columns.at(entries.end - 1));
+            partners.start = gallop(partners.clone(), |entry| led.columns.at(entry) < least);
+            partners.end = gallop(partners.clone(), |entry| led.columns.at(entry) <= most);
         }
         Some((key, entries, partners))
     })

@@ -68,7 +68,7 @@ impl Known {
                 next_row = outer.pattern.with_row_key(row, |key| key[0] as usize);
             }
             next_row += usize::from(products > 0);
-            offsets.push(result.offsets[next_row]);
+            offsets.push(result.offsets.at(next_row));
             (work, longest_row) = (work + products + own.len() + 1, longest_row.max(own.len()));
             if work - done >= 2 * tuning::task_size() || row + 1 == outer.pattern.row_count() {
                 memory::push(&mut tasks, first..row + 1)?;
@@ -79,12 +79,12 @@ impl Known {
         let (mut slots, mut ranks) = (inner.column_space(), None);
         if slots > tuning::cached_slots().max(inner.pattern.len()) {
             note(Choice::KnownByRanks);
-            let ranking = Keys::narrow(memory::collect(
-                inner.pattern.columns.iter().map(|&column| column.into()),
-            )?)
-            .rank()?;
+            let ranking =
+                Keys::narrow(memory::collect(inner.pattern.columns.all().iter().map(u64::from))?)
+                    .rank()?;
             let mut own = memory::zeros(result.len())?;
-            Directory::new(&ranking.distinct.data, result.len())?.find(&result.columns, &mut own);
+            Directory::new(&ranking.distinct.data, result.len())?
+                .find(result.columns.whole()?, &mut own);
             (slots, ranks) = (ranking.distinct.len(), Some([ranking.ranks, own]));
         }
         Ok(Self { result, offsets, partners, ranks, slots, tasks, work, longest_row })
@@ -121,7 +121,7 @@ pub fn multiply<'a, T: Scalar>(
     note(Choice::KnownPattern);
     let [inner_slots, own_slots]: [&[u32]; 2] = match &known.ranks {
         Some([inner, own]) => [inner, own],
-        None => [&inner.pattern.columns, &known.result.columns],
+        None => [inner.pattern.columns.whole()?, known.result.columns.whole()?],
     };
     let mut values: Vec<T> = memory::zeros(known.result.len())?;
     let (meter, mut rest) = (progress.meter(known.tasks.len()), &mut values[..]);
@@ -137,7 +137,7 @@ pub fn multiply<'a, T: Scalar>(
         tasks,
         |window: &mut Recycled<Window<T>>, (rows, mut out)| {
             scratch::pad_to(&mut window.sums, known.slots)?;
-            let (sums, offsets) = (&mut window.sums[..], &outer.pattern.offsets[..]);
+            let (sums, offsets) = (&mut window.sums[..], outer.pattern.offsets.whole()?);
             let (scales, others) = (&outer.values[..], &inner.values[..inner_slots.len()]);
             for row in rows {
                 let entries = offsets[row]..offsets[row + 1];

@@ -8,6 +8,7 @@ use std::borrow::Cow;
 use crate::base::choices::{Choice, note};
 use crate::base::{memory, parallel, trace};
 use crate::index::keys::check_countable;
+use crate::index::pattern::numbers::Offsets;
 use crate::index::pattern::row_ends::carry_over_empty_rows;
 use crate::index::pattern::{Layout, Rows};
 use crate::index::shoelace::directory::Directory;
@@ -19,16 +20,17 @@ pub struct Links<'a> {
     outer: Layout<'a>,
     inner: Layout<'a>,
     links: Cow<'a, [u32]>,
-    inner_offsets: Cow<'a, [usize]>,
+    /// Where the inner rows of all keys begin, if that is not what the inner matrix has.
+    offsets_by_key: Option<Offsets<'a>>,
+    inner_columns: &'a [u32],
 }
 
 impl<'a> Links<'a> {
     /// The outer matrix's column axes are the inner one's row axes.
     pub fn new(outer: Layout<'a>, inner: Layout<'a>) -> Result<Self> {
         let _span = trace::span("match columns with rows", outer.pattern.len());
-        let (columns, rows) = (&outer.pattern.columns, inner.pattern);
-        let mut links = Cow::Borrowed(&columns[..]);
-        let mut inner_offsets = Cow::Borrowed(&rows.offsets[..]);
+        let (columns, rows) = (outer.pattern.columns.whole()?, inner.pattern);
+        let (mut links, mut offsets_by_key) = (Cow::Borrowed(columns), None);
         match (&outer.pattern.dictionary, &rows.rows) {
             (None, Rows::All) => note(Choice::LinkDirectly),
             // A row for every key is cheap enough, and then a column is its own link.
@@ -39,11 +41,11 @@ impl<'a> Links<'a> {
             {
                 note(Choice::LinkByOffsets);
                 let mut offsets = memory::zeros(outer.column_space() + 1)?;
-                for (&key, &end) in keys.data.iter().zip(&rows.offsets[1..]) {
+                for (&key, end) in keys.data.iter().zip(rows.ends_of(0..keys.len())) {
                     offsets[key as usize + 1] = end;
                 }
                 carry_over_empty_rows(&mut offsets);
-                inner_offsets = Cow::Owned(offsets);
+                offsets_by_key = Some(offsets.into());
             }
             (None, Rows::Listed(keys)) => {
                 note(Choice::LinkByDirectory);
@@ -68,15 +70,19 @@ impl<'a> Links<'a> {
                 })?);
             }
         }
-        Ok(Self { outer, inner, links, inner_offsets })
+        Ok(Self { outer, inner, links, offsets_by_key, inner_columns: rows.columns.whole()? })
     }
 
     pub fn intersection(&self) -> Intersection<'_> {
         Intersection {
-            outer_offsets: &self.outer.pattern.offsets,
+            outer_offsets: self.outer.pattern.offsets.all(),
             links: &self.links,
-            inner_offsets: &self.inner_offsets,
-            inner_columns: &self.inner.pattern.columns,
+            inner_offsets: self
+                .offsets_by_key
+                .as_ref()
+                .unwrap_or(&self.inner.pattern.offsets)
+                .all(),
+            inner_columns: self.inner_columns,
             width: self.inner.column_space(),
         }
     }

@@ -28,10 +28,11 @@ use crate::{Result, Scalar, tuning};
 
 pub struct Scratch<T> {
     spans: Vec<Span>,
+    offsets: Vec<usize>,
     ranked: Ranked<T>,
     singly: Singly<T>,
 }
-scratch!(Scratch<T> { spans, ranked, singly });
+scratch!(Scratch<T> { spans, offsets, ranked, singly });
 
 /// The accumulators that take one row at a time.
 struct Singly<T> {
@@ -50,7 +51,7 @@ pub fn multiply_rows<T: Scalar>(
     scratch: &mut Scratch<T>,
     run: &mut Run<T>,
 ) -> Result<()> {
-    let Intersection { outer_offsets: offsets, inner_columns, width, .. } = product.intersection;
+    let Intersection { outer_offsets, inner_columns, width, .. } = product.intersection;
     let (mut task, kernels) = (task.clone(), kernels::<T>());
     if product.inserted_room > 0 && task.columns.is_none() {
         note(Choice::Inserted);
@@ -60,7 +61,10 @@ pub fn multiply_rows<T: Scalar>(
         }
     }
     locate(&product.intersection, &task, &mut scratch.spans)?;
-    let (spans, first) = (&scratch.spans[..], offsets[task.rows.start]);
+    // From here on, rows are counted from the task's first.
+    let (base, count, mut room) = (task.rows.start, task.rows.len(), &mut scratch.offsets);
+    let offsets = outer_offsets.within(base..base + count + 1).read(&mut room)?;
+    let (spans, first) = (&scratch.spans[..], offsets[0]);
     let out_of_cache = inner_columns.len() > tuning::cached_slots() / 2;
     let terms_of = |entries: Range<usize>| Terms {
         spans: &spans[entries.start - first..=entries.end - first],
@@ -73,23 +77,18 @@ pub fn multiply_rows<T: Scalar>(
         values: product.inner_values,
         factors: product.factors,
     };
-    let most_ranked =
-        most_ranked(width, &offsets[task.rows.start..=task.rows.end], spans, &|entries| {
-            terms_of(entries).reach()
-        });
+    let most_ranked = most_ranked(width, offsets, spans, &|entries| terms_of(entries).reach());
 
     // Then the few others go one by one, so that no batch ranks what is in order already.
-    let own = &offsets[task.rows.start..=task.rows.end];
     let terms_of_others: usize =
-        own.windows(2).map(|row| row[1] - row[0]).filter(|&terms| terms > 1).sum();
+        offsets.windows(2).map(|row| row[1] - row[0]).filter(|&terms| terms > 1).sum();
     let mut are_mostly_single = 4 * terms_of_others < spans.len();
 
-    let (mut row, mut ends) = (task.rows.start, [0; tuning::released::ranked_batch() / 2]);
-    while row < task.rows.end {
+    let (mut row, mut ends) = (0, [0; tuning::released::ranked_batch() / 2]);
+    while row < count {
         let start = row;
         if are_mostly_single {
-            let (rows, before) =
-                (&offsets[row..=task.rows.end], |entry: usize| spans[entry - first].before);
+            let (rows, before) = (&offsets[row..], |entry: usize| spans[entry - first].before);
             let is_single = |own: &&[usize]| {
                 own[1] - own[0] <= 1 && before(own[0]) - before(rows[0]) < tuning::block()
             };
@@ -98,7 +97,7 @@ pub fn multiply_rows<T: Scalar>(
                 if !kernels.scaled_copies(&terms_of(rows[0]..rows[rows.len() - 1]), run)? {
                     note(Choice::ScaledCopies);
                     run.commit_rows(
-                        row,
+                        base + row,
                         rows[1..].iter().map(|&end| before(end) - before(rows[0])),
                     )?;
                     row += rows.len() - 1;
@@ -108,7 +107,7 @@ pub fn multiply_rows<T: Scalar>(
             }
         }
         row += short_rows(
-            &offsets[row..=task.rows.end],
+            &offsets[row..],
             &spans[offsets[row] - first..],
             [most_ranked, longest_run::<T>(), if are_mostly_single { 2 } else { 0 }],
             &mut ends,
@@ -116,7 +115,7 @@ pub fn multiply_rows<T: Scalar>(
         if start < row {
             note(Choice::Ranked);
             let (terms, ends) = (terms_of(offsets[start]..offsets[row]), &ends[..row - start]);
-            kernels.sum_ranked(&mut scratch.ranked, &terms, start, ends, run)?;
+            kernels.sum_ranked(&mut scratch.ranked, &terms, base + start, ends, run)?;
             continue;
         }
         row += 1;
@@ -124,11 +123,11 @@ pub fn multiply_rows<T: Scalar>(
         let mut sum_run = |entries: Range<usize>, run: &mut Run<T>| {
             sum_row(kernels, product, &terms_of(entries), &mut scratch.singly, run)
         };
-        let count = match entries.len() <= longest_run::<T>() {
+        let len = match entries.len() <= longest_run::<T>() {
             true => sum_run(entries, run)?,
             false => long::sum(entries, run, &mut sum_run)?,
         };
-        run.commit_row(start as u64, count)?;
+        run.commit_row((base + start) as u64, len)?;
     }
     Ok(())
 }

@@ -79,7 +79,7 @@ impl<'a> Schedule<'a> {
     }
 
     fn before_row(&self, row: usize) -> usize {
-        self.work[self.outer.offsets[row].div_ceil(self.stride)]
+        self.work[self.outer.offsets.at(row).div_ceil(self.stride)]
     }
 
     /// The sampled entry during which `work` is reached.
@@ -140,7 +140,7 @@ impl<'a> Schedule<'a> {
         let hogs_a_thread = threads > 1
             && work.len()
                 > tuning::heavy_products().max(self.total() / (tuning::fewest_tasks() * threads));
-        let entries = self.outer.offsets[rows.end] - self.outer.offsets[rows.start];
+        let entries = self.outer.entries_in(rows.clone()).len();
         // Each part costs each entry two searches.
         let parts = work.len() / self.task_work().max(2 * entries * tuning::search_cost());
         if parts < 2 || !(large_result || hogs_a_thread) {

@@ -104,10 +104,10 @@ pub fn without_zeros<T: Scalar>(source: Sparse<'_, T>) -> Result<Sparse<'_, T>> 
     let _span = trace::span("drop zeros", source.len());
     let Sparse { shape, split, pattern, values } = source;
     let (mut pattern, mut values) = (pattern.into_owned()?, values.into_vec()?);
-    let (columns, mut kept, mut start) = (pattern.columns.to_mut(), 0, 0);
+    let (columns, mut kept, mut start) = (pattern.columns.to_mut()?, 0, 0);
     // As slices, their bounds stay in registers.
     let (own_columns, own_values) = (&mut columns[..values.len()], &mut values[..]);
-    for end in &mut pattern.offsets.to_mut()[1..] {
+    for end in &mut pattern.offsets.to_mut()?[1..] {
         for entry in std::mem::replace(&mut start, *end)..*end {
             let value = take(&mut own_values[entry]);
             let keep = !value.is_zero();

@@ -80,11 +80,12 @@ pub fn rows_within<'a, T: Scalar>(
             (Rows::Listed(Keys::narrow(memory::collect(moved)?)), numbers)
         }
     };
-    let (offsets, mut shape) = (&whole.offsets[numbers.start..=numbers.end], source.shape.clone());
-    let entries = offsets[0]..offsets[numbers.len()];
+    let (offsets, mut shape) = (whole.offsets_of(numbers.clone()), source.shape.clone());
+    let entries = whole.entries_in(numbers);
     let offsets = memory::collect(offsets.iter().map(|offset| offset - entries.start))?;
     shape[0] = range.len();
-    let pattern = HeldPattern::Owned(Pattern::new(rows, offsets, &whole.columns[entries.clone()]));
+    let pattern =
+        HeldPattern::Owned(Pattern::new(rows, offsets, whole.columns.within(entries.clone())));
     Ok(Sparse { shape, split: 1, pattern, values: Values::Borrowed(&source.values[entries]) })
 }
 

@@ -77,9 +77,10 @@ impl<'a, T: Scalar> TensorView<'a, T> {
         Self::built(shape, stored, true)
     }
 
-    /// As [`from_csr`](Self::from_csr), and it borrows indices that are `u32` or `i32`, and offsets that are `usize`.
+    /// As [`from_csr`](Self::from_csr), and it also borrows offsets and indices that are integers of 32 or 64 bits.
     ///
-    /// The arrays are still checked, in one pass, so keep the view for a loop of calls.
+    /// The arrays are still checked, in one pass, so keep the view for a loop of calls. A product with another sparse
+    /// tensor comes back to each index many times, and so has the view keep those of 64 bits in 32.
     pub fn borrow_csr<O, I>(
         shape: impl AsRef<[usize]>,
         offsets: &'a [O],

@@ -33,14 +33,14 @@ pub fn sum<T: Scalar>(
     run.room(room)?;
     let Run { rows: ends, columns, values, len } = run;
     let (columns, values) = (&mut columns[..*len + room], &mut values[..*len + room]);
-    let bounds = intersection.outer_offsets[rows.start..=rows.end].windows(2);
-    for (row, bounds) in rows.clone().zip(bounds) {
-        if bounds[1] - bounds[0] > longest_run::<T>() {
+    let bounds = intersection.outer_offsets.within(rows.start..rows.end + 1).steps();
+    for (row, entries) in rows.clone().zip(bounds) {
+        if entries.len() > longest_run::<T>() {
             return Ok(row);
         }
         let (start, mut end, mut may_hold_zero) = (*len, *len, false);
         let limit = columns.len().min(start + tuning::always_ranked());
-        for entry in bounds[0]..bounds[1] {
+        for entry in entries {
             for partner in intersection.partners(links[entry]) {
                 if end >= limit {
                     return Ok(row);

@@ -5,15 +5,16 @@ use std::ops::Range;
 use super::terms::Span;
 use crate::Result;
 use crate::base::scratch;
+use crate::index::pattern::numbers::Stretch;
 use crate::scalar::Factors;
 
 /// The direct-intersection of two matrices: which row of the inner one each outer entry meets.
 #[derive(Clone, Copy)]
 pub struct Intersection<'a> {
-    pub outer_offsets: &'a [usize],
+    pub outer_offsets: Stretch<'a, usize>,
     /// For each outer entry an inner row, or the number of inner rows if it meets none.
     pub links: &'a [u32],
-    pub inner_offsets: &'a [usize],
+    pub inner_offsets: Stretch<'a, usize>,
     pub inner_columns: &'a [u32],
     /// One more than the largest possible column.
     pub width: usize,
@@ -24,8 +25,8 @@ impl Intersection<'_> {
     #[inline(always)]
     pub fn partners(&self, link: u32) -> Range<usize> {
         let last = self.inner_offsets.len() - 1;
-        self.inner_offsets[last.min(link as usize)]
-            ..self.inner_offsets[last.min((link as usize).saturating_add(1))]
+        self.inner_offsets.at(last.min(link as usize))
+            ..self.inner_offsets.at(last.min((link as usize).saturating_add(1)))
     }
 
     /// Those of them whose columns are `wanted`.
@@ -40,7 +41,7 @@ impl Intersection<'_> {
 
     #[inline]
     fn links_of(&self, task: &Task) -> &[u32] {
-        &self.links[self.outer_offsets[task.rows.start]..self.outer_offsets[task.rows.end]]
+        &self.links[self.outer_offsets.at(task.rows.start)..self.outer_offsets.at(task.rows.end)]
     }
 
     /// The most scratch that a task takes beyond a free window, if each entry of its result takes `entry_bytes`.
