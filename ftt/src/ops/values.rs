@@ -7,8 +7,9 @@ use num_traits::{Float, NumCast, ToPrimitive, Zero};
 
 use crate::base::{long_sums, memory};
 use crate::error::error;
+use crate::kernel::unary::convert::store_mapped;
 use crate::kernel::unary::select::without_zeros;
-use crate::kernel::{Operand, Sparse, Values};
+use crate::kernel::{Operand, Prior, Sparse, Values};
 use crate::scalar::{Conjugate, downcast, name_of};
 use crate::tensor::Structure;
 use crate::{AnyTensor, DenseTensor, Result, Scalar, SparseTensor, TensorView, tuning};
@@ -64,7 +65,10 @@ pub fn scale<T: Scalar>(
 ) -> Result<AnyTensor<T>> {
     match tensor.structure() {
         Some(Structure::Symmetric(tensor)) => tensor.mapped(&scale).map(Into::into),
-        _ => map(tensor, move |value| scale(value.clone())),
+        _ => with_values(tensor, &mut |stored| {
+            let mut scaled = memory::any_values(stored.len())?;
+            store_mapped(&mut scaled, stored, Prior::Zeros, &scale).map(|()| scaled)
+        }),
     }
 }
 
