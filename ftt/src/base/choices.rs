@@ -155,6 +155,7 @@ choices! {
     SeveralByRows,
     SeveralSampled,
     DotsOfThree,
+    TermsTwoWide,
     SeveralByMatrices,
 
     // Dense with dense.

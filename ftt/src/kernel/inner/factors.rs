@@ -8,6 +8,7 @@ use std::ops::Range;
 use super::isa::Isa;
 use super::lanes::{QUAD, panel_start, store_panel, zero_rows, zeros};
 use crate::Scalar;
+use crate::base::choices::{Choice, note};
 use crate::base::parallel::Shared;
 use crate::base::simd;
 use crate::kernel::Cells;
@@ -83,10 +84,47 @@ pub unsafe fn add_terms<T: Scalar, I: Isa<T>>(isa: I, terms: &Terms<'_, T>, out:
         && let ([first, second], false) = (terms.factors, terms.is_summed)
     {
         // SAFETY: the caller's promise, passed on.
-        return unsafe { add_with::<T, I, true>(isa, terms, &[*first, *second], out) };
+        return unsafe {
+            match terms.width {
+                2 => add_two_wide(isa, terms, [*first, *second], out),
+                _ => add_with::<T, I, true>(isa, terms, &[*first, *second], out),
+            }
+        };
     }
     // SAFETY: the caller's promise, passed on.
     unsafe { add_with::<T, I, false>(isa, terms, terms.factors, out) }
+}
+
+/// Segments of two cells are not padded to a vector. One flat loop then beats finding the entries that share their cells.
+///
+/// # Safety
+///
+/// Nothing else may use the cells of the entries.
+#[inline(always)]
+unsafe fn add_two_wide<T: Scalar>(
+    isa: impl Isa<T>,
+    terms: &Terms<'_, T>,
+    [first, second]: [Factor<'_, T>; 2],
+    out: &Shared<'_, T>,
+) {
+    note(Choice::TermsTwoWide);
+    let (scales, out) = (terms.scales, out.part(0));
+    let [cells, firsts, seconds] =
+        [terms.cells, first.places, second.places].map(|list| &list[..scales.len()]);
+    for entry in 0..scales.len() {
+        let left: &[T; 2] = first.data.chunk((firsts[entry] as usize).wrapping_add(first.offset));
+        let right: &[T; 2] =
+            second.data.chunk((seconds[entry] as usize).wrapping_add(second.offset));
+        // SAFETY: the caller's promise.
+        let sums: &mut [T; 2] =
+            unsafe { out.slice(cells[entry] as usize, 2) }.as_mut_array().expect("as many");
+        let mut new: [T; 2] = zeros();
+        for lane in 0..2 {
+            let product = scales[entry].clone() * left[lane].clone();
+            new[lane] = isa.mul_add(product, right[lane].clone(), take(&mut sums[lane]));
+        }
+        *sums = new;
+    }
 }
 
 #[inline(always)]
