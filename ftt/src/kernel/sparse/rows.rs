@@ -77,7 +77,7 @@ pub fn multiply_rows<T: Scalar>(
         values: product.inner_values,
         factors: product.factors,
     };
-    let most_ranked = most_ranked(width, offsets, spans, &|entries| terms_of(entries).reach());
+    let mut most_ranked = most_ranked(width, offsets, spans, &|entries| terms_of(entries).reach());
 
     // Then the few others go one by one, so that no batch ranks what is in order already.
     let terms_of_others: usize =
@@ -115,7 +115,12 @@ pub fn multiply_rows<T: Scalar>(
         if start < row {
             note(Choice::Ranked);
             let (terms, ends) = (terms_of(offsets[start]..offsets[row]), &ends[..row - start]);
+            let before = run.len;
             kernels.sum_ranked(&mut scratch.ranked, &terms, base + start, ends, run)?;
+            // Ranking costs the square of a row's products, even if most of them merge.
+            if width <= product.largest_window && 3 * (run.len - before) < terms.products() {
+                most_ranked = tuning::rarely_ranked();
+            }
             continue;
         }
         row += 1;
