@@ -30,25 +30,32 @@ pub fn join_rows(
     if let Some(space) = row_space.filter(|&space| keeps_all_rows(space, filled, entries)) {
         return Ok((Rows::All, offsets_of_all_rows(&runs, space)?));
     }
-    // The keys first, freeing each run's as they go: with a row for each entry, rows set the peak.
-    let (mut keys, mut ends_of_runs, mut start) =
-        (memory::with_capacity(filled)?, memory::with_capacity::<Vec<usize>>(runs.len())?, 0);
-    for rows in runs.into_iter().filter(|rows| !rows.is_empty()) {
-        if keys.pop_if(|last| *last == rows[0].key).is_some() {
-            ends_of_runs.last_mut().and_then(Vec::pop);
-        }
-        keys.extend(rows.iter().map(|row| row.key));
-        let lead = ends_of_runs.is_empty().then_some(0);
-        let mut ends = memory::with_capacity(rows.len() + 1)?;
-        ends.extend(lead.into_iter().chain(rows.iter().map(|row| start + row.end)));
-        ends_of_runs.push(ends);
+    listed_rows(runs, filled)
+}
+
+/// Each run is freed once it is read: with a row for each entry, rows set the peak.
+fn listed_rows(mut runs: Vec<Vec<RowEnd>>, filled: usize) -> Result<(Rows, Vec<usize>)> {
+    runs.retain(|rows| !rows.is_empty());
+    let (mut keys, mut offsets): (Vec<u64>, Vec<usize>) =
+        (memory::zeros(filled)?, memory::zeros(filled + 1)?);
+    let (threads, mut runs) =
+        (parallel::threads_for(2 * filled).min(runs.len()), runs.into_iter().peekable());
+    let (mut later_keys, mut later_ends, mut start) = (&mut keys[..], &mut offsets[1..], 0);
+    let tasks = std::iter::from_fn(|| {
+        let rows = runs.next()?;
+        // A row that the next run continues is that one's.
+        let count = rows.len()
+            - usize::from(runs.peek().is_some_and(|next| next[0].key == rows[rows.len() - 1].key));
+        let before = start;
         start += entries_in(&rows);
-    }
-    let mut later = ends_of_runs.into_iter();
-    let mut offsets = later.next().unwrap_or_else(|| vec![0]);
-    let missing = keys.len() + 1 - offsets.len();
-    memory::reserve_exact(&mut offsets, missing)?;
-    later.for_each(|ends| offsets.extend(ends));
+        Some((later_keys.split_off_mut(..count)?, later_ends.split_off_mut(..count)?, before, rows))
+    });
+    parallel::for_each(threads, tasks, |(keys, ends, start, rows)| {
+        for ((key, end), row) in keys.iter_mut().zip(ends).zip(rows) {
+            (*key, *end) = (row.key, start + row.end);
+        }
+        Ok(())
+    })?;
     Ok((Rows::Listed(Keys::narrow(keys)), offsets))
 }
 
