@@ -213,6 +213,17 @@ fn borrowed_arrays_are_not_copied() {
 }
 
 #[test]
+fn a_few_entries_by_a_large_dense_factor_cost_their_products() {
+    alone(|| {
+        let a = SparseTensor::from_entries([50_000; 2], (0..20).map(|n| ([n * 999, n * 77], 1.0)))
+            .unwrap();
+        let x = DenseTensor::from_fn([50_000, 8], |at| at[0] as f64 + 1.0).unwrap();
+        assert_eq!(einsum!("ij,jk->ik", a, x, output = sparse).get([1998, 3]), Some(155.0));
+        assert_within(cost(|| einsum!("ij,jk->ik", a, x, output = sparse)), [1000, 20_000]);
+    });
+}
+
+#[test]
 fn a_long_sum_of_few_matches_moves_no_cells_aside() {
     alone(|| {
         let a = SparseTensor::from_entries(

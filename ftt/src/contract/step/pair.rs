@@ -65,7 +65,7 @@ pub fn to_sparse_result<'a, T: Scalar>(
     shape: &[usize],
     progress: Progress<'_>,
 ) -> Result<Sparse<'a, T>> {
-    let entries = step[0].tensor.len() as f64 + step[1].tensor.len() as f64;
+    let entries = entries_read(&step, 0) + entries_read(&step, 1);
     let has_few_cells = suits_cells::<T>(shape, tuning::few_cells_beside_sorted() * entries);
     let scales_entries = step.iter().any(|node| {
         matches!(node.tensor, Operand::Sparse(_))
@@ -84,6 +84,13 @@ pub fn to_sparse_result<'a, T: Scalar>(
         // The cells take no more memory than the operands, or than the entries will.
         storages => by_cells(shape, labels, progress, |target| run_into_dense(storages, target)),
     }
+}
+
+/// Of a dense factor, the product reads only the segments that the other's entries name.
+fn entries_read<T>(step: &Step<'_, T>, side: usize) -> f64 {
+    let (node, other) = (&step[side], &step[1 - side]);
+    let named = || other.tensor.len() as f64 * cells_of(node, &|label| !other.has(label));
+    (node.tensor.len() as f64).min(if node.tensor.is_dense() { named() } else { f64::INFINITY })
 }
 
 /// Whether zeros in the other factor give the same products stored as unstored, which NaN and infinity break.
