@@ -190,7 +190,7 @@ ftt_plan::thresholds! {
     full_enough: f64 = 0.5, tested in 0.05..=1.0;
     /// The cells that are looked at to measure that share.
     density_sample: usize = 256, tested in 1..=256;
-    /// Sampling the operands' degrees has one thread, and may take this share of a contraction's estimated work.
+    /// Sampling the operands' degrees has a thread for each label at most, and may take this share of a contraction's estimated work.
     sampling_share: f64 = 0.01, tested in 0.01..=400.0;
     /// An operand with more entries than this takes too long to set up as a mask for every step.
     largest_mask: usize = 1 << 8, tested in 1..=1 << 14;

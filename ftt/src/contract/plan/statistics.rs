@@ -122,6 +122,23 @@ fn matches(own: &Facts<'_>, searched: &Facts<'_>) -> Option<u64> {
     (hits > 2).then(|| found.saturating_mul((own.entries / DRAWS) as u64))
 }
 
+/// Samples the `holders` of one label, with that `share` of the usual draws.
+fn degrees_of(
+    holders: &[Holder<'_>],
+    share: f64,
+    sample: &mut Vec<(u64, usize)>,
+) -> Result<Degrees> {
+    sample.clear();
+    for (number, holder) in holders.iter().enumerate() {
+        let coords = Projection::packed(holder.layout, &[holder.axis]);
+        coords
+            .sample(holder.entries(holder.draws(share)))
+            .try_for_each(|coord| scratch::push(sample, (coord, number)))?;
+    }
+    sample.sort_unstable();
+    Ok(Degrees::new(sample, &holders.iter().map(Holder::size).collect::<Vec<_>>()))
+}
+
 /// What is worth sampling for a contraction by about these `steps`.
 pub fn sample(
     network: &Network,
@@ -163,22 +180,19 @@ pub fn sample(
     };
     let _span = trace::span("sample degrees", usual as usize);
     note(Choice::DegreesSampled);
-    let (mut sample, mut sampled) = (Recycled::<Vec<(u64, usize)>>::default(), Vec::new());
-    for (label, holders) in
-        holders.iter().enumerate().filter(|(_, own)| own.len() >= fewest_holders)
-    {
-        sample.clear();
-        for (number, holder) in holders.iter().enumerate() {
-            let entries = holder.entries(holder.draws(affordable));
-            let coords = Projection::packed(holder.layout, &[holder.axis]);
-            coords
-                .sample(entries)
-                .try_for_each(|coord| scratch::push(&mut sample, (coord, number)))?;
-        }
-        sample.sort_unstable();
-        let degrees = Degrees::new(&sample, &holders.iter().map(Holder::size).collect::<Vec<_>>());
-        sampled.push((label, holders.iter().map(|holder| holder.operand).collect(), degrees));
-    }
+    let labels = holders.iter().enumerate().filter(|(_, own)| own.len() >= fewest_holders);
+    let draws: f64 = labels.clone().flat_map(|(_, own)| own).map(|own| own.draws(affordable)).sum();
+    let mut found = vec![None; labels.clone().count()];
+    parallel::for_each_with(
+        parallel::threads_for((draws * tuning::SAMPLE_COST) as usize / 2),
+        labels.clone().zip(&mut found),
+        |sample: &mut Recycled<_>, ((_, holders), slot)| {
+            degrees_of(holders, affordable, sample).map(|degrees| *slot = Some(degrees))
+        },
+    )?;
+    let sampled = labels.zip(found).filter_map(|((label, holders), degrees)| {
+        Some((label, holders.iter().map(|holder| holder.operand).collect(), degrees?))
+    });
     let localities =
         operands.iter().enumerate().filter_map(|(operand, facts)| match facts.arrangement {
             Arrangement::Sparse(layout)
@@ -204,7 +218,7 @@ pub fn sample(
         Some((pair, matches(first, second).or_else(|| matches(second, first))?))
     });
     Ok(Statistics {
-        degrees: sampled,
+        degrees: sampled.collect(),
         localities: localities.collect(),
         matches: matches.collect(),
     })
