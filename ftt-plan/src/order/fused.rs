@@ -125,12 +125,12 @@ fn shoelace(network: &Network, inputs: &[&Estimate], result: &Estimate) -> Optio
     ))
 }
 
-/// The cost of making an input ready for the shoelace. A matrix needs only a list of its rows.
+/// The cost of making an input ready for the shoelace. A matrix needs only a list of its rows, and its tasks.
 pub fn trie(network: &Network, input: &Estimate) -> f64 {
     match input.labels().next() {
         Some(first) if input.legs.len() == 2 && !input.is_dense() => {
             let rows = input.entries.min(network.labels[input.sorted_by.unwrap_or(first)].extent);
-            2.0 * rows * tuning::scanned_entry()
+            2.0 * rows * tuning::scanned_entry() + input.entries.min(tuning::MOST_TASK_COST)
         }
         // Its later labels are as likely out of order as not.
         _ => {

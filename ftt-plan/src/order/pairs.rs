@@ -142,10 +142,10 @@ impl Network {
         let sorts = !result.is_dense() || sorting < scattering;
         result.sorted_by = sparse.sorted_by.filter(|&label| result.has(label));
         result.resorting = sparse.resorting;
-        // The dense labels come last, and the next step often wants them elsewhere.
+        // The dense labels come last, and the next step often wants them elsewhere. Whole segments sort quickly.
         let ordering = match !result.is_dense() && width > 1.0 && self.order_of(result).is_empty() {
             true => result.entries * tuning::sorted_entry() / 2.0,
-            false => self.ordering(result, sparse),
+            false => self.ordering(result, sparse) / 2.0,
         };
         let read = self.traffic(dense).min(products * tuning::sparse_entry());
         Work {
@@ -188,7 +188,6 @@ impl Network {
             result.entries = reached.max(products / sides.summed).max(1.0).min(result.entries);
         }
         let leading = self.order_of(result).first().copied();
-        let sorting_result = result.entries * tuning::sorted_entry();
 
         // Each entry of the factor that gives the rows fetches a row of the other.
         let by_rows = |outer: &Estimate, inner: &Estimate| {
@@ -223,9 +222,11 @@ impl Network {
             let ranking = if has_wide_columns { 4.0 * tuning::sorted_entry() } else { 0.0 };
             let fetching =
                 outer.entries * tuning::fetched_row() * searches + inner.entries * ranking;
-            // Sums over more columns than a cached window has are merged or hashed.
+            // Sums over more columns than a cached window has are merged or hashed, unless rows are short enough to rank.
             let is_scattered = sides.summed > 1.0
                 && has_rows
+                && products
+                    > tuning::RANKED_PRODUCTS * self.tuples(outer, |label| result.has(label))
                 && self.tuples(inner, |label| !outer.has(label)) > 2.0 * tuning::range_values();
             let summing =
                 products * tuning::sparse_product() * if is_scattered { 3.0 } else { 1.0 };
@@ -255,7 +256,7 @@ impl Network {
         let (work, sorted_by) =
             ways.into_iter().min_by(|a, b| a.0.cost.total_cmp(&b.0.cost)).expect("three ways");
         result.sorted_by = sorted_by.filter(|&label| result.has(label));
-        result.resorting = sorting_result.min(left.resorting + right.resorting);
+        result.resorting = result.entries * tuning::sorted_entry();
         work
     }
 }

@@ -22,6 +22,10 @@ pub const SMALLEST_OUTER_PRODUCT: f64 = 16.0;
 pub const UNTIED_RISK: f64 = 4.0;
 /// The nanoseconds that finding and starting the product of two blocks takes.
 pub const BLOCK_PRODUCT: f64 = 50.0;
+/// A row of a sparse product with up to so many products is ranked, at a cost that no width raises.
+pub const RANKED_PRODUCTS: f64 = 64.0;
+/// Starting the shoelace's tasks takes about a nanosecond for each entry, matched or not, up to this.
+pub const MOST_TASK_COST: f64 = 2e5;
 
 crate::thresholds! {
     // Costs, in rough nanoseconds.
