@@ -6,6 +6,7 @@
 use std::cell::RefCell;
 use std::fmt;
 use std::hash::{DefaultHasher, Hash, Hasher};
+use std::panic::AssertUnwindSafe;
 use std::rc::{Rc, Weak};
 
 use ftt::__private::pieces;
@@ -16,6 +17,7 @@ use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, CommunicatorCollectives, Equivalence, Root};
 
 use crate::error::{caught, error};
+use crate::opening::{Calls, Openings};
 use crate::{Error, Result, tuning};
 
 /// The ranks that tensors are spread over. Clones are cheap, and are the same cluster.
@@ -32,16 +34,17 @@ pub struct Cluster {
 }
 
 thread_local! {
-    /// This thread's communicators. The last is that of its latest call.
-    static USED: RefCell<Vec<Weak<Duplicate>>> = const { RefCell::new(Vec::new()) };
+    /// This thread's communicators.
+    static MADE: RefCell<Vec<Weak<Duplicate>>> = const { RefCell::new(Vec::new()) };
 }
 
-struct Duplicate(Option<SimpleCommunicator>);
+/// No code that can panic runs while the openings are half changed.
+struct Duplicate(Option<SimpleCommunicator>, AssertUnwindSafe<Openings>);
 
 impl Drop for Duplicate {
     fn drop(&mut self) {
         // A tensor may outlive the universe, and MPI aborts on any call after that.
-        if mpi::environment::is_finalized() {
+        if self.1.abandon() || mpi::environment::is_finalized() {
             std::mem::forget(self.0.take());
         }
     }
@@ -63,9 +66,12 @@ impl Cluster {
                 "a cluster needs an intra-communicator; merge the two groups first"
             ));
         }
-        let cluster = Self::around(Rc::new(Duplicate(Some(communicator.duplicate()))));
-        cluster.note_use();
-        Ok(cluster)
+        let duplicate = Rc::new(Duplicate(Some(communicator.duplicate()), Default::default()));
+        MADE.with_borrow_mut(|made| {
+            made.retain(|other| other.strong_count() > 0);
+            made.push(Rc::downgrade(&duplicate));
+        });
+        Ok(Self::around(duplicate))
     }
 
     fn around(duplicate: Rc<Duplicate>) -> Self {
@@ -80,18 +86,19 @@ impl Cluster {
         }
     }
 
-    fn note_use(&self) {
-        let own = Rc::downgrade(&self.communicator);
-        USED.with_borrow_mut(|used| {
-            used.retain(|other| other.strong_count() > 0 && !other.ptr_eq(&own));
-            used.push(own);
-        });
-    }
-
-    /// Where the other ranks most likely wait for a call that names no cluster.
-    pub(crate) fn latest() -> Option<Self> {
-        let latest = USED.with_borrow(|used| used.iter().rev().find_map(Weak::upgrade));
-        latest.filter(|_| !mpi::environment::is_finalized()).map(Self::around)
+    /// Keeps the other ranks from waiting for ever for a call that names no cluster.
+    pub(crate) fn report_unnamed<T>(call: fmt::Arguments<'_>) -> Result<()> {
+        let live =
+            |made: &Vec<_>| made.iter().filter_map(Weak::upgrade).map(Self::around).collect();
+        let clusters: Vec<Self> =
+            if mpi::environment::is_finalized() { Vec::new() } else { MADE.with_borrow(live) };
+        if let [only] = &clusters[..] {
+            return only.open::<T>(call, false);
+        }
+        clusters
+            .iter()
+            .for_each(|cluster| cluster.communicator.1.answer_astray(cluster.communicator()));
+        Ok(())
     }
 
     /// Sets the most that a rank sends, and that it receives, in one round of an exchange. Its
@@ -130,11 +137,16 @@ impl Cluster {
 
     /// Opens every collective call, and checks that all ranks make the same one, on scalars `T`.
     pub(crate) fn begin<T>(&self, call: fmt::Arguments<'_>) -> Result<()> {
-        self.note_use();
+        self.open::<T>(call, true)
+    }
+
+    fn open<T>(&self, call: fmt::Arguments<'_>, names_cluster: bool) -> Result<()> {
         let (call, mut hasher) =
             (format!("{call}, on {}", std::any::type_name::<T>()), DefaultHasher::new());
         call.hash(&mut hasher);
-        if self.first_difference(&[hasher.finish()]).is_none() {
+        if self.communicator.1.open(self.communicator(), hasher.finish(), names_cluster)?
+            != Calls::Different
+        {
             return Ok(());
         }
         let first = self.broadcast(0, call.clone().into_bytes());

@@ -30,6 +30,7 @@ mod error;
 mod files;
 mod macros;
 mod moves;
+mod opening;
 mod placement;
 mod sample;
 mod scalar;

@@ -100,8 +100,8 @@ impl Einsum {
 
     /// Contracts the operands. A result with no axes is a tensor of rank 0.
     ///
-    /// The first distributed operand names the cluster, so that must be the same one on every rank. A rank that gives none
-    /// reports that on the cluster of its latest call.
+    /// The first distributed operand names the cluster, so that must be the same one on every rank. If only some ranks give none,
+    /// and those are in several clusters, these take no further calls.
     ///
     /// # Errors
     ///
@@ -141,17 +141,17 @@ impl Einsum {
         operands: &[Operand<'a, T>],
         is_dense: bool,
     ) -> Result<(Held<'a, T>, Vec<Step>)> {
-        let undistributed = || {
-            error!(Notation, "no operand is distributed; for such operands there is `ftt::einsum!`")
-        };
         let mut clusters = operands.iter().filter_map(Operand::cluster);
-        let own = clusters.next();
-        let cluster = &own.cloned().or_else(Cluster::latest).ok_or_else(undistributed)?;
-        cluster.begin::<T>(format_args!(
-            "{self:?} with {operands:?}{}",
-            if is_dense { ", to dense" } else { "" }
-        ))?;
-        own.ok_or_else(undistributed)?;
+        let call =
+            format_args!("{self:?} with {operands:?}{}", if is_dense { ", to dense" } else { "" });
+        let Some(cluster) = clusters.next() else {
+            Cluster::report_unnamed::<T>(call)?;
+            return Err(error!(
+                Notation,
+                "no operand is distributed; for such operands there is `ftt::einsum!`"
+            ));
+        };
+        cluster.begin::<T>(call)?;
         let bound = cluster.together(|| {
             if !clusters.all(|other| other.is_same(cluster)) {
                 return Err(error!(Mismatch, "the operands are on different clusters"));

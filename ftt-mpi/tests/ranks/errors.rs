@@ -134,6 +134,41 @@ pub fn ranks_that_disagree_are_told(cluster: &Cluster) {
     assert_eq!(einsum!("ij,j->", a, in_any_storage), 9.0);
 }
 
+/// It leaves every cluster unfit for further calls.
+pub fn a_rank_astray_among_clusters_holds_up_nobody() {
+    let world = SimpleCommunicator::world();
+    let half = world.split_by_color(Color::with_value(world.rank() % 2)).unwrap();
+    let (whole, half) = (Cluster::new(&world).unwrap(), Cluster::new(&half).unwrap());
+    let (a, b) = (ones(&whole, 3, 3), ones(&half, 3, 3));
+    let local = DenseTensor::from_fn([3, 3], |_| 1.0).unwrap();
+    let refusal = |result: Result<f64>| result.unwrap_err().to_string();
+
+    // If all ranks are, every cluster works on.
+    for _ in 0..2 {
+        assert!(refusal(try_einsum!("ij->", local)).contains("no operand is distributed"));
+    }
+    assert_eq!((einsum!("ij->", a), einsum!("ij->", b)), (9.0, 9.0));
+    if whole.size() == 1 {
+        return;
+    }
+
+    // Rank 1 has last used the other cluster.
+    match whole.rank() {
+        1 => assert!(refusal(try_einsum!("ij->", local)).contains("no operand is distributed")),
+        _ => assert!(refusal(try_einsum!("ij->", a)).contains("out of step")),
+    }
+    assert!(refusal(try_einsum!("ij->", a)).contains("out of step"));
+    match world.rank() % 2 == 1 && half.size() > 1 {
+        true => assert!(refusal(try_einsum!("ij->", b)).contains("out of step")),
+        false => assert_eq!(einsum!("ij->", b), 9.0),
+    }
+    assert_eq!(einsum!("ij->", ones(&Cluster::new(&world).unwrap(), 2, 2)), 4.0);
+    // These answers are never read, and must not keep MPI from ending.
+    if whole.rank() == 0 {
+        assert!(try_einsum!("ij->", local).is_err());
+    }
+}
+
 pub fn calls_that_do_not_fit_are_refused(cluster: &Cluster) {
     let a = ones(cluster, 2, 3);
     let extents = "label `j` has extent 3 in operand 1 (`ij`), but 2 in operand 2 (`jk`)";

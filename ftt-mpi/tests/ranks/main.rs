@@ -104,7 +104,7 @@ fn launch() -> ExitCode {
         let status = mpirun.env(FOLDER, folder.path()).env("RAYON_NUM_THREADS", "2").status();
         failed += usize::from(!status.expect("mpirun is needed; see test.sh").success());
     }
-    println!("{} passed, {failed} failed", (SIZES.len() - failed) * TESTS.len());
+    println!("{} passed, {failed} failed", (SIZES.len() - failed) * (TESTS.len() + 1));
     ExitCode::from(failed as u8)
 }
 
@@ -124,6 +124,8 @@ fn main() -> ExitCode {
             println!("test {name} on {} ranks ... ok", cluster.size());
         }
     }
+    catch_unwind(errors::a_rank_astray_among_clusters_holds_up_nobody)
+        .unwrap_or_else(|_| process::exit(1));
     // The cluster outlives MPI, as it may in a user's program.
     drop(universe);
     ExitCode::SUCCESS
