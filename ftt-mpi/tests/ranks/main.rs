@@ -5,6 +5,8 @@ mod errors;
 mod files;
 mod moves;
 mod random;
+#[cfg(target_os = "linux")]
+mod syncs;
 mod words;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -24,7 +26,7 @@ const SIZES: [usize; 5] = [3, 7, 1, 4, 2];
 type Test = (&'static str, fn(&Cluster));
 
 macro_rules! tests {
-    ($($test:path,)*) => { &[$((stringify!($test), $test)),*] };
+    ($($(#[$condition:meta])* $test:path,)*) => { &[$($(#[$condition])* (stringify!($test), $test)),*] };
 }
 
 const TESTS: &[Test] = tests![
@@ -52,6 +54,8 @@ const TESTS: &[Test] = tests![
     files::a_file_reads_as_it_does_whole,
     files::a_bad_file_names_its_line_on_all_ranks,
     files::parts_come_back_at_another_size,
+    #[cfg(target_os = "linux")]
+    syncs::a_folder_is_synced_through_handles_that_write,
     files::a_version_1_folder_opens,
     files::damaged_folders_are_refused,
 ];
