@@ -195,6 +195,18 @@ fn display_abbreviates_large_tensors() {
 }
 
 #[test]
+fn the_width_of_borrowed_indices_changes_no_bit() {
+    let rows = 30_000;
+    let offsets = Vec::from_iter((0..=rows).map(|row| 4 * row));
+    let (narrow, wide) = ([0u32, 1, 2, 3].repeat(rows), [0i64, 1, 2, 3].repeat(rows));
+    let (values, ones) =
+        ([1e16, 1.0, -1e16, 1.0].repeat(rows), DenseTensor::from_fn([4], |_| 1.0).unwrap());
+    let narrow = TensorView::borrow_csr([rows, 4], &offsets, &narrow, &values);
+    let wide = TensorView::borrow_csr([rows, 4], &offsets, &wide, &values);
+    assert_eq!(ftt::einsum!("ij,j->i", wide, ones), ftt::einsum!("ij,j->i", narrow, ones));
+}
+
+#[test]
 fn borrowed_arrays_are_checked_as_copied_ones_are() {
     let cases: [(&[usize], &[i32], &[f64]); 9] = [
         (&[0, 1, 3], &[1, 0, 2], &[2.0, 3.0, 4.0]),

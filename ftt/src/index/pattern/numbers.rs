@@ -86,19 +86,6 @@ impl<'a, N: Width<Lent = L>, L: Copy + Sync> Numbers<'a, N, L> {
         }
     }
 
-    /// Those at `places`, and then any number of the next, for a loop that looks ahead.
-    #[inline(always)]
-    pub fn reaching_on<'s>(
-        &'s self,
-        places: Range<usize>,
-        scratch: &'s mut impl DerefMut<Target = Vec<N>>,
-    ) -> Result<&'s [N]> {
-        match self {
-            Self::Plain(plain) => Ok(&plain[places.start..]),
-            Self::Lent(_) => self.within(places).read(scratch),
-        }
-    }
-
     /// Lent ones are converted at the first call, and kept for later ones.
     #[inline]
     pub fn whole(&self) -> Result<&[N]> {
@@ -134,8 +121,14 @@ fn converted_once<'a, N: Width>(lent: &[N::Lent], kept: &'a OnceLock<Vec<N>>) ->
         return Ok(numbers);
     }
     note(Choice::LentConvertedWhole);
-    let numbers = converted(lent)?;
-    Ok(kept.get_or_init(|| numbers))
+    // They belong to the operand. Charged, they would count for whichever call or task came first.
+    let mut numbers = Vec::new();
+    memory::grow_uncharged(&mut numbers, lent.len())?;
+    // On this thread: one that waited in the pool could take a task that waits for these.
+    Ok(kept.get_or_init(|| {
+        numbers.extend(lent.iter().map(|&number| N::of(number)));
+        numbers
+    }))
 }
 
 #[inline(never)]

@@ -21,6 +21,7 @@ use std::ops::Range;
 use num_complex::Complex;
 
 use self::accumulators::{Ranked, Terms, Window};
+pub use self::isa::CHAINS;
 use self::isa::{Baseline, Isa, Vectors128};
 use super::Cells;
 use super::loop_nest::{Axis, Offsets};

@@ -17,9 +17,9 @@ use crate::base::scratch::{self, Recycled};
 use crate::base::trace;
 use crate::index::pattern::projection::{Projection, fill_runs, padded};
 use crate::index::pattern::{Layout, Rows as RowKeys};
-use crate::kernel::inner::kernels;
 use crate::kernel::inner::lanes::{QUAD, zeros};
 use crate::kernel::inner::rows::{Rows, Scattered};
+use crate::kernel::inner::{CHAINS, kernels};
 use crate::kernel::loop_nest::{Axes, Axis, LEFT, OUT, fuse, single_stride, sort_for, steps};
 use crate::kernel::{Cells, Prior, Target};
 use crate::{Result, Scalar, tuning};
@@ -125,7 +125,8 @@ pub fn multiply_rows<T: Scalar>(
     let summer = Summer { mixed, places, is_direct, pitch, writer };
 
     // Columns in another width are converted for each task, and must stay in the cache.
-    let size = if is_direct && layout.pattern.columns.all().lent.is_empty() {
+    let is_in_place = is_direct && layout.pattern.columns.all().lent.is_empty();
+    let size = if is_in_place {
         tuning::chunk().max(entries / tuning::panel())
     } else {
         8 * tuning::chunk() / widest.clamp(16, 64)
@@ -141,7 +142,7 @@ pub fn multiply_rows<T: Scalar>(
     });
     let threads = parallel::threads_for(cost as usize);
     parallel::for_each_with(
-        if is_direct { threads } else { mixed.threads_by_rows(threads)? },
+        if is_in_place { threads } else { mixed.threads_by_rows(threads)? },
         tasks,
         |(scratch, copy, last): &mut (Scratch<T>, Recycled<Vec<T>>, Option<usize>),
          (number, rows)| {
@@ -262,7 +263,9 @@ impl<T: Scalar> Summer<'_, T> {
             (pattern.offsets_of(rows.clone()).read(&mut scratch.offsets)?, rows.start);
         let (mut places, mut direct_places) = (&[][..], &[][..]);
         if self.is_direct {
-            direct_places = pattern.columns.reaching_on(entries.clone(), &mut scratch.columns)?;
+            // The last row's vectors reach beyond it, and its sum must not depend on where a task ends.
+            let read = entries.start..pattern.len().min(entries.end + CHAINS);
+            direct_places = pattern.columns.within(read).read(&mut scratch.columns)?;
         } else {
             let projection = self.places.clone().counted_from(shift.wrapping_neg());
             scratch::pad_to(&mut scratch.places, padded(entries.len()))?;

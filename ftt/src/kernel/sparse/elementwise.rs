@@ -9,7 +9,6 @@ use super::pair::Pair;
 use crate::base::axes::{PerAxis, has, labels_where, picked, places_of};
 use crate::base::choices::{Choice, note};
 use crate::base::long_sums::longest_run;
-use crate::base::scratch::Recycled;
 use crate::base::{memory, parallel, trace};
 use crate::index::keys::packing::{key_space, total_bits};
 use crate::index::pattern::assemble::{Job, Worker, assemble};
@@ -117,9 +116,6 @@ struct Aligned<'a, T> {
     table_size: Option<usize>,
 }
 
-/// A thread's matches, and the columns of the two rows if they are lent in another width.
-type Scratch = (Matches, Recycled<Vec<u32>>, Recycled<Vec<u32>>);
-
 #[derive(Default)]
 struct Matches {
     table: Table,
@@ -174,13 +170,14 @@ impl<'a, T: Scalar> Aligned<'a, T> {
         &self,
         leading: Range<usize>,
         led: Range<usize>,
-        (scratch, own, other): &mut Scratch,
+        scratch: &mut Matches,
         mut matched: impl FnMut(u32, T),
     ) -> Result<()> {
-        let columns = self.leading.pattern.columns.within(leading.clone()).read(own)?;
-        let others = self.led.pattern.columns.within(led.clone()).read(other)?;
-        let values = [&self.leading.values[leading], &self.led.values[led]];
-        for &[a, b] in scratch.of(columns, others, self.table_size)? {
+        let columns = &self.leading.pattern.columns.whole()?[leading.clone()];
+        let values = [&self.leading.values[leading], &self.led.values[led.clone()]];
+        for &[a, b] in
+            scratch.of(columns, &self.led.pattern.columns.whole()?[led], self.table_size)?
+        {
             matched(
                 columns[a as usize],
                 self.factors.product(&values[0][a as usize], &values[1][b as usize]),
@@ -198,7 +195,7 @@ impl<'a, T: Scalar> Aligned<'a, T> {
             key_space(layout.row_extents()),
         );
         let result = assemble(&job, &|| -> Worker<'_, T> {
-            let mut scratch = Scratch::default();
+            let mut scratch = Matches::default();
             Box::new(move |task, run| {
                 let segment = self.segments(usize::MAX).nth(task).expect("one for each task");
                 for (key, leading, led) in matching_rows(layout.pattern, segment, &self.led.pattern)
@@ -227,7 +224,7 @@ impl<'a, T: Scalar> Aligned<'a, T> {
         parallel::for_each_with(
             self.threads(),
             segments.zip(&mut partial),
-            |scratch: &mut Scratch, (segment, sums)| {
+            |scratch: &mut Matches, (segment, sums)| {
                 for (key, leading, led) in matching_rows(layout.pattern, segment, &self.led.pattern)
                 {
                     let (cell, mut sum) = (key.checked_shr(summed_bits).unwrap_or(0), T::zero());
