@@ -5,11 +5,11 @@
 
 use std::cell::RefCell;
 use std::fmt;
-use std::hash::{DefaultHasher, Hash, Hasher};
 use std::panic::AssertUnwindSafe;
 use std::rc::{Rc, Weak};
 
 use ftt::__private::pieces;
+use ftt_plan::Expression;
 use mpi::Threading;
 use mpi::collective::SystemOperation;
 use mpi::datatype::PartitionMut;
@@ -17,7 +17,7 @@ use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, CommunicatorCollectives, Equivalence, Root};
 
 use crate::error::{caught, error};
-use crate::opening::{Calls, Openings};
+use crate::opening::{Kind, Openings};
 use crate::{Error, Result, tuning};
 
 /// The ranks that tensors are spread over. Clones are cheap, and are the same cluster.
@@ -87,17 +87,20 @@ impl Cluster {
     }
 
     /// Keeps the other ranks from waiting for ever for a call that names no cluster.
-    pub(crate) fn report_unnamed<T>(call: fmt::Arguments<'_>) -> Result<()> {
+    pub(crate) fn report_unnamed<T>(
+        call: fmt::Arguments<'_>,
+        expression: &Expression,
+    ) -> Result<()> {
         let live =
             |made: &Vec<_>| made.iter().filter_map(Weak::upgrade).map(Self::around).collect();
         let clusters: Vec<Self> =
             if mpi::environment::is_finalized() { Vec::new() } else { MADE.with_borrow(live) };
         if let [only] = &clusters[..] {
-            return only.open::<T>(call, false);
+            return only.open::<T>(call, Kind::Unnamed);
         }
-        clusters
-            .iter()
-            .for_each(|cluster| cluster.communicator.1.answer_astray(cluster.communicator()));
+        clusters.iter().for_each(|cluster| {
+            cluster.communicator.1.answer_astray(cluster.communicator(), expression)
+        });
         Ok(())
     }
 
@@ -137,16 +140,13 @@ impl Cluster {
 
     /// Opens every collective call, and checks that all ranks make the same one, on scalars `T`.
     pub(crate) fn begin<T>(&self, call: fmt::Arguments<'_>) -> Result<()> {
-        self.open::<T>(call, true)
+        self.open::<T>(call, Kind::Other)
     }
 
-    fn open<T>(&self, call: fmt::Arguments<'_>, names_cluster: bool) -> Result<()> {
-        let (call, mut hasher) =
-            (format!("{call}, on {}", std::any::type_name::<T>()), DefaultHasher::new());
-        call.hash(&mut hasher);
-        if self.communicator.1.open(self.communicator(), hasher.finish(), names_cluster)?
-            != Calls::Different
-        {
+    /// As [`begin`](Self::begin), for a call of any `kind`.
+    pub(crate) fn open<T>(&self, call: fmt::Arguments<'_>, kind: Kind<'_>) -> Result<()> {
+        let call = format!("{call}, on {}", std::any::type_name::<T>());
+        if !self.communicator.1.differ(self.communicator(), &call, kind)? {
             return Ok(());
         }
         let first = self.broadcast(0, call.clone().into_bytes());

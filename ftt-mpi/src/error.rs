@@ -6,7 +6,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 /// The result of a fallible call, with [`Error`] as its default error.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// Why a call failed. After a collective call, every rank has an equal one.
+/// Why a call failed. After a collective call, every rank has an equal one, but for a rank in several clusters
+/// that gave no distributed operand.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Error {
     kind: ErrorKind,

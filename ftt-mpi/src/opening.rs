@@ -1,12 +1,15 @@
 //! The reduction that opens every collective call.
 //!
-//! A rank that gives `einsum!` no distributed operand names no cluster. If it is in several, the others may wait in any
-//! of them, so it answers in each and waits in none. Where all ranks were astray like that, nothing has happened. Where
-//! only some were, nobody knows whether their calls are still in step, and the cluster takes no more.
+//! A rank that gives `einsum!` no distributed operand names no cluster. If it is in several, it is astray: the others may
+//! wait in any of them, so it answers in each and waits in none. Ranks that open another call pass over that answer. Those
+//! with the same expression fail. They may not have been meant, and then contractions would be out of step, so their
+//! cluster takes no more of those.
 
 use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash};
 
+use ftt_plan::Expression;
 use mpi::collective::SystemOperation;
 use mpi::request::{Request, StaticScope};
 use mpi::topology::SimpleCommunicator;
@@ -15,17 +18,22 @@ use mpi::traits::CommunicatorCollectives;
 use crate::Result;
 use crate::error::error;
 
-/// A call's hash, its complement, whether the call names the cluster, and whether the rank is astray. Each is reduced
-/// to its greatest.
+/// A call's hash and its complement; the hash of its expression, or 1, if it names the cluster; and that hash if the
+/// rank is astray. Each is reduced to its greatest.
 type Words = [i64; 4];
 
-/// What the ranks of a cluster have called.
-#[derive(PartialEq, Eq)]
-pub enum Calls {
-    Same,
-    Different,
-    /// None names the cluster, and some do not wait.
-    Astray,
+/// Above 1.
+fn hashed(item: impl Hash) -> i64 {
+    (BuildHasherDefault::<DefaultHasher>::new().hash_one(item) >> 1) as i64 | 2
+}
+
+/// What a rank calls, beyond its description.
+#[derive(Clone, Copy)]
+pub enum Kind<'a> {
+    Contraction(&'a Expression),
+    /// A contraction with no distributed operand, on a rank that has one cluster.
+    Unnamed,
+    Other,
 }
 
 /// What one rank knows of a cluster's openings.
@@ -37,57 +45,53 @@ pub struct Openings {
 }
 
 impl Openings {
-    pub fn open(
-        &self,
-        ranks: &SimpleCommunicator,
-        hash: u64,
-        names_cluster: bool,
-    ) -> Result<Calls> {
-        self.check_in_step()?;
-        while let Some(request) = self.unread.borrow_mut().pop_front() {
-            self.read(*request.wait_for_data())?;
+    /// Whether some ranks make another `call`.
+    pub fn differ(&self, ranks: &SimpleCommunicator, call: &str, kind: Kind<'_>) -> Result<bool> {
+        let named = match kind {
+            Kind::Contraction(expression) => hashed(expression.to_string()),
+            Kind::Unnamed => 0,
+            Kind::Other => 1,
+        };
+        let own: Words = [hashed(call), !hashed(call), named, 0];
+        loop {
+            if self.is_out_of_step.get() && !matches!(kind, Kind::Other) {
+                return Err(error!(
+                    Mismatch,
+                    "a rank that is in several clusters gave no distributed operand, so contractions on this one may be out of step; make a new cluster"
+                ));
+            }
+            if let Some(request) = self.unread.borrow_mut().pop_front() {
+                self.note(*request.wait_for_data());
+                continue;
+            }
+            let mut all: Words = [0; 4];
+            // A blocking reduction would not match that of a rank which is astray.
+            mpi::request::scope(|scope| {
+                ranks
+                    .immediate_all_reduce_into(scope, &own, &mut all, SystemOperation::max())
+                    .wait()
+            });
+            match all {
+                [hash, not_least, _, 0] => return Ok(hash != !not_least),
+                [_, _, 0, _] => return Ok(false),
+                _ => self.note(all),
+            }
         }
-        let (own, mut all): (Words, Words) =
-            ([hash as i64, !hash as i64, names_cluster.into(), 0], [0; 4]);
-        // A blocking reduction would not match that of a rank which is astray.
-        mpi::request::scope(|scope| {
-            ranks.immediate_all_reduce_into(scope, &own, &mut all, SystemOperation::max()).wait()
-        });
-        self.read(all)
     }
 
-    pub fn answer_astray(&self, ranks: &SimpleCommunicator) {
+    pub fn answer_astray(&self, ranks: &SimpleCommunicator, expression: &Expression) {
         if !self.is_out_of_step.get() {
-            // MPI may write there for as long as it runs.
-            let all = Box::leak(Box::new([0; 4]));
-            let request = ranks.immediate_all_reduce_into(
-                StaticScope,
-                &[0i64, 0, 0, 1],
-                all,
-                SystemOperation::max(),
-            );
+            // MPI may use these for as long as it runs.
+            let [own, all] =
+                Box::leak(Box::new([[0, 0, 0, hashed(expression.to_string())], [0; 4]]));
+            let request =
+                ranks.immediate_all_reduce_into(StaticScope, &*own, all, SystemOperation::max());
             self.unread.borrow_mut().push_back(request);
         }
     }
 
-    fn read(&self, [hash, not_least, is_named, is_astray]: Words) -> Result<Calls> {
-        self.is_out_of_step.set(is_named > 0 && is_astray > 0);
-        self.check_in_step()?;
-        Ok(match (is_astray > 0, hash == !not_least) {
-            (true, _) => Calls::Astray,
-            (false, true) => Calls::Same,
-            (false, false) => Calls::Different,
-        })
-    }
-
-    fn check_in_step(&self) -> Result<()> {
-        if !self.is_out_of_step.get() {
-            return Ok(());
-        }
-        Err(error!(
-            Mismatch,
-            "a rank that is in several clusters gave no distributed operand, so the calls on this one may be out of step; make a new cluster"
-        ))
+    fn note(&self, [_, _, named, astray]: Words) {
+        self.is_out_of_step.set(self.is_out_of_step.get() || named == astray);
     }
 
     /// Whether MPI may yet use the communicator. A collective call cannot be cancelled.

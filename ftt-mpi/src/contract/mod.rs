@@ -32,6 +32,7 @@ use self::node::Held;
 pub use self::operand::Operand;
 use self::operand::Source;
 use crate::error::error;
+use crate::opening::Kind;
 use crate::{
     Cluster, DistributedDense, DistributedTensor, Error, Exchange, MessageScalar, Result, Step,
 };
@@ -100,8 +101,8 @@ impl Einsum {
 
     /// Contracts the operands. A result with no axes is a tensor of rank 0.
     ///
-    /// The first distributed operand names the cluster, so that must be the same one on every rank. If only some ranks give none,
-    /// and those are in several clusters, these take no further calls.
+    /// The first distributed operand names the cluster, so that must be the same one on every rank. If a rank that is in several
+    /// gives none, any of them whose other ranks call this expression next takes no further contractions.
     ///
     /// # Errors
     ///
@@ -145,13 +146,13 @@ impl Einsum {
         let call =
             format_args!("{self:?} with {operands:?}{}", if is_dense { ", to dense" } else { "" });
         let Some(cluster) = clusters.next() else {
-            Cluster::report_unnamed::<T>(call)?;
+            Cluster::report_unnamed::<T>(call, &self.expression)?;
             return Err(error!(
                 Notation,
                 "no operand is distributed; for such operands there is `ftt::einsum!`"
             ));
         };
-        cluster.begin::<T>(call)?;
+        cluster.open::<T>(call, Kind::Contraction(&self.expression))?;
         let bound = cluster.together(|| {
             if !clusters.all(|other| other.is_same(cluster)) {
                 return Err(error!(Mismatch, "the operands are on different clusters"));

@@ -134,7 +134,7 @@ pub fn ranks_that_disagree_are_told(cluster: &Cluster) {
     assert_eq!(einsum!("ij,j->", a, in_any_storage), 9.0);
 }
 
-/// It leaves every cluster unfit for further calls.
+/// It must be the last before MPI ends.
 pub fn a_rank_astray_among_clusters_holds_up_nobody() {
     let world = SimpleCommunicator::world();
     let half = world.split_by_color(Color::with_value(world.rank() % 2)).unwrap();
@@ -152,21 +152,29 @@ pub fn a_rank_astray_among_clusters_holds_up_nobody() {
         return;
     }
 
+    // One half's mistake is passed over by the other's next call.
+    if world.rank() % 2 == 1 {
+        assert!(refusal(try_einsum!("ij->", local)).contains("no operand is distributed"));
+    }
+    assert_eq!((einsum!("ij,ij->", a, a), einsum!("ij->", a), einsum!("ij->", b)), (9.0, 9.0, 9.0));
+
     // Rank 1 has last used the other cluster.
     match whole.rank() {
         1 => assert!(refusal(try_einsum!("ij->", local)).contains("no operand is distributed")),
         _ => assert!(refusal(try_einsum!("ij->", a)).contains("out of step")),
     }
-    assert!(refusal(try_einsum!("ij->", a)).contains("out of step"));
-    match world.rank() % 2 == 1 && half.size() > 1 {
-        true => assert!(refusal(try_einsum!("ij->", b)).contains("out of step")),
-        false => assert_eq!(einsum!("ij->", b), 9.0),
-    }
-    assert_eq!(einsum!("ij->", ones(&Cluster::new(&world).unwrap(), 2, 2)), 4.0);
-    // These answers are never read, and must not keep MPI from ending.
+    assert!(refusal(try_einsum!("ij,ij->", a, a)).contains("out of step"));
+    assert_eq!(a.replicate().unwrap().nnz(), 9);
+    assert_eq!(einsum!("ij,ij->", b, b), 9.0);
+
+    // Rank 0 is ending MPI by the time that the others call.
+    let fresh = ones(&Cluster::new(&world).unwrap(), 2, 2);
+    assert_eq!(einsum!("ij->", fresh), 4.0);
     if whole.rank() == 0 {
-        assert!(try_einsum!("ij->", local).is_err());
+        return assert!(refusal(try_einsum!("ij->", local)).contains("no operand is distributed"));
     }
+    std::thread::sleep(std::time::Duration::from_millis(200));
+    assert!(refusal(try_einsum!("ij->", fresh)).contains("out of step"));
 }
 
 pub fn calls_that_do_not_fit_are_refused(cluster: &Cluster) {
