@@ -1,5 +1,7 @@
 import itertools
 import math
+import subprocess
+import sys
 import tracemalloc
 
 import numpy as np
@@ -132,6 +134,26 @@ def test_numpy_copies_neither_operands_nor_results():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < size and (results[0].sum(), results[1].nnz) == (2 * size, size)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+@pytest.mark.parametrize("index", ["int32", "int64"])
+def test_the_engine_copies_no_array_of_a_csr_matrix(index):
+    script = f"""
+import ftt, numpy as np, scipy.sparse
+def peak(): return next(int(line.split()[1]) for line in open("/proc/self/status") if "VmHWM" in line)
+def matrix(rows):
+    offsets, columns = np.arange(0, 2 * rows + 1, 2, "{index}"), np.tile(np.arange(2, dtype="{index}"), rows)
+    return scipy.sparse.csr_array((np.ones(2 * rows), columns, offsets), (rows, 2))
+ftt.einsum("ij,j->", matrix(100_000), np.ones(2))
+a, x = matrix(2_000_000), np.ones(2_000_000)
+open("/proc/self/clear_refs", "w").write("5")
+before = peak()
+print(a.indices.dtype, ftt.einsum("ij,i->j", a, x).sum(), peak() - before)
+"""
+    dtype, total, kilobytes = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    # A copy of the offsets, or of the indices, takes 16 MB.
+    assert (dtype, float(total)) == (index, 4e6) and int(kilobytes) < 6000
 
 
 def test_duplicates_are_summed_in_their_own_type():
