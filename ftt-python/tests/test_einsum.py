@@ -156,6 +156,26 @@ print(a.indices.dtype, ftt.einsum("ij,i->j", a, x).sum(), peak() - before)
     assert (dtype, float(total)) == (index, 4e6) and int(kilobytes) < 6000
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+@pytest.mark.parametrize("index", ["int32", "int64"])
+def test_a_product_of_two_csr_matrices_copies_neither(index):
+    script = f"""
+import ftt, numpy as np, scipy.sparse
+def peak(): return next(int(line.split()[1]) for line in open("/proc/self/status") if "VmHWM" in line)
+def full(rows, length):
+    offsets, columns = np.arange(0, length * rows + 1, length, "{index}"), np.tile(np.arange(length, dtype="{index}"), rows)
+    return scipy.sparse.csr_array((np.ones(length * rows), columns, offsets), (rows, length))
+ftt.einsum("ij,jk->ik", full(400, 400), full(400, 4))
+for a, b in [(full(4000, 1000), full(1000, 2)), (full(2, 4000), full(4000, 1000))]:
+    open("/proc/self/clear_refs", "w").write("5")
+    before = peak()
+    print(a.indices.dtype, b.indices.dtype, ftt.einsum("ij,jk->ik", a, b).sum(), peak() - before)
+"""
+    lines = subprocess.check_output([sys.executable, "-c", script], text=True).splitlines()
+    # The large operand's indices take 16 MB in 32 bits.
+    assert [(*types, float(total), int(kilobytes) < 6000) for *types, total, kilobytes in map(str.split, lines)] == [(index, index, 8e6, True)] * 2, lines
+
+
 def test_duplicates_are_summed_in_their_own_type():
     twice = ([0, 0], [1, 1])
     assert ftt.einsum("ij,j->", scipy.sparse.coo_array(([True, True], twice), (2, 2)), np.ones(2)) == 1

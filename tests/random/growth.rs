@@ -204,9 +204,15 @@ fn borrowed_arrays_are_not_copied() {
 
             let (kept, row) = (by_rows(), SparseTensor::from_entries([rows], [([77], 1.0)]).unwrap());
             assert_within(cost(|| einsum!("i,ij->j", row, kept)), [100, 10_000]);
-            if size_of::<$index>() == 4 {
-                assert_within(cost(|| einsum!("i,ij->j", row, by_rows())), [100, 10_000]);
-            }
+            assert_within(cost(|| einsum!("i,ij->j", row, by_rows())), [100, 10_000]);
+            assert_eq!(einsum!("i,ij->j", row, by_rows()).values(), [1.0; 3]);
+
+            // Every entry looks for a partner, and finds none.
+            let (none, no_indices) = ([0 as $offset; 49], [0 as $index; 0]);
+            let empty = || TensorView::borrow_csr([48, 9], &none, &no_indices, &values[..0]);
+            assert!(cost(|| einsum!("ij,jk->ik", by_rows(), empty()))[1] < 100_000);
+            assert!(cost(|| einsum!("ij,ij->", by_rows(), by_rows()))[1] < 100_000);
+            assert_eq!(einsum!("ij,ij->", by_rows(), by_rows()), 300_000.0);
         });)*};
     }
     in_widths!(usize, u32; i32, i32; u32, u32; i64, i64; usize, usize);

@@ -1,7 +1,7 @@
 //! A pattern's offsets and columns, which another crate may lend in another width.
 //!
-//! A kernel that passes over them converts a number or a block at a time. Only one that comes back to them in any
-//! order asks for the [whole](Numbers::whole).
+//! A kernel that passes over them converts a number or a block at a time. The tries of a many-way join
+//! ask for the [whole](Numbers::whole).
 
 use std::borrow::Cow;
 use std::ops::{DerefMut, Range};

@@ -12,6 +12,7 @@ use crate::base::long_sums::longest_run;
 use crate::base::{memory, parallel, trace};
 use crate::index::keys::packing::{key_space, total_bits};
 use crate::index::pattern::assemble::{Job, Worker, assemble};
+use crate::index::pattern::numbers::Stretch;
 use crate::index::pattern::{Pattern, Rows, natural_split};
 use crate::index::search::gallop;
 use crate::index::shoelace::{Table, shoelace};
@@ -120,28 +121,31 @@ struct Aligned<'a, T> {
 struct Matches {
     table: Table,
     pairs: Vec<[u32; 2]>,
+    /// The columns of both rows, if they are lent in another width.
+    narrowed: [Vec<u32>; 2],
 }
 
 impl Matches {
     /// The places at which `left` and `right` have the same column.
     fn of(
         &mut self,
-        left: &[u32],
-        right: &[u32],
+        left: Stretch<'_, u32>,
+        right: Stretch<'_, u32>,
         table_size: Option<usize>,
     ) -> Result<&[[u32; 2]]> {
         self.pairs.resize(self.pairs.len().max(left.len()), [0; 2]);
-        let mut count = 0;
+        let [mut left_room, mut right_room] = self.narrowed.each_mut();
+        let (left, mut count) = (left.read(&mut left_room)?, 0);
         match table_size.filter(|_| (1..=tuning::lopsided() * left.len()).contains(&right.len())) {
             Some(size) => {
                 note(Choice::ElementwiseByTable);
-                self.table.enter(right, size)?;
+                self.table.enter(right.read(&mut right_room)?, size)?;
                 count = self.table.matches(left, &mut self.pairs);
             }
             None => shoelace(
                 0..left.len(),
                 0..right.len(),
-                |l, r| left[l].cmp(&right[r]),
+                |l, r| left[l].cmp(&right.at(r)),
                 |l, r| {
                     self.pairs[count] = [l as u32, r as u32];
                     count += 1;
@@ -173,13 +177,11 @@ impl<'a, T: Scalar> Aligned<'a, T> {
         scratch: &mut Matches,
         mut matched: impl FnMut(u32, T),
     ) -> Result<()> {
-        let columns = &self.leading.pattern.columns.whole()?[leading.clone()];
+        let columns = self.leading.pattern.columns.within(leading.clone());
         let values = [&self.leading.values[leading], &self.led.values[led.clone()]];
-        for &[a, b] in
-            scratch.of(columns, &self.led.pattern.columns.whole()?[led], self.table_size)?
-        {
+        for &[a, b] in scratch.of(columns, self.led.pattern.columns.within(led), self.table_size)? {
             matched(
-                columns[a as usize],
+                columns.at(a as usize),
                 self.factors.product(&values[0][a as usize], &values[1][b as usize]),
             );
         }

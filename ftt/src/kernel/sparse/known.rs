@@ -55,7 +55,7 @@ impl Known {
 
         let links = Links::new(outer, inner)?;
         let partners =
-            links.intersection().links.iter().map(|&link| links.intersection().partners(link));
+            links.intersection().links.iter().map(|link| links.intersection().partners(link));
         let partners = memory::collect(partners.map(|own| [own.start as u32, own.end as u32]))?;
         let (mut offsets, mut tasks) =
             (memory::with_capacity(outer.pattern.row_count() + 1)?, Vec::new());

@@ -3,12 +3,10 @@
 //! It is done once, so that the accumulators see only row numbers. If the inner matrix keeps every row, a column is
 //! that number, and this costs nothing. Otherwise it costs a look-up for each outer entry.
 
-use std::borrow::Cow;
-
 use crate::base::choices::{Choice, note};
 use crate::base::{memory, parallel, trace};
 use crate::index::keys::check_countable;
-use crate::index::pattern::numbers::Offsets;
+use crate::index::pattern::numbers::{Columns, Offsets, Stretch};
 use crate::index::pattern::row_ends::carry_over_empty_rows;
 use crate::index::pattern::{Layout, Rows};
 use crate::index::shoelace::directory::Directory;
@@ -19,18 +17,17 @@ use crate::{Result, tuning};
 pub struct Links<'a> {
     outer: Layout<'a>,
     inner: Layout<'a>,
-    links: Cow<'a, [u32]>,
-    /// Where the inner rows of all keys begin, if that is not what the inner matrix has.
-    offsets_by_key: Option<Offsets<'a>>,
-    inner_columns: &'a [u32],
+    links: Columns<'a>,
+    /// Where the inner row of each link begins.
+    inner_offsets: Offsets<'a>,
 }
 
 impl<'a> Links<'a> {
     /// The outer matrix's column axes are the inner one's row axes.
     pub fn new(outer: Layout<'a>, inner: Layout<'a>) -> Result<Self> {
         let _span = trace::span("match columns with rows", outer.pattern.len());
-        let (columns, rows) = (outer.pattern.columns.whole()?, inner.pattern);
-        let (mut links, mut offsets_by_key) = (Cow::Borrowed(columns), None);
+        let (columns, rows) = (outer.pattern.columns.all(), inner.pattern);
+        let (mut links, mut inner_offsets) = (columns.into(), rows.offsets.all().into());
         match (&outer.pattern.dictionary, &rows.rows) {
             (None, Rows::All) => note(Choice::LinkDirectly),
             // A row for every key is cheap enough, and then a column is its own link.
@@ -45,13 +42,12 @@ impl<'a> Links<'a> {
                     offsets[key as usize + 1] = end;
                 }
                 carry_over_empty_rows(&mut offsets);
-                offsets_by_key = Some(offsets.into());
+                inner_offsets = offsets.into();
             }
             (None, Rows::Listed(keys)) => {
                 note(Choice::LinkByDirectory);
                 let directory = Directory::new(&keys.data, columns.len())?;
-                links =
-                    Cow::Owned(mapped(columns, &|columns, links| directory.find(columns, links))?);
+                links = mapped(columns, &|columns, links| directory.find(columns, links))?;
             }
             (Some(keys), _) => {
                 note(Choice::LinkByDictionary);
@@ -62,38 +58,40 @@ impl<'a> Links<'a> {
                 shoelace(0..keys.len(), 0..rows.row_count(), compare, |key, row| {
                     row_of_key[key] = row as u32
                 });
-                links = Cow::Owned(mapped(columns, &|columns, links| {
+                links = mapped(columns, &|columns, links| {
                     links
                         .iter_mut()
                         .zip(columns)
                         .for_each(|(link, &column)| *link = row_of_key[column as usize]);
-                })?);
+                })?;
             }
         }
-        Ok(Self { outer, inner, links, offsets_by_key, inner_columns: rows.columns.whole()? })
+        Ok(Self { outer, inner, links, inner_offsets })
     }
 
     pub fn intersection(&self) -> Intersection<'_> {
         Intersection {
             outer_offsets: self.outer.pattern.offsets.all(),
-            links: &self.links,
-            inner_offsets: self
-                .offsets_by_key
-                .as_ref()
-                .unwrap_or(&self.inner.pattern.offsets)
-                .all(),
-            inner_columns: self.inner_columns,
+            links: self.links.all(),
+            inner_offsets: self.inner_offsets.all(),
+            inner_columns: self.inner.pattern.columns.all(),
             width: self.inner.column_space(),
         }
     }
 }
 
-fn mapped(columns: &[u32], link: &(dyn Fn(&[u32], &mut [u32]) + Sync)) -> Result<Vec<u32>> {
+fn mapped(
+    columns: Stretch<'_, u32>,
+    link: &(dyn Fn(&[u32], &mut [u32]) + Sync),
+) -> Result<Columns<'static>> {
     let mut links = memory::zeros(columns.len())?;
-    let tasks = links.chunks_mut(tuning::chunk()).zip(columns.chunks(tuning::chunk()));
-    parallel::for_each(parallel::threads_for(4 * columns.len()), tasks, |(links, columns)| {
-        link(columns, links);
+    let tasks =
+        links.chunks_mut(tuning::chunk()).zip(parallel::blocks(0..columns.len(), tuning::chunk()));
+    parallel::for_each(parallel::threads_for(4 * columns.len()), tasks, |(links, own)| {
+        columns
+            .within(own)
+            .by_blocks(|first, columns| link(columns, &mut links[first..][..columns.len()]));
         Ok(())
     })?;
-    Ok(links)
+    Ok(links.into())
 }

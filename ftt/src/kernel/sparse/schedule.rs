@@ -10,6 +10,7 @@ use crate::base::budget::{self, LargeScratch};
 use crate::base::choices::{Choice, note};
 use crate::base::{memory, parallel};
 use crate::index::pattern::Pattern;
+use crate::index::pattern::numbers::Stretch;
 use crate::index::search::gallop;
 use crate::kernel::inner::accumulators::{Intersection, Task};
 use crate::{Result, tuning};
@@ -39,9 +40,10 @@ impl<'a> Schedule<'a> {
         let mut work = memory::with_capacity(links.len().div_ceil(stride) + 1)?;
         let mut total = 0usize;
         work.push(0);
-        work.extend(links.iter().step_by(stride).map(|&link| {
+        work.extend((0..links.len()).step_by(stride).map(|entry| {
             total = total.saturating_add(
-                (intersection.partners(link).len() + tuning::entry_work()).saturating_mul(stride),
+                (intersection.partners(links.at(entry)).len() + tuning::entry_work())
+                    .saturating_mul(stride),
             );
             total
         }));
@@ -163,13 +165,14 @@ impl<'a> Schedule<'a> {
 
     /// The column of one of an entry's products; successive `draw`s spread evenly.
     fn some_column(&self, entry: usize, draw: usize) -> Option<u32> {
-        let columns = self.columns_of(self.intersection.links[entry]);
+        let columns = self.columns_of(self.intersection.links.at(entry));
         let fraction = (draw as u64 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        columns.get(((u128::from(fraction) * columns.len() as u128) >> 64) as usize).copied()
+        let place = ((u128::from(fraction) * columns.len() as u128) >> 64) as usize;
+        (place < columns.len()).then(|| columns.at(place))
     }
 
-    fn columns_of(&self, link: u32) -> &[u32] {
-        &self.intersection.inner_columns[self.intersection.partners(link)]
+    fn columns_of(&self, link: u32) -> Stretch<'a, u32> {
+        self.intersection.inner_columns.within(self.intersection.partners(link))
     }
 
     /// A slightly high guess at the result's entries.
@@ -190,7 +193,8 @@ impl<'a> Schedule<'a> {
             let slice = count.reverse_bits() >> (usize::BITS - MOST_SAMPLES.ilog2());
             let slice = parallel::share(self.total(), MOST_SAMPLES, slice);
             let entry = self.entry_at(slice.start.midpoint(slice.end));
-            let row = &self.intersection.links[self.outer.entries_of(self.outer.row_of(entry))];
+            let row =
+                self.intersection.links.within(self.outer.entries_of(self.outer.row_of(entry)));
             // Finding the row misses the cache at each of many levels.
             let Some(left) = searches_left.checked_sub(row.len() + 2 * tuning::search_cost())
             else {
@@ -198,11 +202,9 @@ impl<'a> Schedule<'a> {
             };
             searches_left = left;
             if let Some(column) = self.some_column(entry, count) {
-                let sharing = row
-                    .iter()
-                    .filter(|&&link| self.columns_of(link).binary_search(&column).is_ok())
-                    .count();
-                let length = self.columns_of(self.intersection.links[entry]).len();
+                let sharing =
+                    row.iter().filter(|&link| self.columns_of(link).find(column).is_some()).count();
+                let length = self.columns_of(self.intersection.links.at(entry)).len();
                 let share = length as f64 / ((length + tuning::entry_work()) * sharing) as f64;
                 (sum, squares) = (sum + share, squares + share * share);
             }

@@ -8,6 +8,7 @@ use std::ops::Range;
 use crate::base::choices::{Choice, note};
 use crate::base::{budget, memory};
 use crate::index::keys::{Keys, Ranking};
+use crate::index::pattern::numbers::Stretch;
 use crate::kernel::inner::accumulators::Intersection;
 use crate::{Result, tuning};
 
@@ -29,12 +30,16 @@ impl UsedColumns {
             return Ok(None);
         }
         note(Choice::ColumnsRanked);
-        let keys = Keys::narrow(memory::collect(columns.iter().map(|&column| column.into()))?);
+        let keys = Keys::narrow(memory::collect(columns.iter().map(u64::from))?);
         keys.rank().map(Self).map(Some)
     }
 
     pub fn in_ranks<'a>(&'a self, intersection: Intersection<'a>) -> Intersection<'a> {
-        Intersection { inner_columns: &self.0.ranks, width: self.0.distinct.len(), ..intersection }
+        Intersection {
+            inner_columns: Stretch { plain: &self.0.ranks, lent: &[] },
+            width: self.0.distinct.len(),
+            ..intersection
+        }
     }
 
     pub fn ranks_within(&self, columns: &Range<u64>) -> Range<u64> {

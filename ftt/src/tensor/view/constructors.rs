@@ -79,9 +79,8 @@ impl<'a, T: Scalar> TensorView<'a, T> {
 
     /// As [`from_csr`](Self::from_csr), and it also borrows offsets and indices that are integers of 32 or 64 bits.
     ///
-    /// The arrays are still checked, in one pass, so keep the view for a loop of calls. A product with another sparse
-    /// tensor comes back to each index many times, and so has the view keep those of 64 bits in 32. No
-    /// memory limit counts that list.
+    /// The arrays are still checked, in one pass, so keep the view for a loop of calls. A join of three or more sparse
+    /// tensors at once, as for triangles, has the view keep indices of 64 bits in 32. No memory limit counts that list.
     pub fn borrow_csr<O, I>(
         shape: impl AsRef<[usize]>,
         offsets: &'a [O],

@@ -41,11 +41,11 @@ pub fn sum<T: Scalar>(
         let (start, mut end, mut may_hold_zero) = (*len, *len, false);
         let limit = columns.len().min(start + tuning::always_ranked());
         for entry in entries {
-            for partner in intersection.partners(links[entry]) {
+            for partner in intersection.partners(links.at(entry)) {
                 if end >= limit {
                     return Ok(row);
                 }
-                let column = inner_columns[partner];
+                let column = inner_columns.at(partner);
                 let term = begin_sum(factors.product(&outer_values[entry], &inner_values[partner]));
                 may_hold_zero |= term.is_zero();
                 if end == start || columns[end - 1] < column {

@@ -13,9 +13,9 @@ use crate::scalar::Factors;
 pub struct Intersection<'a> {
     pub outer_offsets: Stretch<'a, usize>,
     /// For each outer entry an inner row, or the number of inner rows if it meets none.
-    pub links: &'a [u32],
+    pub links: Stretch<'a, u32>,
     pub inner_offsets: Stretch<'a, usize>,
-    pub inner_columns: &'a [u32],
+    pub inner_columns: Stretch<'a, u32>,
     /// One more than the largest possible column.
     pub width: usize,
 }
@@ -33,15 +33,16 @@ impl Intersection<'_> {
     #[inline]
     fn partners_within(&self, link: u32, wanted: &Range<u64>) -> Range<usize> {
         let partners = self.partners(link);
-        let columns = &self.inner_columns[partners.clone()];
+        let columns = self.inner_columns.within(partners.clone());
         let place =
-            |bound| partners.start + columns.partition_point(|&column| u64::from(column) < bound);
+            |bound| partners.start + columns.partition_point(|column| u64::from(column) < bound);
         place(wanted.start)..place(wanted.end)
     }
 
     #[inline]
-    fn links_of(&self, task: &Task) -> &[u32] {
-        &self.links[self.outer_offsets.at(task.rows.start)..self.outer_offsets.at(task.rows.end)]
+    fn links_of(&self, task: &Task) -> Stretch<'_, u32> {
+        self.links
+            .within(self.outer_offsets.at(task.rows.start)..self.outer_offsets.at(task.rows.end))
     }
 
     /// The most scratch that a task takes beyond a free window, if each entry of its result takes `entry_bytes`.
@@ -50,7 +51,7 @@ impl Intersection<'_> {
         const PER_PRODUCT: usize = 96;
         const PER_COLUMN: usize = 32;
         let links = self.links_of(task);
-        let partners = |&link| {
+        let partners = |link| {
             task.columns
                 .as_ref()
                 .map_or(self.partners(link), |wanted| self.partners_within(link, wanted))
@@ -98,13 +99,18 @@ pub fn locate(intersection: &Intersection<'_>, task: &Task, spans: &mut Vec<Span
         Span { start: partners.start, before }
     };
     spans.resize(links.len() + 1, Span::default());
-    let slots = spans.iter_mut().zip(links);
-    match &task.columns {
-        None => slots.for_each(|(slot, &link)| *slot = span(intersection.partners(link))),
-        Some(wanted) => {
-            slots.for_each(|(slot, &link)| *slot = span(intersection.partners_within(link, wanted)))
-        }
-    }
+    links.by_blocks(
+        #[inline(always)]
+        |first, links| {
+            let slots = spans[first..].iter_mut().zip(links);
+            match &task.columns {
+                None => slots.for_each(|(slot, &link)| *slot = span(intersection.partners(link))),
+                Some(wanted) => slots.for_each(|(slot, &link)| {
+                    *slot = span(intersection.partners_within(link, wanted))
+                }),
+            }
+        },
+    );
     spans[links.len()] = span(0..0);
     Ok(())
 }

@@ -38,18 +38,15 @@ impl<T: Scalar> Sorted<T> {
             (ends[runs], runs) = (pair[1].before - terms.spans[0].before, runs + 1);
         }
         let (mut filled, sums) =
-            (terms.iter().filter(|term| !term.1.is_empty()), &mut self.sums[..]);
+            (terms.iter().filter(|term| !term.2.is_empty()), &mut self.sums[..]);
         let (first, second) = self.columns.split_at_mut(room);
         // A number is a column over a place that counts from one.
         let merged = merge_runs(&mut ends[..runs], [first, second], &mut |start, slots| {
             let (scale, columns, values) = filled.next().expect("a term for each run");
-            let (columns, values, sums) = (
-                &columns[..slots.len()],
-                &values[..slots.len()],
-                &mut sums[start..][..slots.len()],
-            );
+            let (values, sums) = (&values[..slots.len()], &mut sums[start..][..slots.len()]);
             for entry in 0..slots.len() {
-                slots[entry] = u64::from(columns[entry]) << u32::BITS | (start + entry + 1) as u64;
+                slots[entry] =
+                    u64::from(columns.at(entry)) << u32::BITS | (start + entry + 1) as u64;
                 sums[entry] = terms.factors.product(scale, &values[entry]);
             }
         });
@@ -83,7 +80,7 @@ impl<T: Scalar> Sorted<T> {
         let (columns, sums) = (&mut self.columns[..products], &mut self.sums[..products]);
         table.fill(0);
         for (scale, own_columns, values) in terms.iter() {
-            for (&column, value) in own_columns.iter().zip(values) {
+            for (column, value) in own_columns.iter().zip(values) {
                 let (column, product) = (u64::from(column), terms.factors.product(scale, value));
                 let mut slot = slot_of(column, slots);
                 while table[slot] != 0 && columns[table[slot] as usize - 1] != column {

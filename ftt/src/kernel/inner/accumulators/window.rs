@@ -10,7 +10,7 @@
 use std::mem;
 use std::ops::Range;
 
-use super::terms::Terms;
+use super::terms::{Terms, narrow};
 use crate::base::choices::{Choice, note};
 use crate::base::scratch::{self, scratch};
 use crate::base::simd::integer_loops::{MARKS, take_marks};
@@ -141,19 +141,35 @@ fn add_products<T: Scalar>(
     terms: &Terms<'_, T>,
     ring: &mut [T],
     uses: &mut [u8],
+    mark: impl FnMut(usize),
+) {
+    match terms.columns.lent {
+        [] => add_products_at(terms, terms.columns.plain, ring, uses, mark),
+        lent => add_products_at(terms, lent, ring, uses, mark),
+    }
+}
+
+#[inline(always)]
+fn add_products_at<T: Scalar, C: Copy + Into<u64>>(
+    terms: &Terms<'_, T>,
+    inner_columns: &[C],
+    ring: &mut [T],
+    uses: &mut [u8],
     mut mark: impl FnMut(usize),
 ) {
     const UNROLLED: usize = 4;
     let Some(last) = ring.len().checked_sub(1) else { return };
     let uses = if is_built_in::<T>() { uses } else { &mut uses[..=last] };
-    for (term, (scale, columns, values)) in terms.iter().enumerate() {
-        terms.prefetch_after(term);
+    for (term, (scale, segment)) in terms.scales.iter().zip(terms.segments()).enumerate() {
+        let (columns, values) = (&inner_columns[segment.clone()], &terms.values[segment]);
+        terms.prefetch_after(term, inner_columns);
         let scale = scale.clone();
-        let mut add = |column: u32, value: &T| {
-            accumulate(&mut ring[column as usize & last], terms.factors.product(&scale, value));
-            mark(column as usize);
+        let mut add = |column: C, value: &T| {
+            let column = narrow(column) as usize;
+            accumulate(&mut ring[column & last], terms.factors.product(&scale, value));
+            mark(column);
             if !is_built_in::<T>() {
-                uses[column as usize & last] = 1;
+                uses[column & last] = 1;
             }
         };
         // Aggregations and permutations have one entry in each row.
