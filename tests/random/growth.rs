@@ -134,7 +134,7 @@ fn operations_on_values_allocate_only_their_result() {
         let layout = BlockLayout::new([[100; 3]; 2]).unwrap();
         let x = BlockSparseTensor::from_fn(layout, |at| at[0] as f64).unwrap();
         let (mut z, result) = (x.clone(), [0, 8 * x.nnz() + 4000]);
-        assert_within(cost(|| z -= 0.5 * &x), result);
+        assert_within(cost(|| z -= 0.5 * &x), [0, 400]);
         assert_within(cost(|| z -= &x), [0, 0]);
         assert_within(cost(|| z *= 2.0), [0, 0]);
         assert_within(cost(|| tensor!(z[i, j] -= 0.5 * x[i, j])), [0, 4000]);

@@ -61,8 +61,9 @@ fn cut(plain: &Plain<f64>, tensor: &AnyTensor<f64>, axis: usize, context: &str, 
 fn add(plain: &Plain<f64>, tensor: &AnyTensor<f64>, context: &str) {
     let mut sum = tensor * 5.0;
     sum -= tensor;
-    sum *= 2.0;
+    let same = &sum / 1.0;
     sum += tensor;
+    sum += same;
     match tensor.rank() {
         2 => tensor!(sum[i, j] -= 2.0 * tensor[i, j]),
         _ => sum -= 2.0 * tensor,

@@ -1,6 +1,9 @@
 //! Block-sparse tensors without charges.
 
+use std::panic::UnwindSafe;
+
 use ftt::blocks::BlockLayout;
+use ftt::num_complex::Complex;
 use ftt::{
     AnyTensor, BlockSparseTensor, DenseTensor, Einsum, ErrorKind, SparseTensor, Tensor, einsum,
     storage, tensor,
@@ -205,4 +208,60 @@ fn the_memory_limit_counts_what_many_small_blocks_take() {
     let x = BlockSparseTensor::from_fn(layout(&[&[1; 3000]]), |_| 1.0).unwrap();
     let outer = Einsum::new("i,j->ij").unwrap().memory_limit(100 << 20);
     assert_eq!(outer.run(&[x.view(), x.view()]).unwrap_err().kind(), ErrorKind::MemoryLimit);
+}
+
+#[test]
+fn a_multiple_is_a_tensor_of_its_own() {
+    let mut x = corners();
+    let (early, late, unread) = (2.0 * &x, -&x, &x / 4.0);
+    assert_eq!(early.block([1, 0]), Some(&[6.0, 8.0][..]));
+    x.block_mut([1, 0]).unwrap()[0] = 30.0;
+    assert_eq!((x.get([1, 0]), late.clone().get([1, 0])), (Some(30.0), Some(-3.0)));
+
+    x -= 0.5 * &x;
+    x += unread;
+    x -= 3.0 * &(2.0 * &late);
+    assert_eq!(x.block([1, 0]), Some(&[15.0 + 0.75 + 18.0, 2.0 + 1.0 + 24.0][..]));
+
+    let mut changed = 2.0 * &late;
+    changed.block_mut([0, 1]).unwrap()[1] = 7.0;
+    assert_eq!((changed.block([0, 1]), late.get([0, 2])), (Some(&[-2.0, 7.0][..]), Some(0.0)));
+
+    // Other blocks than its own.
+    let mut sum = BlockSparseTensor::zeros(x.layout().clone());
+    sum -= 2.0 * &late;
+    assert_eq!(sum, early);
+}
+
+#[test]
+fn a_multiple_has_the_same_bits_however_it_is_read() {
+    let value = |at: &[usize]| match at {
+        [7, 7] => Complex::new(f32::INFINITY, 1.0),
+        _ => Complex::new(0.1 * at[0] as f32, 1.0 / (1 + at[1]) as f32),
+    };
+    let x = BlockSparseTensor::from_fn(layout(&[&[301, 200], &[9, 400]]), value).unwrap();
+    let (mut fused, mut apart, read) = (x.conjugate().unwrap(), x.conjugate().unwrap(), -0.3 * &x);
+    std::thread::scope(|scope| {
+        for _ in 0..4 {
+            scope.spawn(|| assert_eq!(read.get([500, 408]), Some(value(&[500, 408]) * -0.3)));
+        }
+    });
+    fused -= -0.3 * &x;
+    apart -= read;
+    assert_eq!(fused, apart);
+    assert_eq!(fused.get([7, 7]), Some(Complex::new(f32::INFINITY, -1.0 + 0.3)));
+}
+
+#[test]
+#[should_panic = "overflow"]
+fn a_multiple_of_integers_overflows_at_once() {
+    let _ = i32::MAX * &corners().cast::<i32>().unwrap();
+}
+
+/// It compiles only if the tensor has the variance and the auto traits of a `Vec`.
+fn _is_like_a_vec<'a, T: Send + UnwindSafe>(
+    texts: BlockSparseTensor<&'static str>,
+    any: BlockSparseTensor<T>,
+) -> (BlockSparseTensor<&'a str>, impl Send + UnwindSafe) {
+    (texts, any)
 }

@@ -1,7 +1,10 @@
 //! Under a cap on memory, a call gives an error or its right result. An abort would end these tests.
 
+use ftt::blocks::BlockLayout;
 use ftt::io::{self, Format};
-use ftt::{AnyTensor, DenseTensor, Einsum, ErrorKind, SparseTensor, Tensor, try_einsum};
+use ftt::{
+    AnyTensor, BlockSparseTensor, DenseTensor, Einsum, ErrorKind, SparseTensor, Tensor, try_einsum,
+};
 
 use ftt_oracle::allocations::{capped, measured};
 
@@ -87,4 +90,14 @@ fn what_is_far_too_large_is_refused_before_the_cap_is_reached() {
     });
     assert_eq!(errors.map(|error| error.map(|error| error.kind())), [Some(ErrorKind::TooLarge); 4]);
     assert!(usage.peak < 32 << 20, "{usage:?}");
+}
+
+#[test]
+fn a_call_reports_that_a_multiple_finds_no_memory() {
+    let x = BlockSparseTensor::from_fn(BlockLayout::new([[500; 2]]).unwrap(), |_| 1.0).unwrap();
+    let x = try_einsum!("i,j->ij", x, x).unwrap();
+    let multiple = 2.0 * &x;
+    let (outcome, _) = capped(1, Some(1 << 20), || try_einsum!("ij->", multiple));
+    assert_eq!(outcome.unwrap_err().kind(), ErrorKind::TooLarge);
+    assert_eq!(try_einsum!("ij->", multiple, memory_limit = 1 << 20).unwrap(), 2e6);
 }

@@ -72,6 +72,8 @@ choices! {
     DictionaryShrinks,
     LentConvertedInPart,
     LentConvertedWhole,
+    MultipleAdded,
+    SharedValuesCopied,
 
     // Sparse with sparse.
     Diagonal,

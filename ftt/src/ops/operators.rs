@@ -51,6 +51,11 @@ impl<OfValue, OfView> Sign<OfValue, OfView> {
         OfView: Fn(TensorView<'a, T>) -> TensorView<'a, T>,
     {
         let place = &mut destination.place();
+        if let (Place::Blocks(sum), Some(term)) = (&mut *place, term.as_blocks())
+            && let Some(outcome) = sum.add_multiple(term, &self.0)
+        {
+            return outcome;
+        }
         if let Some((slots, values)) = place.beside(&term) {
             return store_mapped(slots, values, Prior::Addend, self.0);
         }
@@ -61,7 +66,7 @@ impl<OfValue, OfView> Sign<OfValue, OfView> {
 
 /// Maps the values where they are, unless they have a symmetry.
 #[track_caller]
-fn scale_in_place<X>(tensor: &mut X, scale: impl Fn(X::Scalar) -> X::Scalar + Sync)
+fn scale_in_place<X>(tensor: &mut X, scale: impl Fn(X::Scalar) -> X::Scalar + Send + Sync + 'static)
 where
     X: Tensor<Storage: Storage<Tensor<X::Scalar> = X>> + Destination<X::Scalar>,
 {
@@ -73,7 +78,10 @@ where
 }
 
 #[track_caller]
-fn scaled<X: Tensor>(tensor: &X, scale: impl Fn(X::Scalar) -> X::Scalar + Sync) -> Own<X> {
+fn scaled<X: Tensor>(
+    tensor: &X,
+    scale: impl Fn(X::Scalar) -> X::Scalar + Send + Sync + 'static,
+) -> Own<X> {
     X::Storage::unwrap(apart(|| values::scale(&tensor.view(), scale)))
 }
 
@@ -141,7 +149,7 @@ macro_rules! scalings {
 
             #[track_caller]
             fn $method(self, factor: T) -> $tensor<$value> {
-                scaled(self, |value| $name::<T>::$method(value, factor.clone()))
+                scaled(self, move |value| $name::<T>::$method(value, factor.clone()))
             }
         }
 

@@ -61,11 +61,12 @@ fn with_values<T: Scalar, U: Scalar>(
 /// [`map`] for a map that commutes with negation, and so keeps a symmetry.
 pub fn scale<T: Scalar>(
     tensor: &TensorView<'_, T>,
-    scale: impl Fn(T) -> T + Sync,
+    scale: impl Fn(T) -> T + Send + Sync + 'static,
 ) -> Result<AnyTensor<T>> {
     match tensor.structure() {
         Some(Structure::Symmetric(tensor)) => tensor.mapped(&scale).map(Into::into),
-        _ => with_values(tensor, &mut |stored| {
+        Some(Structure::Blocks { tensor, .. }) => tensor.scaled(scale).map(Into::into),
+        None => with_values(tensor, &mut |stored| {
             let mut scaled = memory::any_values(stored.len())?;
             store_mapped(&mut scaled, stored, Prior::Zeros, &scale).map(|()| scaled)
         }),
@@ -75,6 +76,7 @@ pub fn scale<T: Scalar>(
 pub fn conjugate<T: Conjugate>(tensor: &TensorView<'_, T>) -> Result<AnyTensor<T>> {
     let mut result = scale(tensor, T::conjugate)?;
     if let AnyTensor::BlockSparse(blocks) = &mut result {
+        blocks.compute()?;
         blocks.reverse_directions();
     }
     Ok(result)

@@ -56,7 +56,7 @@ impl<T> Structure<'_, T> {
 
     pub fn len(&self) -> usize {
         match self {
-            Self::Blocks { tensor, .. } => tensor.values().len(),
+            Self::Blocks { tensor, .. } => tensor.len(),
             Self::Symmetric(tensor) => tensor.len(),
         }
     }

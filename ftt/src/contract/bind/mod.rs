@@ -66,7 +66,7 @@ impl<'a, T: Scalar> Bound<'a, T> {
         names: &[&str],
     ) -> Result<(Self, Output)> {
         if let Some((number, error)) =
-            operands.iter().enumerate().find_map(|(n, view)| Some((n, view.failure()?)))
+            operands.iter().enumerate().find_map(|(n, view)| Some((n, view.check_built().err()?)))
         {
             let name = names
                 .get(number)

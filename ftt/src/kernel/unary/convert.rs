@@ -271,7 +271,7 @@ pub fn are_finite<T: Scalar>(values: &[T]) -> Result<bool> {
 
 /// Has `body` take the values a part at a time, with the place of each part, on several threads if there are many.
 #[inline(never)]
-fn in_parts<T: Send>(values: &mut [T], body: &(dyn Fn(usize, &mut [T]) + Sync)) -> Result<()> {
+pub fn in_parts<T: Send>(values: &mut [T], body: &(dyn Fn(usize, &mut [T]) + Sync)) -> Result<()> {
     let (threads, size) = (parallel::threads_for(values.len()), tuning::task_size());
     parallel::for_each(threads, values.chunks_mut(size).enumerate(), |(number, part)| {
         body(number * size, part);

@@ -167,7 +167,7 @@ impl<T: Scalar> BlockSparseTensor<T> {
         let block_map = BlockMap::packed(layout.cuts.clone(), coords)?;
         let mut values = memory::with_capacity(block_map.cells())?;
         values.resize(block_map.cells(), T::zero());
-        let mut fused = Self { layout, block_map, values };
+        let mut fused = Self::packed(layout, block_map, values);
         for (coords, mut cells) in self.blocks() {
             let (coords, piece) = home(&coords);
             let extents = fused.block_map.extents(&coords);

@@ -5,8 +5,10 @@ mod charge;
 mod fit;
 mod fusion;
 mod layout;
+mod values;
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 #[cfg(feature = "serde")]
 pub(crate) use charge::Factor;
@@ -15,6 +17,7 @@ pub use fusion::Fusion;
 pub use layout::BlockLayout;
 pub(crate) use layout::Charges;
 
+use self::values::{Values, add_multiple};
 use super::{Coords, Tensor, TensorView, storage};
 use crate::base::axes::{PerAxis, contains, volume};
 use crate::base::memory;
@@ -23,6 +26,7 @@ use crate::error::error;
 use crate::index::blocks::map::BlockMap;
 use crate::kernel::blocks::operand::Blocks;
 use crate::kernel::{Cells, Held};
+use crate::scalar::is_float;
 use crate::{Result, Scalar, Shape};
 
 /// A tensor whose axes are cut into blocks, of which only some are stored, each densely.
@@ -44,23 +48,26 @@ use crate::{Result, Scalar, Shape};
 /// # Ok::<(), ftt::Error>(())
 /// ```
 ///
+/// A multiple such as `2.0 * &x`, of real or complex floats, shares the values of `x` until it is read. So
+/// `z -= c * &x` on the same blocks is one pass, with no temporary. Changing `x` before then copies `x`.
+///
 /// Two are equal if they have the same layout, the same stored blocks and the same values.
 #[derive(Clone, PartialEq, Eq)]
 #[must_use]
 pub struct BlockSparseTensor<T> {
     layout: BlockLayout,
     /// Packed.
-    block_map: BlockMap,
-    values: Vec<T>,
+    block_map: Arc<BlockMap>,
+    values: Values<T>,
 }
 
 impl<T> BlockSparseTensor<T> {
     /// The tensor with no blocks.
     pub fn zeros(layout: BlockLayout) -> Self {
         Self {
-            block_map: BlockMap { cuts: layout.cuts.clone(), blocks: Vec::new() },
+            block_map: Arc::new(BlockMap { cuts: layout.cuts.clone(), blocks: Vec::new() }),
             layout,
-            values: Vec::new(),
+            values: Values::none(),
         }
     }
 
@@ -101,8 +108,18 @@ impl<T> BlockSparseTensor<T> {
         &self.values
     }
 
+    /// How many values it has, computed or not.
+    pub(crate) fn len(&self) -> usize {
+        self.values.len()
+    }
+
+    /// Computes the values of a multiple, whose first reading would otherwise panic for lack of memory.
+    pub(crate) fn compute(&self) -> Result<()> {
+        self.values.computed().map(drop)
+    }
+
     pub(crate) fn bytes(&self) -> usize {
-        self.block_map.bytes() + memory::bytes_of(&self.values)
+        self.block_map.bytes() + self.values.computed().map_or(0, memory::bytes_of)
     }
 
     pub(crate) fn values_mut(&mut self) -> &mut [T] {
@@ -115,8 +132,12 @@ impl<T> BlockSparseTensor<T> {
     }
 
     /// The same blocks with other values, as many.
-    pub(crate) fn with_values<U>(&self, values: Vec<U>) -> BlockSparseTensor<U> {
-        BlockSparseTensor { layout: self.layout.clone(), block_map: self.block_map.clone(), values }
+    pub(crate) fn with_values<U: Scalar>(
+        &self,
+        values: impl Into<Values<U>>,
+    ) -> BlockSparseTensor<U> {
+        let (layout, block_map) = (self.layout.clone(), Arc::clone(&self.block_map));
+        BlockSparseTensor { layout, block_map, values: values.into() }
     }
 
     /// Its values to change, with their blocks.
@@ -134,9 +155,15 @@ impl<T> BlockSparseTensor<T> {
 
     pub(crate) fn as_kernel(&self) -> Blocks<'_, T> {
         Blocks {
-            block_map: Cow::Borrowed(&self.block_map),
+            block_map: Cow::Borrowed(&*self.block_map),
             data: Held::Lent(Cells::new(&self.values)),
         }
+    }
+}
+
+impl<T: Scalar> BlockSparseTensor<T> {
+    fn packed(layout: BlockLayout, block_map: BlockMap, values: Vec<T>) -> Self {
+        Self { layout, block_map: Arc::new(block_map), values: values.into() }
     }
 
     /// `blocks` are packed and own their data.
@@ -144,11 +171,9 @@ impl<T> BlockSparseTensor<T> {
         let (block_map, Held::Owned(values)) = (blocks.block_map.into_owned(), blocks.data) else {
             unreachable!("a result owns its data")
         };
-        Self { layout: BlockLayout::from_cuts(block_map.cuts.clone(), charges), block_map, values }
+        Self::packed(BlockLayout::from_cuts(block_map.cuts.clone(), charges), block_map, values)
     }
-}
 
-impl<T: Scalar> BlockSparseTensor<T> {
     /// The tensor with these blocks, in any order: each one's number along every axis, and its cells
     /// in row-major order.
     ///
@@ -192,12 +217,12 @@ impl<T: Scalar> BlockSparseTensor<T> {
             return Err(error!(Index, "block {:?} is given twice", &twins[0].0[..]));
         }
         let block_map = BlockMap::packed(
-            empty.block_map.cuts,
+            empty.layout.cuts.clone(),
             given.iter().map(|(block, _)| block.clone()).collect(),
         )?;
         let mut values = memory::with_capacity(block_map.cells())?;
         given.into_iter().for_each(|(_, cells)| values.extend(cells));
-        Ok(Self { layout: empty.layout, block_map, values })
+        Ok(Self::packed(empty.layout, block_map, values))
     }
 
     /// The tensor with every block that `layout` allows, and `value(coords)` in each of their cells.
@@ -215,7 +240,7 @@ impl<T: Scalar> BlockSparseTensor<T> {
                 true
             });
         }
-        Ok(Self { layout, block_map, values })
+        Ok(Self::packed(layout, block_map, values))
     }
 
     /// The blocks of `tensor` that hold a value other than zero.
@@ -236,6 +261,22 @@ impl<T: Scalar> BlockSparseTensor<T> {
         let empty = Self::zeros(self.layout.clone());
         *self = if add { &*self } else { &empty }.plus(term, fit::Zeros::KeepStored)?;
         Ok(())
+    }
+
+    /// The same blocks with `scale` of each value, which for floats is computed only when it is read.
+    pub(crate) fn scaled(&self, scale: impl Fn(T) -> T + Send + Sync + 'static) -> Result<Self> {
+        Ok(self.with_values(self.values.scaled(scale)?))
+    }
+
+    /// Adds `map` of each value of `term` in one pass, if that is a multiple on the same blocks and not computed yet.
+    pub(crate) fn add_multiple(
+        &mut self,
+        term: &Self,
+        map: impl Fn(T) -> T + Sync,
+    ) -> Option<Result<()>> {
+        let multiple =
+            term.values.multiple().filter(|_| is_float::<T>() && term.has_blocks_of(self))?;
+        Some(add_multiple(&mut self.values, &*multiple, map))
     }
 
     pub(crate) fn value_at(&self, cell: &[usize]) -> T {

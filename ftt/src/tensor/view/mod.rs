@@ -300,8 +300,14 @@ impl<'a, T> TensorView<'a, T> {
         if let Source::Failed { error, .. } = &self.0 { Some(error) } else { None }
     }
 
+    /// Also that a multiple finds the memory for its values.
+    #[inline]
     pub(crate) fn check_built(&self) -> Result<()> {
-        self.failure().map_or(Ok(()), |error| Err(error.clone()))
+        match &self.0 {
+            Source::Failed { error, .. } => Err(error.clone()),
+            Source::Structured(Structure::Blocks { tensor, .. }) => tensor.compute(),
+            _ => Ok(()),
+        }
     }
 
     /// The tensor that holds its blocks, whichever way its axes point.
