@@ -244,6 +244,7 @@ choices! {
     ImagesAlike,
     IntermediateMadeSparse,
     IntermediateMadeDense,
+    CellsUsedAgain,
     DegreesSampled,
     RouteRecalled,
     StepRepeated,

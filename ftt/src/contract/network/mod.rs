@@ -1,12 +1,14 @@
 //! Running a route on operands of any storage.
 //!
 //! `slices` cuts the work to fit a memory limit, and `steps` runs one slice. Each step is a `product`, or part of a
-//! `stream`; `masks` thin its result, and `held` keeps that for the steps that take it.
+//! `stream`; `masks` thin its result, and `held` keeps that for the steps that take it. Then its cells join the
+//! `spares`.
 
 mod held;
 mod masks;
 mod product;
 mod slices;
+mod spares;
 mod steps;
 mod stream;
 

@@ -7,9 +7,10 @@ use ftt_plan::order::{Kernel, Stream};
 use super::held::Held;
 use super::masks::Masks;
 use super::product::{self, filled, thinned};
+use super::spares::Spares;
 use super::stream::{self, Ranges};
 use crate::base::axes::{PerAxis, cells, labels_where, picked};
-use crate::base::budget::Mark;
+use crate::base::budget::{self, Mark};
 use crate::base::choices::{Choice, note};
 use crate::base::memory;
 use crate::base::progress::Progress;
@@ -21,8 +22,8 @@ use crate::contract::step::output::{StepOutput, StepResult};
 use crate::contract::step::single;
 use crate::contract::structured::part::{Goal, Outcome, Part, Stored};
 use crate::contract::structured::{PlainStep, Steps, Structures};
-use crate::kernel::unary::convert::dense_zeros;
 use crate::kernel::{Labeled, Node, Operand, Target};
+use crate::scalar::is_built_in;
 use crate::{Result, Scalar, tuning};
 
 pub struct Execution<'r, 'a, T: 'static> {
@@ -38,6 +39,7 @@ pub struct Execution<'r, 'a, T: 'static> {
     /// For each of them, whether the masks have been applied to it.
     is_masked: Vec<bool>,
     masks: Masks<'a, T>,
+    spares: Spares<T>,
     /// The step that runs, or that failed.
     pub step: usize,
 }
@@ -81,6 +83,7 @@ impl<'r, 'a, T: Scalar> Execution<'r, 'a, T> {
             tensors,
             is_masked,
             masks,
+            spares: Spares::none(),
             step: 0,
         }
     }
@@ -216,6 +219,9 @@ impl<'r, 'a, T: Scalar> Execution<'r, 'a, T> {
     ) -> Result<Option<Part<'s, T>>> {
         let is_structured =
             inputs.len() <= 2 && inputs.iter().any(|input| !input.tensor.is_plain());
+        if goal.is_some() || !keeps_spares(&inputs) {
+            self.spares = Spares::none();
+        }
         let result = match (goal, is_structured) {
             (Some(goal), true) => self.structures().last(inputs, goal)?,
             (Some(goal), false) => {
@@ -293,23 +299,37 @@ impl<'r, 'a, T: Scalar> Execution<'r, 'a, T> {
         let applied: Vec<_> = masked_inputs.map(|(part, _)| part.labels.clone()).collect();
 
         let mark = Mark::now().without(|| inputs.iter().map(|part| part.tensor.bytes()).sum());
-        let mut tensor =
-            if self.may_fill(&inputs, &labels) >= tuning::dense_enough() * cells(&shape) {
-                let mut data = dense_zeros(&shape)?;
-                let target = Target { progress, ..Target::zeros(&mut data, &shape, &labels) };
-                self.multiply(turn, inputs, StepOutput::Dense(target))?;
-                mark.settle(|| memory::bytes_of(&data));
-                thinned(&shape, data)?
+        let mut tensor = if self.may_fill(&inputs, &labels)
+            >= tuning::dense_enough() * cells(&shape)
+        {
+            let (mut data, prior) = self.spares.cells(&shape)?;
+            let output = StepOutput::Dense(Target {
+                data: &mut data,
+                shape: &shape,
+                labels: &labels,
+                prior,
+                progress,
+            });
+            if keeps_spares(&inputs) {
+                let lent =
+                    inputs.iter().map(|input| Part::new(input.tensor.borrowed(), &input.labels));
+                self.multiply(turn, lent.collect(), output)?;
+                inputs.into_iter().for_each(|input| self.spares.keep(input.tensor));
             } else {
-                let result = self.multiply(
-                    turn,
-                    inputs,
-                    StepOutput::Sparse { labels: &labels, shape: &shape, progress },
-                )?;
-                let result = result.expect("a sparse output gives a result");
-                mark.settle(|| result.bytes());
-                Operand::Sparse(result)
-            };
+                self.multiply(turn, inputs, output)?;
+            }
+            mark.settle(|| memory::bytes_of(&data));
+            thinned(&shape, data)?
+        } else {
+            let result = self.multiply(
+                turn,
+                inputs,
+                StepOutput::Sparse { labels: &labels, shape: &shape, progress },
+            )?;
+            let result = result.expect("a sparse output gives a result");
+            mark.settle(|| result.bytes());
+            Operand::Sparse(result)
+        };
         // Under other labels, other masks would hold.
         let is_shared = self.repeats.is_some_and(|repeats| repeats.is_shared[turn.last]);
         let is_masked =
@@ -340,4 +360,11 @@ impl<'r, 'a, T: Scalar> Execution<'r, 'a, T> {
             }
         }
     }
+}
+
+/// Other steps allocate much that spares cannot serve, and a limit would have to count them.
+fn keeps_spares<T: Scalar>(inputs: &[Part<'_, T>]) -> bool {
+    is_built_in::<T>()
+        && inputs.iter().all(|input| input.tensor.is_dense())
+        && !budget::is_limited()
 }
