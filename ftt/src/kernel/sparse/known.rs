@@ -123,7 +123,7 @@ pub fn multiply<'a, T: Scalar>(
         Some([inner, own]) => [inner, own],
         None => [inner.pattern.columns.whole()?, known.result.columns.whole()?],
     };
-    let mut values: Vec<T> = memory::zeros(known.result.len())?;
+    let mut values: Vec<T> = memory::any_values(known.result.len())?;
     let (meter, mut rest) = (progress.meter(known.tasks.len()), &mut values[..]);
     let tasks = known.tasks.iter().map(|rows| {
         (
