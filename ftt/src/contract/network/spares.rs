@@ -1,8 +1,8 @@
 //! The cells of dense intermediate results, which serve again for later ones.
 //!
 //! An allocator gives large buffers back to the system, which clears every page of the next. That takes longer than a
-//! step with few products for each cell. Spares are kept only in memory that the call has held at once before, so they
-//! do not raise its peak.
+//! step with few products for each cell. Before a result gets new cells, spares of as many are freed, so they hardly
+//! raise the call's peak.
 
 use crate::base::axes::volume;
 use crate::base::choices::{Choice, note};
