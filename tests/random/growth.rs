@@ -205,7 +205,7 @@ fn borrowed_arrays_are_not_copied() {
             let (kept, row) = (by_rows(), SparseTensor::from_entries([rows], [([77], 1.0)]).unwrap());
             assert_within(cost(|| einsum!("i,ij->j", row, kept)), [100, 10_000]);
             assert_within(cost(|| einsum!("i,ij->j", row, by_rows())), [100, 10_000]);
-            assert_eq!(einsum!("i,ij->j", row, by_rows()).values(), [1.0; 3]);
+            assert_eq!(einsum!("i,ij->j", row, by_rows(), output = sparse).values(), [1.0; 3]);
 
             // Every entry looks for a partner, and finds none.
             let (none, no_indices) = ([0 as $offset; 49], [0 as $index; 0]);
