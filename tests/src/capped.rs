@@ -94,10 +94,33 @@ fn what_is_far_too_large_is_refused_before_the_cap_is_reached() {
 
 #[test]
 fn a_call_reports_that_a_multiple_finds_no_memory() {
-    let x = BlockSparseTensor::from_fn(BlockLayout::new([[500; 2]]).unwrap(), |_| 1.0).unwrap();
+    let x = BlockSparseTensor::from_fn(BlockLayout::new([[500; 2]]).unwrap(), |_| 1f64).unwrap();
     let x = try_einsum!("i,j->ij", x, x).unwrap();
     let multiple = 2.0 * &x;
-    let (outcome, _) = capped(1, Some(1 << 20), || try_einsum!("ij->", multiple));
-    assert_eq!(outcome.unwrap_err().kind(), ErrorKind::TooLarge);
+    let (failures, _) = capped(1, Some(1 << 20), || {
+        let mut sum = 3.0 * &x;
+        [
+            try_einsum!("ij->", multiple).err(),
+            multiple.to_dense().err(),
+            multiple.map(|value| *value).err(),
+            multiple.inner(&x).err(),
+            multiple.divide(&x).err(),
+            multiple.fuse_axes(0..2).err(),
+            ftt::try_tensor!(sum[i, j] += x[i, j]).err(),
+        ]
+    });
+    assert_eq!(
+        failures.map(|error| error.map(|error| error.kind())),
+        [Some(ErrorKind::TooLarge); 7]
+    );
     assert_eq!(try_einsum!("ij->", multiple, memory_limit = 1 << 20).unwrap(), 2e6);
+}
+
+#[test]
+fn threads_that_read_a_multiple_compute_it_once() {
+    let x = BlockSparseTensor::from_fn(BlockLayout::new([[1 << 20]]).unwrap(), |_| 1f64).unwrap();
+    let multiple = 2.0 * &x;
+    let (values, usage) = measured(4, || rayon::broadcast(|_| multiple.get([77])));
+    assert_eq!(values, [Some(2.0); 4]);
+    assert!(usage.peak < 9 << 20, "{usage:?}");
 }

@@ -152,11 +152,11 @@ impl<T: Scalar> Place<'_, T> {
 }
 
 impl<T> Place<'_, T> {
-    /// Its values, if a zero may be among them.
+    /// Its values, if a zero may be among them. Where blocks find no memory for theirs, the general way reports that.
     pub(crate) fn values(&mut self) -> Option<&mut [T]> {
         match self {
             Self::Dense(_, cells) => Some(cells),
-            Self::Blocks(blocks) => Some(blocks.values_mut()),
+            Self::Blocks(blocks) => blocks.values_mut().ok(),
             _ => None,
         }
     }
@@ -169,7 +169,7 @@ impl<T> Place<'_, T> {
         let values = match self {
             Self::Dense(shape, _) if shape[..] == *other.shape() => other.as_row_major()?,
             Self::Blocks(blocks) => {
-                other.as_blocks().filter(|other| other.has_blocks_of(blocks))?.values()
+                other.as_blocks().filter(|other| other.has_blocks_of(blocks))?.values().ok()?
             }
             _ => return None,
         };

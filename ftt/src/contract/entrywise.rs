@@ -250,7 +250,7 @@ fn change<T: Scalar>(place: &mut Place<'_, T>, change: &Change<'_, T>) -> Result
             Ok(has_zeros.into_inner())
         }),
         Place::Blocks(blocks) => {
-            let (block_map, values) = blocks.parts_mut();
+            let (block_map, values) = blocks.parts_mut()?;
             change(Places::Blocks(block_map), values, &|_| ())
         }
         Place::Symmetric(_) => Err(refuse_symmetric()),

@@ -234,7 +234,7 @@ pub fn evaluate_at<T: Scalar>(
     // Only its values tell whether charges forbid a term, so blocks change once all terms are in.
     if let (Place::Blocks(destination), 2..) = (&mut *place, terms.len()) {
         let mut staged = match prior {
-            Prior::Addend => destination.with_values(memory::copied(destination.values())?),
+            Prior::Addend => destination.with_values(memory::copied(destination.values()?)?),
             _ => BlockSparseTensor::zeros(destination.layout().clone()),
         };
         put_all(&mut Place::Blocks(&mut staged))?;

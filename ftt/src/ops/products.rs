@@ -50,7 +50,7 @@ pub fn inner<T: Conjugate>([left, right]: [TensorView<'_, T>; 2]) -> Result<T> {
     let values = left
         .as_row_major()
         .zip(right.as_row_major())
-        .or(blocks.map(|(left, right)| (left.values(), right.values())));
+        .or(blocks.and_then(|(left, right)| left.values().ok().zip(right.values().ok())));
     // The conjugate of a real operand is no copy, and the kernels have threads.
     if let Some((left, right)) = values.filter(|_| !is::<T, f64>() && !is::<T, f32>()) {
         return in_pairs(0..left.len(), longest_run::<T>(), |run| {

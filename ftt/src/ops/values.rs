@@ -6,11 +6,11 @@ use num_complex::{Complex, ComplexFloat};
 use num_traits::{Float, NumCast, ToPrimitive, Zero};
 
 use crate::base::{long_sums, memory};
-use crate::error::error;
+use crate::error::{error, or_panic};
 use crate::kernel::unary::convert::store_mapped;
 use crate::kernel::unary::select::without_zeros;
 use crate::kernel::{Operand, Prior, Sparse, Values};
-use crate::scalar::{Conjugate, downcast, name_of};
+use crate::scalar::{Conjugate, downcast, is_float, name_of};
 use crate::tensor::Structure;
 use crate::{AnyTensor, DenseTensor, Result, Scalar, SparseTensor, TensorView, tuning};
 
@@ -42,7 +42,7 @@ fn with_values<T: Scalar, U: Scalar>(
     mapped: &mut dyn FnMut(&[T]) -> Result<Vec<U>>,
 ) -> Result<AnyTensor<U>> {
     if let Some(Structure::Blocks { tensor, .. }) = tensor.structure() {
-        return Ok(tensor.with_values(mapped(tensor.values())?).into());
+        return Ok(tensor.with_values(mapped(tensor.values()?)?).into());
     }
     let operand = tensor.in_own_order()?;
     let values = mapped(stored(&operand))?;
@@ -63,10 +63,19 @@ pub fn scale<T: Scalar>(
     tensor: &TensorView<'_, T>,
     scale: impl Fn(T) -> T + Send + Sync + 'static,
 ) -> Result<AnyTensor<T>> {
+    match tensor.stored_blocks().filter(|_| is_float::<T>()) {
+        Some(blocks) => blocks.scaled(scale).map(Into::into),
+        None => scale_now(tensor, scale),
+    }
+}
+
+fn scale_now<T: Scalar>(
+    tensor: &TensorView<'_, T>,
+    scale: impl Fn(T) -> T + Sync,
+) -> Result<AnyTensor<T>> {
     match tensor.structure() {
         Some(Structure::Symmetric(tensor)) => tensor.mapped(&scale).map(Into::into),
-        Some(Structure::Blocks { tensor, .. }) => tensor.scaled(scale).map(Into::into),
-        None => with_values(tensor, &mut |stored| {
+        _ => with_values(tensor, &mut |stored| {
             let mut scaled = memory::any_values(stored.len())?;
             store_mapped(&mut scaled, stored, Prior::Zeros, &scale).map(|()| scaled)
         }),
@@ -74,9 +83,8 @@ pub fn scale<T: Scalar>(
 }
 
 pub fn conjugate<T: Conjugate>(tensor: &TensorView<'_, T>) -> Result<AnyTensor<T>> {
-    let mut result = scale(tensor, T::conjugate)?;
+    let mut result = scale_now(tensor, T::conjugate)?;
     if let AnyTensor::BlockSparse(blocks) = &mut result {
-        blocks.compute()?;
         blocks.reverse_directions();
     }
     Ok(result)
@@ -98,7 +106,7 @@ pub fn cast<T: Scalar + ToPrimitive + Display, U: Scalar + NumCast>(value: &T) -
 pub fn norm<T: Scalar + ComplexFloat>(tensor: &TensorView<'_, T>) -> T::Real {
     let of = |values: &[T]| norm_in_pairs(values, &norm_of_part);
     match tensor.structure() {
-        Some(Structure::Blocks { tensor, .. }) => of(tensor.values()),
+        Some(Structure::Blocks { tensor, .. }) => of(or_panic(tensor.values())),
         Some(Structure::Symmetric(tensor)) => {
             tensor.classes().iter().fold(Zero::zero(), |so_far, class| {
                 let images: T::Real = NumCast::from(class.images.len()).expect("a small number");

@@ -74,7 +74,7 @@ impl<T: Scalar> AnyTensor<T> {
                     .map(Self::Sparse)
             }
             Self::BlockSparse(mut blocks) => {
-                convert::map_values(blocks.values_mut(), map).map(|()| Self::BlockSparse(blocks))
+                convert::map_values(blocks.values_mut()?, map).map(|()| Self::BlockSparse(blocks))
             }
             Self::Symmetric(symmetric) => symmetric.mapped(map).map(Into::into),
         }

@@ -110,7 +110,7 @@ fn write_blocks<T>(
             continue;
         };
         writeln!(f, "\nblock {coords:?}:")?;
-        write_cells(f, &tensor.as_kernel().block_map.extents(coords), cells, show)?;
+        write_cells(f, &tensor.block_map().extents(coords), cells, show)?;
     }
     Ok(())
 }

@@ -181,7 +181,7 @@ pub trait Tensor {
     fn to_dense(&self) -> Result<DenseTensor<Self::Scalar>> {
         let view = self.view();
         let cells = match view.structure() {
-            Some(Structure::Blocks { tensor, .. }) => blocks_to_cells(tensor.as_kernel())?,
+            Some(Structure::Blocks { tensor, .. }) => blocks_to_cells(tensor.as_kernel()?)?,
             _ => convert::into_cells(convert::into_dense(view.in_own_order()?)?)?,
         };
         Ok(DenseTensor::from_parts(view.shape(), cells))

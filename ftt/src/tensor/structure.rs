@@ -75,7 +75,7 @@ impl<T: Scalar> Structure<'_, T> {
     /// Every entry, with the zeros that blocks store.
     pub fn entries(&self) -> Result<Sparse<'static, T>> {
         match self {
-            Self::Blocks { tensor, .. } => tensor.as_kernel().to_entries(),
+            Self::Blocks { tensor, .. } => tensor.as_kernel()?.to_entries(),
             Self::Symmetric(tensor) => tensor.expanded(),
         }
     }
@@ -91,7 +91,7 @@ impl<T: Scalar> Structure<'_, T> {
     pub fn mapped(&self, map: &(dyn Fn(T) -> T + Sync)) -> Result<Self> {
         Ok(match self {
             Self::Blocks { tensor, is_dual } => {
-                let mut values = memory::copied(tensor.values())?;
+                let mut values = memory::copied(tensor.values()?)?;
                 convert::map_values(&mut values, map)?;
                 Self::Blocks {
                     tensor: Lent::Made(Arc::new(tensor.with_values(values))),

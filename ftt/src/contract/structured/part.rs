@@ -137,9 +137,9 @@ impl<'a, T: Scalar> Part<'a, T> {
             Some(Labeled { tensor: Structure::Symmetric(tensor), labels }) => {
                 Stored::Orbits(Images::of_symmetric(tensor, labels))
             }
-            Some(Labeled { tensor: Structure::Blocks { tensor, .. }, labels }) => {
-                Stored::Blocks(Labeled::new(tensor.as_kernel(), labels).without_unit_axes()?.tensor)
-            }
+            Some(Labeled { tensor: Structure::Blocks { tensor, .. }, labels }) => Stored::Blocks(
+                Labeled::new(tensor.as_kernel()?, labels).without_unit_axes()?.tensor,
+            ),
         };
         Ok(Self { tensor, labels: node.labels })
     }

@@ -29,7 +29,7 @@ impl<T: Scalar> BlockSparseTensor<T> {
         let are_optional = self.layout.charges.as_ref().is_some_and(|charges| charges.are_optional);
         match self.plus_within_charges(term, zeros) {
             Err(error) if are_optional && error.kind() == ErrorKind::Value => {
-                let mut plain = self.with_values(memory::copied(&self.values)?);
+                let mut plain = self.with_values(memory::copied(self.values()?)?);
                 plain.layout.charges = None;
                 plain.plus_within_charges(term, zeros)
             }
@@ -49,7 +49,7 @@ impl<T: Scalar> BlockSparseTensor<T> {
         }
         let term = match term.structure() {
             Some(Structure::Blocks { tensor, .. }) => {
-                self.allowed_part(tensor.as_kernel(), zeros)?
+                self.allowed_part(tensor.as_kernel()?, zeros)?
             }
             _ => match term.in_own_order()? {
                 Operand::Dense(dense) => {
@@ -59,7 +59,7 @@ impl<T: Scalar> BlockSparseTensor<T> {
             },
         };
         let axes: PerAxis = (0..self.shape().len()).collect();
-        let sum = collect(&[&self.as_kernel(), &term], &axes, self.layout.cuts.clone())?;
+        let sum = collect(&[&self.as_kernel()?, &term], &axes, self.layout.cuts.clone())?;
         Ok(Self::from_kernel(sum, self.layout.charges.clone()))
     }
 

@@ -168,7 +168,7 @@ impl<T: Scalar> BlockSparseTensor<T> {
         let mut values = memory::with_capacity(block_map.cells())?;
         values.resize(block_map.cells(), T::zero());
         let mut fused = Self::packed(layout, block_map, values);
-        for (coords, mut cells) in self.blocks() {
+        for (coords, mut cells) in self.try_blocks()? {
             let (coords, piece) = home(&coords);
             let extents = fused.block_map.extents(&coords);
             let target = fused.block_mut(&coords[..]).expect("just listed");
@@ -200,7 +200,7 @@ impl<T: Scalar> BlockSparseTensor<T> {
             advance(&mut blocks, &counts);
         }
         let mut pieces = Vec::new();
-        for (coords, cells) in self.blocks() {
+        for (coords, cells) in self.try_blocks()? {
             let extents = self.block_map.extents(&coords);
             for (blocks, piece) in &members[coords[axis]] {
                 let runs = runs(&extents, axis, piece).map(|run| &cells[run]);

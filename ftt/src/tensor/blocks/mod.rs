@@ -22,7 +22,7 @@ use super::{Coords, Tensor, TensorView, storage};
 use crate::base::axes::{PerAxis, contains, volume};
 use crate::base::memory;
 use crate::base::sorting::sort_long;
-use crate::error::error;
+use crate::error::{error, or_panic};
 use crate::index::blocks::map::BlockMap;
 use crate::kernel::blocks::operand::Blocks;
 use crate::kernel::{Cells, Held};
@@ -50,6 +50,7 @@ use crate::{Result, Scalar, Shape};
 ///
 /// A multiple such as `2.0 * &x`, of real or complex floats, shares the values of `x` until it is read. So
 /// `z -= c * &x` on the same blocks is one pass, with no temporary. Changing `x` before then copies `x`.
+/// The memory is taken only then, so a method that returns no `Result` panics if there is none.
 ///
 /// Two are equal if they have the same layout, the same stored blocks and the same values.
 #[derive(Clone, PartialEq, Eq)]
@@ -84,19 +85,23 @@ impl<T> BlockSparseTensor<T> {
     /// The stored blocks in lexicographic order: each one's number along every axis, and its cells in
     /// row-major order.
     pub fn blocks(&self) -> impl ExactSizeIterator<Item = (Coords, &[T])> {
-        let blocks = self.block_map.blocks.iter().enumerate();
-        blocks.map(|(number, block)| (block.coords[..].into(), &self.values[self.span(number)]))
+        or_panic(self.try_blocks())
+    }
+
+    fn try_blocks(&self) -> Result<impl ExactSizeIterator<Item = (Coords, &[T])>> {
+        let (blocks, values) = (self.block_map.blocks.iter().enumerate(), self.values()?);
+        Ok(blocks.map(|(number, block)| (block.coords[..].into(), &values[self.span(number)])))
     }
 
     /// The cells of a block in row-major order, if it is stored.
     pub fn block(&self, block: impl AsRef<[usize]>) -> Option<&[T]> {
-        Some(&self.values[self.span(self.block_map.find(block.as_ref())?)])
+        Some(&or_panic(self.values())[self.span(self.block_map.find(block.as_ref())?)])
     }
 
     /// As [`block`](Self::block), to change them.
     pub fn block_mut(&mut self, block: impl AsRef<[usize]>) -> Option<&mut [T]> {
         let span = self.span(self.block_map.find(block.as_ref())?);
-        Some(&mut self.values[span])
+        Some(&mut or_panic(self.values_mut())[span])
     }
 
     fn span(&self, number: usize) -> std::ops::Range<usize> {
@@ -104,8 +109,9 @@ impl<T> BlockSparseTensor<T> {
         block.origin..block.origin + self.block_map.cells_of(block)
     }
 
-    pub(crate) fn values(&self) -> &[T] {
-        &self.values
+    /// Those of a multiple are computed now.
+    pub(crate) fn values(&self) -> Result<&[T]> {
+        Ok(self.values.computed()?)
     }
 
     /// How many values it has, computed or not.
@@ -113,17 +119,12 @@ impl<T> BlockSparseTensor<T> {
         self.values.len()
     }
 
-    /// Computes the values of a multiple, whose first reading would otherwise panic for lack of memory.
-    pub(crate) fn compute(&self) -> Result<()> {
-        self.values.computed().map(drop)
-    }
-
     pub(crate) fn bytes(&self) -> usize {
         self.block_map.bytes() + self.values.computed().map_or(0, memory::bytes_of)
     }
 
-    pub(crate) fn values_mut(&mut self) -> &mut [T] {
-        &mut self.values
+    pub(crate) fn values_mut(&mut self) -> Result<&mut [T]> {
+        self.values.to_mut()
     }
 
     /// Whether each value stands for the same cell in both.
@@ -141,8 +142,8 @@ impl<T> BlockSparseTensor<T> {
     }
 
     /// Its values to change, with their blocks.
-    pub(crate) fn parts_mut(&mut self) -> (&BlockMap, &mut [T]) {
-        (&self.block_map, &mut self.values)
+    pub(crate) fn parts_mut(&mut self) -> Result<(&BlockMap, &mut [T])> {
+        Ok((&self.block_map, self.values.to_mut()?))
     }
 
     pub(crate) fn reverse_directions(&mut self) {
@@ -153,11 +154,9 @@ impl<T> BlockSparseTensor<T> {
         &self.block_map
     }
 
-    pub(crate) fn as_kernel(&self) -> Blocks<'_, T> {
-        Blocks {
-            block_map: Cow::Borrowed(&*self.block_map),
-            data: Held::Lent(Cells::new(&self.values)),
-        }
+    pub(crate) fn as_kernel(&self) -> Result<Blocks<'_, T>> {
+        let data = Held::Lent(Cells::new(self.values()?));
+        Ok(Blocks { block_map: Cow::Borrowed(&*self.block_map), data })
     }
 }
 
@@ -263,7 +262,7 @@ impl<T: Scalar> BlockSparseTensor<T> {
         Ok(())
     }
 
-    /// The same blocks with `scale` of each value, which for floats is computed only when it is read.
+    /// The same blocks with `scale` of each value, which must be floats. They are computed only when they are read.
     pub(crate) fn scaled(&self, scale: impl Fn(T) -> T + Send + Sync + 'static) -> Result<Self> {
         Ok(self.with_values(self.values.scaled(scale)?))
     }
@@ -276,11 +275,13 @@ impl<T: Scalar> BlockSparseTensor<T> {
     ) -> Option<Result<()>> {
         let multiple =
             term.values.multiple().filter(|_| is_float::<T>() && term.has_blocks_of(self))?;
-        Some(add_multiple(&mut self.values, &*multiple, map))
+        Some(self.values_mut().and_then(|slots| add_multiple(slots, &*multiple, map)))
     }
 
     pub(crate) fn value_at(&self, cell: &[usize]) -> T {
-        self.block_map.place_of(cell).map_or_else(T::zero, |place| self.values[place].clone())
+        self.block_map
+            .place_of(cell)
+            .map_or_else(T::zero, |place| or_panic(self.values())[place].clone())
     }
 }
 

@@ -4,15 +4,13 @@
 //! cannot panic, are shared: the multiple keeps `x`'s values and its factor until something else than a sum reads it.
 //! Whoever changes shared values copies them first.
 
-use std::ops::{Deref, DerefMut};
 use std::panic::AssertUnwindSafe;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use crate::base::choices::{Choice, note};
-use crate::base::{budget, memory};
+use crate::base::{budget, memory, parallel};
 use crate::error::or_panic;
-use crate::kernel::Prior;
-use crate::kernel::unary::convert::{in_parts, store_mapped};
+use crate::kernel::unary::convert::in_parts;
 use crate::scalar::{accumulate, is_float};
 use crate::{Result, Scalar};
 
@@ -30,10 +28,11 @@ struct Shared<T> {
     multiple: Mutex<Option<Arc<dyn Multiple<T>>>>,
     len: usize,
     /// For methods that ask nothing of `T`.
-    copied: fn(&[T]) -> Values<T>,
+    copied: fn(&[T]) -> Result<Values<T>>,
 }
 
 pub trait Multiple<T>: Send + Sync {
+    /// On this thread: one that waited in the pool could take a task that wants a lock which it holds.
     fn computed(&self) -> Result<Vec<T>>;
 
     /// Fills `slots` with its values from `first` on.
@@ -47,8 +46,9 @@ struct Scaled<T, F> {
 
 impl<T: Scalar, F: Fn(T) -> T + Send + Sync> Multiple<T> for Scaled<T, F> {
     fn computed(&self) -> Result<Vec<T>> {
-        let mut values = memory::any_values(self.values.len())?;
-        in_parts(&mut values, &|first, slots| self.write(first, slots)).map(|()| values)
+        let mut values = parallel::alone(|| memory::any_values(self.values.len()))?;
+        self.write(0, &mut values);
+        Ok(values)
     }
 
     fn write(&self, first: usize, slots: &mut [T]) {
@@ -64,7 +64,10 @@ impl<T: Scalar> Shared<T> {
         multiple: Option<Arc<dyn Multiple<T>>>,
     ) -> Values<T> {
         assert!(is_float::<T>());
-        let copied = |values: &[T]| budget::apart(|| memory::copied(values)).into();
+        let copied = |values: &[T]| {
+            let _suspended = budget::suspend();
+            memory::copied(values).map(Values::from)
+        };
         let shared = Self { computed, multiple: Mutex::new(multiple), len, copied };
         Values(Kept::Floats(AssertUnwindSafe(Box::new(shared))))
     }
@@ -80,15 +83,15 @@ impl<T> Shared<T> {
         self.computed.get().map_or_else(|| self.compute(), Ok)
     }
 
-    /// Under no lock: a thread that waits in the pool could take a task that reads the same tensor.
     #[cold]
     fn compute(&self) -> Result<&Arc<Vec<T>>> {
-        if let Some(multiple) = self.multiple() {
+        let mut pending = self.multiple.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(multiple) = &*pending {
             // They belong to the tensor, not to the call that reads it first.
             let _suspended = budget::suspend();
             let values = multiple.computed()?;
             self.computed.get_or_init(|| Arc::new(values));
-            *self.multiple.lock().unwrap_or_else(PoisonError::into_inner) = None;
+            *pending = None;
         }
         Ok(self.computed.get().expect("set before the multiple is let go"))
     }
@@ -114,10 +117,29 @@ impl<T> Values<T> {
         self.own_or_shared().map_or_else(|shared| shared.len, Vec::len)
     }
 
-    /// Reading them otherwise panics where this fails: if a multiple finds no memory.
+    /// It fails if a multiple finds no memory.
     #[inline]
     pub fn computed(&self) -> Result<&Vec<T>> {
         self.own_or_shared().or_else(|shared| Ok(shared.computed()?))
+    }
+
+    pub fn to_mut(&mut self) -> Result<&mut [T]> {
+        if let Err(shared) = self.own_or_shared()
+            && let values = shared.computed()?
+            && Arc::strong_count(values) > 1
+        {
+            note(Choice::SharedValuesCopied);
+            *self = (shared.copied)(values)?;
+        }
+        Ok(match &mut self.0 {
+            Kept::Own(own) => own,
+            Kept::Floats(shared) => {
+                // SAFETY: as in `own_or_shared`.
+                let shared: &mut Shared<T> = unsafe { &mut *(&raw mut *shared.0).cast() };
+                let values = shared.computed.get_mut().and_then(Arc::get_mut);
+                values.expect("computed, and shared no longer")
+            }
+        })
     }
 
     pub fn multiple(&self) -> Option<Arc<dyn Multiple<T>>> {
@@ -126,17 +148,13 @@ impl<T> Values<T> {
 }
 
 impl<T: Scalar> Values<T> {
+    /// Only floats can be shared.
     pub fn scaled(&self, scale: impl Fn(T) -> T + Send + Sync + 'static) -> Result<Self> {
-        match self.own_or_shared() {
-            Err(shared) if is_float::<T>() => {
-                let scaled = Scaled { values: Arc::clone(shared.computed()?), scale };
-                Ok(Shared::kept(shared.len, OnceLock::new(), Some(Arc::new(scaled))))
-            }
-            _ => {
-                let mut scaled = memory::any_values(self.len())?;
-                store_mapped(&mut scaled, self, Prior::Zeros, scale).map(|()| scaled.into())
-            }
-        }
+        let values = match self.own_or_shared() {
+            Ok(none) => Arc::new(none.clone()),
+            Err(shared) => Arc::clone(shared.computed()?),
+        };
+        Ok(Shared::kept(values.len(), OnceLock::new(), Some(Arc::new(Scaled { values, scale }))))
     }
 }
 
@@ -169,46 +187,18 @@ impl<T: Scalar> From<Vec<T>> for Values<T> {
     }
 }
 
-impl<T> Deref for Values<T> {
-    type Target = [T];
-
-    #[inline]
-    fn deref(&self) -> &[T] {
-        or_panic(self.computed()).as_slice()
-    }
-}
-
-impl<T> DerefMut for Values<T> {
-    fn deref_mut(&mut self) -> &mut [T] {
-        if let Err(shared) = self.own_or_shared()
-            && let values = or_panic(shared.computed())
-            && Arc::strong_count(values) > 1
-        {
-            note(Choice::SharedValuesCopied);
-            *self = (shared.copied)(values);
-        }
-        match &mut self.0 {
-            Kept::Own(own) => own,
-            Kept::Floats(shared) => {
-                // SAFETY: as in `own_or_shared`.
-                let shared: &mut Shared<T> = unsafe { &mut *(&raw mut *shared.0).cast() };
-                let values = shared.computed.get_mut().and_then(Arc::get_mut);
-                values.expect("computed, and shared no longer")
-            }
-        }
-    }
-}
-
 impl<T: Clone> Clone for Values<T> {
     fn clone(&self) -> Self {
-        self.own_or_shared()
-            .map_or_else(|shared| (shared.copied)(self), |own| Self(Kept::Own(own.clone())))
+        self.own_or_shared().map_or_else(
+            |shared| or_panic(self.computed().and_then(|values| (shared.copied)(values))),
+            |own| Self(Kept::Own(own.clone())),
+        )
     }
 }
 
 impl<T: PartialEq> PartialEq for Values<T> {
     fn eq(&self, other: &Self) -> bool {
-        **self == **other
+        or_panic(self.computed()) == or_panic(other.computed())
     }
 }
 

@@ -157,7 +157,7 @@ impl<'a, T: Scalar> TensorView<'a, T> {
     /// As [`in_own_order`](Self::in_own_order), with blocks as they are.
     pub(crate) fn contents(&self) -> Result<Contents<'_, T>> {
         match self.stored_blocks() {
-            Some(tensor) => Ok(Contents::Blocks(tensor.block_map(), tensor.values())),
+            Some(tensor) => Ok(Contents::Blocks(tensor.block_map(), tensor.values()?)),
             None => self.in_own_order().map(Contents::Plain),
         }
     }
@@ -305,7 +305,7 @@ impl<'a, T> TensorView<'a, T> {
     pub(crate) fn check_built(&self) -> Result<()> {
         match &self.0 {
             Source::Failed { error, .. } => Err(error.clone()),
-            Source::Structured(Structure::Blocks { tensor, .. }) => tensor.compute(),
+            Source::Structured(Structure::Blocks { tensor, .. }) => tensor.values().map(drop),
             _ => Ok(()),
         }
     }
