@@ -173,7 +173,8 @@ for a, b in [(full(4000, 1000), full(1000, 2)), (full(2, 4000), full(4000, 1000)
 """
     lines = subprocess.check_output([sys.executable, "-c", script], text=True).splitlines()
     # The large operand's indices take 16 MB in 32 bits.
-    assert [(*types, float(total), int(kilobytes) < 6000) for *types, total, kilobytes in map(str.split, lines)] == [(index, index, 8e6, True)] * 2, lines
+    found = [(*types, float(total), int(kilobytes) < 6000) for *types, total, kilobytes in map(str.split, lines)]
+    assert found == [(index, index, 8e6, True)] * 2, lines
 
 
 def test_duplicates_are_summed_in_their_own_type():
