@@ -82,14 +82,12 @@ impl Roles {
         } else {
             3.0
         };
-        // Each key of the inner matrix becomes a row, which is listed and entered in a table.
-        let inner_rows = keys.min(inner_len);
         let rows = cells(&picked(&outer.tensor.shape, &outer.axes_of(&self.rows)));
         let columns = cells(&picked(&inner.tensor.shape, &inner.axes_of(&self.columns)));
         let (result_cells, per_row) = (rows * columns, products / rows.min(outer_len));
         let mut cost = sorting(outer, [&self.rows, &self.shared], Columns::Unsorted)
             + sorting(inner, [&self.shared, &self.columns], Columns::Sorted)
-            + (per_term * outer_len + products + 2.0 * (products.min(result_cells) + inner_rows))
+            + (per_term * outer_len + products + 2.0 * products.min(result_cells))
                 * tuning::entry_cost();
         // Such a row is hashed and sorted outside the cache, by one thread.
         let is_wide = columns
