@@ -61,9 +61,11 @@ fn cut(plain: &Plain<f64>, tensor: &AnyTensor<f64>, axis: usize, context: &str, 
 fn add(plain: &Plain<f64>, tensor: &AnyTensor<f64>, context: &str) {
     let mut sum = tensor * 5.0;
     sum -= tensor;
-    let same = &sum / 1.0;
+    sum *= 2.0;
+    let once = &sum / 8.0;
     sum += tensor;
-    sum += same;
+    sum += tensor;
+    sum -= once;
     match tensor.rank() {
         2 => tensor!(sum[i, j] -= 2.0 * tensor[i, j]),
         _ => sum -= 2.0 * tensor,
