@@ -70,9 +70,12 @@ fn led_axes<T>(passed: Operand<'_, '_, T>, indexed: Operand<'_, '_, T>) -> Optio
         .then(|| std::iter::once(first).chain(others).collect())
 }
 
-/// The labels of a key. In the indexed operand's order, an index is filled in order wherever it can be.
+/// The labels of a key: in the order that fills the index in order, or if none does, that reads it in order.
 fn shared_labels<T>(passed: Operand<'_, '_, T>, indexed: Operand<'_, '_, T>) -> PerAxis {
-    labels_where(&indexed.labels, &|label| passed.has(label))
+    match indexed.labels.first().is_some_and(|&first| passed.has(first)) {
+        true => labels_where(&indexed.labels, &|label| passed.has(label)),
+        false => labels_where(&passed.labels, &|label| indexed.has(label)),
+    }
 }
 
 /// What it costs to index an operand in the cheaper way, and whether that sorts it first.
