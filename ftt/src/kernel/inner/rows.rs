@@ -130,6 +130,14 @@ fn dot_each<T: Scalar, I: Isa<T>, Place: Copy + Into<u64>>(
         let cell = |chain: usize| dense[places[chain].into() as usize].clone();
         [cell(0), cell(1), cell(2), cell(3)]
     };
+    let add_some = |sums: &mut _, values: &[T; CHAINS], places: &_, count| {
+        add_chunk(
+            sums,
+            isa.keep_first(values.clone(), count),
+            isa.keep_first(gathered(places), count),
+        );
+    };
+    let total_of = |[a, b, c, d]: [T; CHAINS]| (a + c) + (b + d);
     let (mut places, mut values) = (places, &values[..places.len()]);
     for (row, slot) in offsets.windows(2).zip(out) {
         let (len, mut done, mut total) = (row[1] - row[0], 0, T::zero());
@@ -138,8 +146,17 @@ fn dot_each<T: Scalar, I: Isa<T>, Place: Copy + Into<u64>>(
         // Rows of uneven lengths lose their time to mispredicted branches. So a row's last chunk is a whole
         // one too, with blanks for what belongs to the next row.
         let blanks = I::VECTORIZED && size_of::<T>() <= 8 && len + CHAINS <= places.len();
-        if blanks || len >= tuning::LONG_LINE * CHAINS {
-            let mut sums: [T; CHAINS] = zeros();
+        let mut sums: [T; CHAINS] = zeros();
+        // For the same reason, a row of one chunk is summed as one of two is.
+        if blanks
+            && len <= 2 * CHAINS
+            && let ([first, second, ..], [early, late, ..]) =
+                (places.as_chunks().0, values.as_chunks().0)
+        {
+            add_some(&mut sums, early, first, len);
+            add_some(&mut sums, late, second, len.saturating_sub(CHAINS));
+            (done, total) = (len, total_of(sums));
+        } else if blanks || len >= tuning::LONG_LINE * CHAINS {
             done = len.saturating_sub(1) / CHAINS * CHAINS;
             for (places, values) in
                 places[..done].as_chunks().0.iter().zip(values[..done].as_chunks::<CHAINS>().0)
@@ -150,15 +167,10 @@ fn dot_each<T: Scalar, I: Isa<T>, Place: Copy + Into<u64>>(
             if let (true, Some(places), Some(values)) =
                 (blanks, places[done..].first_chunk(), values[done..].first_chunk::<CHAINS>())
             {
-                add_chunk(
-                    &mut sums,
-                    isa.keep_first(values.clone(), len - done),
-                    isa.keep_first(gathered(places), len - done),
-                );
+                add_some(&mut sums, values, places, len - done);
                 done = len;
             }
-            let [a, b, c, d] = sums;
-            total = (a + c) + (b + d);
+            total = total_of(sums);
         }
         for entry in done..len {
             let (left, right) =

@@ -37,7 +37,7 @@ pub trait Isa<T: Scalar>: Copy + Sync + 'static {
     /// `lanes` with zeros after the first `count`.
     #[inline(always)]
     fn keep_first(self, mut lanes: [T; CHAINS], count: usize) -> [T; CHAINS] {
-        lanes[count..].fill(T::zero());
+        lanes[count.min(CHAINS)..].fill(T::zero());
         lanes
     }
 
