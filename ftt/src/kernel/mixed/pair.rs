@@ -104,7 +104,7 @@ pub fn is_contiguous<T>(dense: &Labeled<Dense<'_, T>>, labels: &[usize]) -> bool
 
 /// The cells that a segment of this width takes in a copy: whole vectors, if it is short.
 pub fn pitch_for<T: Scalar>(width: usize) -> usize {
-    if is_built_in::<T>() && (3..4 * QUAD).contains(&width) {
+    if is_built_in::<T>() && (3..16 * QUAD).contains(&width) {
         width.next_multiple_of(QUAD)
     } else {
         width
