@@ -79,29 +79,42 @@ impl<T> Default for Scratch<T> {
     }
 }
 
+fn product_of<'a, T>(Mixed { sparse, dense, .. }: &Mixed<'_, T>, width: &'a [Axis]) -> Product<'a> {
+    let (entries, rows) = (sparse.tensor.len(), sparse.tensor.pattern.row_count());
+    Product { width, segments: dense.tensor.len() / steps(width), entries, rows }
+}
+
 pub fn multiply_rows<T: Scalar>(
     mut mixed: Mixed<'_, T>,
     width_labels: &[usize],
     destination: Destination<'_, T>,
 ) -> Result<()> {
     let _span = trace::span("gather dense segments by rows", mixed.sparse.tensor.len());
-    let Destination { cells, row_strides, width_strides, prior, progress } = destination;
-    let mut axes = mixed.width_axes(width_labels, &width_strides);
-    let (width, entries, rows) =
-        (steps(&axes), mixed.sparse.tensor.len(), mixed.sparse.tensor.pattern.row_count());
-    let segments = mixed.dense.tensor.len() / width;
-    let (reading, cost) = Product { width: &axes, segments, entries, rows }.best::<T>();
-    if reading == Reading::FromCopy {
-        mixed.dense = in_segments(&mixed.dense, width_labels, pitch_for::<T>(width))?;
-        axes = mixed.width_axes(width_labels, &width_strides);
+    let axes = mixed.width_axes(width_labels, &destination.width_strides);
+    let (reading, cost) = product_of(&mixed, &axes).best::<T>();
+    if reading != Reading::FromCopy {
+        return by_panels(&mixed, width_labels, (reading, cost), destination);
     }
-    let panels = Product { width: &axes, segments, entries, rows }.panels::<T>(reading);
+    mixed.dense = in_segments(&mixed.dense, width_labels, pitch_for::<T>(steps(&axes)))?;
+    by_panels(&mixed, width_labels, (reading, cost), destination).map(|()| mixed.spare_copy())
+}
+
+fn by_panels<T: Scalar>(
+    mixed: &Mixed<'_, T>,
+    width_labels: &[usize],
+    (reading, cost): (Reading, f64),
+    destination: Destination<'_, T>,
+) -> Result<()> {
+    let Destination { cells, row_strides, width_strides, prior, progress } = destination;
+    let axes = mixed.width_axes(width_labels, &width_strides);
+    let product @ Product { segments, entries, rows, .. } = product_of(mixed, &axes);
+    let (width, panels) = (steps(&axes), product.panels::<T>(reading));
     let widest = steps(&panels.tile(0, &mut [0; 3]));
     let is_padded =
         reading == Reading::PanelByPanel || (reading == Reading::FromCopy && widest == width);
     let pitch = if is_padded { pitch_for::<T>(widest) } else { 0 };
 
-    let (mixed, layout) = (&mixed, mixed.sparse.tensor.layout());
+    let layout = mixed.sparse.tensor.layout();
     let copied =
         (reading == Reading::PanelByPanel).then(|| Copied::new(mixed, width_labels, pitch));
     let row_cells = match row_strides {

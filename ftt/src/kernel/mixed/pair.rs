@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::base::axes::{PerAxis, has, labels_where};
 use crate::base::budget::LargeScratch;
 use crate::base::choices::{Choice, note};
-use crate::base::memory;
+use crate::base::{memory, scratch};
 use crate::index::pattern::projection::Projection;
 use crate::kernel::dense::copy;
 use crate::kernel::inner::lanes::QUAD;
@@ -54,6 +54,13 @@ impl<T: Scalar> Mixed<'_, T> {
         part.tensor.narrow(dense.axes_of(&[label])[0], range);
         let sparse = Labeled::new(sparse.tensor.borrowed(), &sparse.labels);
         Mixed { sparse, dense: part, factors: *factors }
+    }
+
+    /// Keeps the cells of a copied dense operand for the next copy, which would otherwise get fresh pages.
+    pub fn spare_copy(self) {
+        if let Held::Owned(cells) = self.dense.tensor.data {
+            scratch::spare(cells);
+        }
     }
 
     pub fn by_rows(self, rows: &[usize]) -> Result<Self> {
@@ -143,10 +150,13 @@ pub fn in_segments<'a, T: Scalar>(
     let (source, others) = (&dense.tensor, labels_where(&dense.labels, &|label| !has(last, label)));
     let (strides, len) =
         strides_in_segments(&source.shape, [&dense.axes_of(&others), &dense.axes_of(last)], pitch);
-    let mut cells = memory::zeros(len)?;
+    let mut cells = scratch::stale_cells(len)?;
+    if len > source.len() {
+        memory::fill_with(&mut cells, T::zero)?;
+    }
     let axes = (0..strides.len())
         .map(|n| Axis { extent: source.shape[n], strides: [source.strides[n], 0, strides[n]] });
-    copy(axes.collect(), [source.origin, 0, 0], source.cells(), &mut cells, Prior::Zeros)?;
+    copy(axes.collect(), [source.origin, 0, 0], source.cells(), &mut cells, Prior::Stale)?;
     let tensor =
         Dense { shape: source.shape.clone(), strides, origin: 0, data: Held::Owned(cells) };
     Ok(Labeled::new(tensor, &dense.labels))
