@@ -50,10 +50,7 @@ pub fn multiply_into<T: Scalar>(mixed: Mixed<'_, T>, mut target: Target<'_, T>) 
     let scatter = Scatter::new(&mixed, (&width_labels, width), &target);
     // A sorted entry has a column beside its value, in memory that scattering does without.
     let copy = if sorting > 0.0 { copy_cost::<T>(3 * entries / 2) } else { 0.0 };
-    // Where the rows give the result's last axis, their sums go there across its order.
-    let is_across = width > 1 && target.labels.last().is_some_and(|&last| sparse.has(last));
-    let across = if is_across { (row_count * width) as f64 * tuning::cell_cost() } else { 0.0 };
-    let gathering = sorting + copy + across + summing * if is_shared { 1.0 } else { 2.0 };
+    let gathering = sorting + copy + summing * if is_shared { 1.0 } else { 2.0 };
     if (sorting == 0.0 && is_shared) || gathering <= scatter.cost {
         gather::multiply_into(mixed.by_rows(&rows)?, &width_labels, target)
     } else {

@@ -65,7 +65,8 @@ impl Product<'_> {
             let pass = entries * tuning::entry_cost() / 2.0 + rows * tuning::loop_cost();
             let products =
                 entries * product_cost((self.segments * columns).saturating_mul(size_of::<T>()));
-            let moved = if written >= columns { 0.0 } else { rows * tuning::cell_cost() };
+            // Sums that are not written in place are stored, and then moved across the result's order.
+            let moved = if written >= columns { 0.0 } else { 2.0 * rows * tuning::cell_cost() };
             width as f64 * (pass * passes / columns as f64 + products + moved)
         };
         let ((axes, columns), written) = (self.in_place(), contiguous_end(self.width, OUT));
