@@ -133,6 +133,8 @@ choices! {
     FactorMadeDense,
     FactorMadeSparse,
     Slabs,
+    SlabsOfInnerAxis,
+    SlabsAfterSorting,
     ScaledEntries,
     FullRows,
     DenseMadeContiguous,

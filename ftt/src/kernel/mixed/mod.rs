@@ -21,7 +21,7 @@ use self::scatter::Scatter;
 use super::loop_nest::steps;
 use super::unary::regroup::{Columns, permute, regrouping_cost};
 use super::unary::select::without_zeros;
-use super::{Prior, Sparse, Target, Values};
+use super::{Labeled, Prior, Sparse, Target, Values};
 use crate::base::axes::{picked, row_major_strides};
 use crate::base::choices::{Choice, note};
 use crate::base::progress::Progress;
@@ -38,8 +38,7 @@ pub fn multiply_into<T: Scalar>(mixed: Mixed<'_, T>, mut target: Target<'_, T>) 
     }
     let [rows, width_labels] = rows_and_width(sparse, target.labels);
     let width_axes = mixed.width_axes(&width_labels, &target.strides_of(&width_labels));
-    let (width, axes) = (steps(&width_axes), sparse.axes_of(&rows_first(&sparse.labels, &rows)));
-    let sorting = regrouping_cost(&sparse.tensor, &axes, rows.len(), Columns::Unsorted);
+    let (width, sorting) = (steps(&width_axes), sorting_cost(sparse, &rows));
     let (row_count, segments) =
         (entries.min(target.data.len() / width), mixed.dense.tensor.len() / width);
     let (_, summing) =
@@ -47,15 +46,32 @@ pub fn multiply_into<T: Scalar>(mixed: Mixed<'_, T>, mut target: Target<'_, T>) 
     // Threads divide rows and panels; with few of both, only scattering can divide the sums.
     let is_shared = row_count * width.div_ceil(tuning::panel()) >= tuning::fewest_tasks()
         || !parallel::repays_threads(summing as usize);
-    let scatter = Scatter::new(&mixed, (&width_labels, width), &target);
-    // A sorted entry has a column beside its value, in memory that scattering does without.
-    let copy = if sorting > 0.0 { copy_cost::<T>(3 * entries / 2) } else { 0.0 };
-    let gathering = sorting + copy + summing * if is_shared { 1.0 } else { 2.0 };
-    if (sorting == 0.0 && is_shared) || gathering <= scatter.cost {
+    let scatter = Scatter::new(&mixed, sparse.labels.first(), (&width_labels, width), &target);
+    let gathering = sorting + summing * if is_shared { 1.0 } else { 2.0 };
+    // Where the rows give the result's last axis, their sums are moved in any case. Slabs then need only one label sorted.
+    let is_across = target.labels.last().is_some_and(|&last| sparse.has(last));
+    if is_across && sparse.labels.first() != rows.first() {
+        let led = Scatter::new(&mixed, rows.first(), (&width_labels, width), &target);
+        if led.is_in_slabs()
+            && led.cost + sorting_cost(sparse, &rows[..1]) <= gathering.min(scatter.cost)
+        {
+            note(Choice::SlabsAfterSorting);
+            return led.multiply_into(mixed.by_rows(&rows[..1])?, &width_labels, target);
+        }
+    }
+    let is_ready = sorting == 0.0 && is_shared && !(is_across && scatter.is_in_slabs());
+    if is_ready || gathering <= scatter.cost {
         gather::multiply_into(mixed.by_rows(&rows)?, &width_labels, target)
     } else {
         scatter.multiply_into(mixed, &width_labels, target)
     }
+}
+
+fn sorting_cost<T: Scalar>(sparse: &Labeled<Sparse<'_, T>>, rows: &[usize]) -> f64 {
+    let axes = sparse.axes_of(&rows_first(&sparse.labels, rows));
+    let sorting = regrouping_cost(&sparse.tensor, &axes, rows.len(), Columns::Unsorted);
+    // A sorted entry has a column beside its value, in memory that scattering does without.
+    sorting + if sorting > 0.0 { copy_cost::<T>(3 * sparse.tensor.len() / 2) } else { 0.0 }
 }
 
 /// The product as a sparse tensor. Only the result rows that the sparse operand fills take memory.

@@ -12,7 +12,9 @@ use super::pair::{
     strides_in_segments,
 };
 use super::slabs;
-use crate::base::axes::{PerAxis, has, labels_where, picked, places_of, row_major_strides};
+use crate::base::axes::{
+    PerAxis, has, labels_where, picked, place_of, places_of, row_major_strides,
+};
 use crate::base::choices::{Choice, note};
 use crate::base::parallel::{self, Shared};
 use crate::base::{budget, scratch, trace};
@@ -35,23 +37,25 @@ pub struct Scatter {
     width: usize,
     /// Whether the sums go to a copy of the result.
     has_copy: bool,
-    in_slabs: bool,
+    /// The side of the tiles, if that copy is made in `slabs`.
+    slab_side: Option<usize>,
     /// The coordinates of the result's first axis that one thread takes, with a pass of its own over the entries.
     band: usize,
 }
 
 impl Scatter {
+    /// For entries that are sorted by the label `first`, or will be.
     pub fn new<T: Scalar>(
         mixed: &Mixed<'_, T>,
+        first: Option<&usize>,
         (width_labels, width): (&[usize], usize),
         target: &Target<'_, T>,
     ) -> Self {
         let (sparse, cells) = (&mixed.sparse, target.data.len());
-        let (entries, is_ordered) = (
-            sparse.tensor.len() as f64,
-            sparse.labels.first().is_some_and(|&first| has(target.labels, first)),
-        );
-        let in_slabs = slabs::applies(mixed, width, target);
+        let lead = first.and_then(|&first| place_of(target.labels, first));
+        let (entries, is_ordered) = (sparse.tensor.len() as f64, lead.is_some());
+        let slab_side =
+            lead.filter(|_| width > 1).and_then(|axis| slabs::side(mixed, axis, target));
         let is_divided =
             |lanes: usize| is_ordered || scatter::parts(sparse.tensor.len(), lanes, cells) > 1;
         // Side by side, the bands' copies would make what a limit allows depend on the threads.
@@ -64,7 +68,7 @@ impl Scatter {
             false => usize::MAX,
         };
         let cost = |lanes: usize| {
-            let in_use = if is_ordered { cells / sparse.tensor.shape[0] } else { cells };
+            let in_use = lead.map_or(cells, |axis| cells / target.shape[axis]);
             let products = 2.0
                 * lanes as f64
                 * product_cost(in_use.max(mixed.dense.tensor.len()).saturating_mul(size_of::<T>()));
@@ -79,10 +83,17 @@ impl Scatter {
         };
         let direct =
             if target.labels.ends_with(width_labels) { cost(width) } else { f64::INFINITY };
-        let moved =
-            if in_slabs { cells as f64 * tuning::cell_cost() } else { 1.5 * copy_cost::<T>(cells) };
+        let moved = if slab_side.is_some() {
+            cells as f64 * tuning::cell_cost()
+        } else {
+            1.5 * copy_cost::<T>(cells)
+        };
         let by_copy = cost(pitch_for::<T>(width)) + moved;
-        Self { cost: direct.min(by_copy), width, has_copy: by_copy < direct, in_slabs, band }
+        Self { cost: direct.min(by_copy), width, has_copy: by_copy < direct, slab_side, band }
+    }
+
+    pub fn is_in_slabs(&self) -> bool {
+        self.has_copy && self.slab_side.is_some()
     }
 
     pub fn multiply_into<T: Scalar>(
@@ -130,9 +141,9 @@ impl Scatter {
         let moves = target.shape.iter().zip(strides).zip(row_major_strides(target.shape));
         let moves =
             moves.map(|((&extent, from), to)| Axis { extent, strides: [from, 0, to] }).collect();
-        if self.in_slabs {
+        if let Some(side) = self.slab_side {
             note(Choice::Slabs);
-            return slabs::multiply_into(&mixed, lanes, moves, target);
+            return slabs::multiply_into(&mixed, [side, lanes], moves, target);
         }
         note(Choice::ScatterIntoCopy);
         let (mut shape, mut sums): (PerAxis, _) =
