@@ -17,6 +17,7 @@ use crate::base::scratch::{self, Recycled, scratch};
 use crate::base::sorting::sort_short;
 use crate::index::pattern::projection::{Projection, padded};
 use crate::kernel::inner::factors::{Factor, Terms};
+use crate::kernel::inner::lanes::QUAD;
 use crate::kernel::inner::matrices::Matrices;
 use crate::kernel::inner::{kernels, multiply_matrices};
 use crate::kernel::loop_nest::Axis;
@@ -110,7 +111,9 @@ impl<'a, T: Scalar> Nest<'a, T> {
 
         let cells: usize = in_lanes.clone().map(|dense| dense.tensor.len()).sum();
         let saved = sparse.tensor.len() as f64 * tuning::entry_cost();
+        // A wider segment's remainder costs less than copying both factors.
         let pads = !kept.is_empty()
+            && lanes < 4 * QUAD
             && outer.is_none()
             && in_lanes.count() == 2
             && cells as f64 * tuning::cell_cost() < saved;
