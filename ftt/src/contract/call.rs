@@ -15,13 +15,12 @@ use super::structured::part::{Goal, Outcome, Stored};
 use super::structured::{Steps, Structures};
 use crate::base::axes::{PerAxis, volume};
 use crate::base::budget::{self, Mark};
-use crate::base::memory;
 use crate::base::progress::Progress;
 use crate::base::trace::{self, Span};
 use crate::error::error;
 use crate::kernel::dense::loops::Loops;
 use crate::kernel::dense::multiply_loops;
-use crate::kernel::unary::convert::dense_zeros;
+use crate::kernel::unary::convert::{dense_zeros, result_cells};
 use crate::kernel::{Cells, Labeled, Prior, Sparse, sparse};
 use crate::scalar::accumulate;
 use crate::tensor::storage::Kind;
@@ -73,7 +72,7 @@ impl<'a, T: Scalar> Call<'a, T> {
         if storage <= Kind::Any
             && let Some(inputs) = self.direct_loops(&mut loops, &mut shape, &mut made)?
         {
-            let (mut cells, prior) = result_cells(&shape)?;
+            let (mut cells, prior) = result_cells(&shape).map_err(suggest_sparse)?;
             multiply_loops(&mut loops, [0; 3], inputs, &mut cells, prior, Progress::NONE)?;
             return Ok(DenseTensor::from_parts(&shape, cells).into());
         }
@@ -106,7 +105,7 @@ impl<'a, T: Scalar> Call<'a, T> {
             Kind::Dense | Kind::Any => {}
         }
 
-        let (mut cells, prior) = result_cells(&output.shape)?;
+        let (mut cells, prior) = result_cells(&output.shape).map_err(suggest_sparse)?;
         self.write(bound, output, &mut cells, prior)?;
         Ok(DenseTensor::from_parts(&output.shape, cells).into())
     }
@@ -340,15 +339,6 @@ pub fn store_within_limit<T: Scalar>(
         budget::check((kept + tensor.bytes()) as f64)?;
     }
     store(tensor, place, prior)
-}
-
-/// The cells of a new dense result, and what they hold.
-#[inline]
-fn result_cells<T: Scalar>(shape: &[usize]) -> Result<(Vec<T>, Prior)> {
-    match volume(shape).and_then(memory::any_numbers) {
-        Some(cells) => Ok((cells, Prior::Stale)),
-        None => Ok((dense_zeros(shape).map_err(suggest_sparse)?, Prior::Zeros)),
-    }
 }
 
 #[cold]

@@ -6,9 +6,8 @@
 
 use crate::base::axes::volume;
 use crate::base::choices::{Choice, note};
-use crate::base::memory;
 use crate::contract::structured::part::Stored;
-use crate::kernel::unary::convert::dense_zeros;
+use crate::kernel::unary::convert::result_cells;
 use crate::kernel::{Dense, Held, Operand, Prior};
 use crate::{Result, Scalar, tuning};
 
@@ -55,9 +54,6 @@ impl<T: Scalar> Spares<T> {
             self.freed += self.buffers.remove(0).capacity();
         }
         self.freed = self.freed.saturating_sub(count);
-        match memory::any_numbers(count) {
-            Some(cells) => Ok((cells, Prior::Stale)),
-            None => Ok((dense_zeros(shape)?, Prior::Zeros)),
-        }
+        result_cells(shape)
     }
 }

@@ -33,6 +33,15 @@ pub fn dense_zeros<T: Scalar>(shape: &[usize]) -> Result<Vec<T>> {
     }
 }
 
+/// The cells of a new dense result, and what they hold.
+#[inline]
+pub fn result_cells<T: Scalar>(shape: &[usize]) -> Result<(Vec<T>, Prior)> {
+    match volume(shape).and_then(memory::any_numbers) {
+        Some(cells) => Ok((cells, Prior::Stale)),
+        None => Ok((dense_zeros(shape)?, Prior::Zeros)),
+    }
+}
+
 #[cold]
 fn too_many_cells(shape: &[usize], cell_bytes: usize) -> Error {
     let bytes = cells(shape) * cell_bytes as f64;
