@@ -120,7 +120,7 @@ impl<T> BlockSparseTensor<T> {
     }
 
     pub(crate) fn bytes(&self) -> usize {
-        self.block_map.bytes() + self.values.computed().map_or(0, memory::bytes_of)
+        self.block_map.bytes() + self.values.bytes()
     }
 
     pub(crate) fn values_mut(&mut self) -> Result<&mut [T]> {

@@ -117,6 +117,14 @@ impl<T> Values<T> {
         self.own_or_shared().map_or_else(|shared| shared.len, Vec::len)
     }
 
+    /// What they take, or will once they are computed.
+    pub fn bytes(&self) -> usize {
+        let of_shared = |shared: &Shared<T>| {
+            shared.computed.get().map_or(shared.len * size_of::<T>(), |own| memory::bytes_of(own))
+        };
+        self.own_or_shared().map_or_else(of_shared, memory::bytes_of)
+    }
+
     /// It fails if a multiple finds no memory.
     #[inline]
     pub fn computed(&self) -> Result<&Vec<T>> {
