@@ -44,8 +44,7 @@
 //! The types of nalgebra and sprs have a `view` of their own, so [`Einsum::run`] takes `Tensor::view(&m)`.
 //!
 //! The engine comes compiled for `f64`. For another scalar type, your crate compiles it in each release build,
-//! and leaves it unoptimized in a debug build. The features `precompile-f32`, `precompile-complex` (for
-//! `Complex<f64>`) and `precompile-i64` move that into the library, and [`precompile!`] does so for any type.
+//! and leaves it unoptimized in a debug build. [`precompile!`] moves that into a library of your own.
 //!
 //! The method is that of J. Candanedo, *Sparse Partial-Tracing*.
 

@@ -181,8 +181,7 @@ macro_rules! cuts {
 /// ```
 ///
 /// A program that depends on that library, and names it (`use kernels as _;` will do), then rebuilds quickly, and
-/// `[profile.dev.package.kernels] opt-level = 3` makes its contractions fast in a debug build. `f64` needs none of
-/// this, and `f32`, `Complex<f64>` and `i64` have [features](crate) instead.
+/// `[profile.dev.package.kernels] opt-level = 3` makes its contractions fast in a debug build. `f64` needs none of this.
 #[macro_export]
 macro_rules! precompile {
     ($($scalar:ty),+ $(,)?) => {$(

@@ -17,17 +17,7 @@ pub type Addresses = Vec<*const ()>;
 
 /// The instances that come with ftt.
 pub fn entry_points() -> Addresses {
-    [
-        engine::<f64>(),
-        files::<f64>(),
-        #[cfg(feature = "precompile-f32")]
-        engine::<f32>(),
-        #[cfg(feature = "precompile-complex")]
-        engine::<num_complex::Complex<f64>>(),
-        #[cfg(feature = "precompile-i64")]
-        engine::<i64>(),
-    ]
-    .concat()
+    [engine::<f64>(), files::<f64>()].concat()
 }
 
 /// The instances for one scalar type.
