@@ -5,8 +5,8 @@ use std::fmt;
 use super::cut::{self, Cut};
 use super::dense::check_cell_count;
 use super::{DenseTensor, Tensor, TensorView, check_permutation, storage};
+use crate::kernel::Dense;
 use crate::kernel::strided::StridedMut;
-use crate::kernel::{Dense, Values};
 use crate::{Result, Scalar, Shape};
 
 /// Some cells of a dense tensor, with no copy. It is an operand as a [`DenseTensor`] is.
@@ -56,17 +56,6 @@ impl<T: Scalar> DenseTensor<T> {
 }
 
 impl<'a, T> DenseView<'a, T> {
-    /// The tensor whose cells are `data` in row-major order.
-    ///
-    /// # Errors
-    ///
-    /// If there is not exactly one value for each cell.
-    pub fn from_slice(shape: impl AsRef<[usize]>, data: &'a [T]) -> Result<Self> {
-        let shape = shape.as_ref();
-        check_cell_count(shape, data.len())
-            .map(|()| Self(Dense::row_major(shape, Values::Borrowed(data))))
-    }
-
     /// The extent of each axis.
     pub fn shape(&self) -> &[usize] {
         &self.0.shape
@@ -98,11 +87,11 @@ impl<'a, T> DenseView<'a, T> {
 }
 
 impl<'a, T> DenseViewMut<'a, T> {
-    /// As [`DenseView::from_slice`].
+    /// The tensor whose cells are `data` in row-major order. To read a slice, there is [`TensorView::from_slice`].
     ///
     /// # Errors
     ///
-    /// As there.
+    /// If there is not exactly one value for each cell.
     pub fn from_slice(shape: impl AsRef<[usize]>, data: &'a mut [T]) -> Result<Self> {
         let shape = shape.as_ref();
         check_cell_count(shape, data.len()).map(|()| Self(StridedMut::row_major(shape, data)))
