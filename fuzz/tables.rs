@@ -6,7 +6,7 @@ use ftt::io::Table;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let Some((settings, bytes)) = bytes.split_first() else { return };
-    let mut table = Table::new([0, 1]).header(settings & 1 == 0);
+    let mut table = Table::new([0, 1]).has_header(settings & 1 == 0);
     if settings & 2 == 0 {
         table = table.value(2);
     }

@@ -51,12 +51,14 @@ fn sparse_ids_ascend_and_may_be_shared() {
     let tags = edges.read_from::<f64>(&b"#a,#b\n#b,c\n"[..]).unwrap();
     assert_eq!(rows(&tags), [(vec!["#a", "#b"], 1.0), (vec!["#b", "c"], 1.0)]);
     assert!(message(edges.read_from::<f64>(&b"a;1,5\n"[..])).contains("`Table::delimiter`"));
+    let divided = Table::new([0, 1]).delimiter(b';').read_from::<f64>(&b"a;1,5\n"[..]);
+    assert_eq!(rows(&divided.unwrap()), [(vec!["a", "1,5"], 1.0)]);
     let named =
         Table::new(["from", "to"]).read_from::<f64>(&b"# from,to\n# drawn, in 2024\n1,2\n"[..]);
     assert_eq!(rows(&named.unwrap()), [(vec!["1", "2"], 1.0)]);
     let headed = &b"from to\n1 2\n"[..];
-    assert!(message(edges.read_from::<f64>(headed)).contains("`Table::header`"));
-    assert_eq!(edges.header(true).read_from::<f64>(headed).unwrap().tensor.shape(), [2, 2]);
+    assert!(message(edges.read_from::<f64>(headed)).contains("`Table::has_header`"));
+    assert_eq!(edges.has_header(true).read_from::<f64>(headed).unwrap().tensor.shape(), [2, 2]);
 }
 
 #[test]
@@ -135,7 +137,7 @@ proptest! {
         let labels = [0, 1].map(|axis| Labels::from_iter(pairs.iter().map(|pair| &pair[axis])));
         let entries = pairs.iter().map(|pair| ([0, 1].map(|axis| labels[axis].coord(&pair[axis]).unwrap()), 0.1));
         let tensor = SparseTensor::from_entries(labels.each_ref().map(Labels::len), entries).unwrap();
-        let table = if has_names { ratings() } else { Table::new([2, 0]).value(1).header(false) };
+        let table = if has_names { ratings() } else { Table::new([2, 0]).value(1).has_header(false) };
         let folder = tempfile::tempdir().unwrap();
         table.write(folder.path().join(name), &tensor, &labels).unwrap();
         let known = if has_names { table.labels("user", &labels[0]).labels("item", &labels[1]) } else { table.labels(2, &labels[0]).labels(0, &labels[1]) };

@@ -95,8 +95,8 @@ pub struct Labeled<T> {
 
 impl Table {
     /// A table with these columns as its axes. With no [`value`](Self::value), each row has the value 1.
-    pub fn new(axes: impl IntoIterator<Item = impl Into<Column>>) -> Self {
-        let axes = axes.into_iter().map(Into::into).collect();
+    pub fn new(columns: impl IntoIterator<Item = impl Into<Column>>) -> Self {
+        let axes = columns.into_iter().map(Into::into).collect();
         Self {
             axes,
             value: None,
@@ -113,16 +113,16 @@ impl Table {
         self
     }
 
-    /// Gives some axes one set of labels, as the two ends of a graph's edges need.
-    pub fn share(mut self, axes: impl IntoIterator<Item = impl Into<Column>>) -> Self {
-        self.shared.push(axes.into_iter().map(Into::into).collect());
+    /// Gives the axes of some columns one set of labels, as the two ends of a graph's edges need.
+    pub fn share(mut self, columns: impl IntoIterator<Item = impl Into<Column>>) -> Self {
+        self.shared.push(columns.into_iter().map(Into::into).collect());
         self
     }
 
-    /// Has an axis begin with `labels`, such as those of another file. New ones come after them; then
+    /// Has a column's axis begin with `labels`, such as those of another file. New ones come after them; then
     /// [`Labeled::align`] widens the other file's tensor.
-    pub fn labels(mut self, axis: impl Into<Column>, labels: &Labels) -> Self {
-        self.known.push((axis.into(), labels.clone()));
+    pub fn labels(mut self, column: impl Into<Column>, labels: &Labels) -> Self {
+        self.known.push((column.into(), labels.clone()));
         self
     }
 
@@ -134,7 +134,7 @@ impl Table {
     }
 
     /// Sets whether the first row is a header. By default it is if a column is given by its name.
-    pub fn header(mut self, has_header: bool) -> Self {
+    pub fn has_header(mut self, has_header: bool) -> Self {
         self.has_header = Some(has_header);
         self
     }

@@ -118,7 +118,7 @@ fn read_axes(
     {
         return Err(text.error_at(
             start,
-            "only the first row is not numbers, so it may be a header; say so with `Table::header`",
+            "only the first row is not numbers, so it may be a header; say so with `Table::has_header`",
         ));
     }
     let moves: Vec<_> =
