@@ -55,7 +55,7 @@ impl<T> DistributedDense<T> {
     }
 
     /// The cells of [`local`](Self::local) in row-major order, to change.
-    pub fn local_mut(&mut self) -> &mut [T] {
+    pub fn local_as_mut_slice(&mut self) -> &mut [T] {
         self.local.as_mut_slice()
     }
 

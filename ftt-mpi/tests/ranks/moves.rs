@@ -69,10 +69,11 @@ pub fn a_prepared_operand_moves_once(cluster: &Cluster) {
 pub fn only_the_rows_that_are_met_are_fetched(cluster: &Cluster) {
     let (rows, width) = (20_000, 16);
     let value = |at: &[usize]| (at[0] % 7 + at[1]) as f64;
-    let (x, whole_x) = (
-        DistributedDense::from_fn(cluster, [rows, width], value).unwrap(),
+    let (mut x, whole_x) = (
+        DistributedDense::from_fn(cluster, [rows, width], |at| value(at) / 2.0).unwrap(),
         DenseTensor::from_fn([rows, width], value).unwrap(),
     );
+    x.local_as_mut_slice().iter_mut().for_each(|cell| *cell *= 2.0);
     assert_eq!(x.local(), &whole_x.slice(0, x.rows()).unwrap());
     // All entries lie in 50 columns.
     let (a, whole_a) = matrix(cluster, [rows, 2], |row, n| (row + n) % 50 * 400);
