@@ -16,8 +16,24 @@ pub struct Error {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum ErrorKind {
-    /// One that ftt has too, such as a wrong shape.
-    Tensor(ftt::ErrorKind),
+    /// The labels are malformed, or do not fit the tensor.
+    Notation,
+    /// Ranks, extents or blocks disagree.
+    Shape,
+    /// A coordinate or an axis is out of range.
+    Index,
+    /// A setting is out of range, or an operand lacks a property, such as being Hermitian.
+    Value,
+    /// A result or a buffer is too large to allocate.
+    TooLarge,
+    /// A contraction cannot be done within its [`memory_limit`](ftt::Einsum::memory_limit).
+    MemoryLimit,
+    /// A callback asked to stop.
+    Cancelled,
+    /// A file's contents are malformed, or a tensor does not fit the format.
+    Format,
+    /// The operating system refused a read or a write.
+    Io,
     /// An operand or a result has a NaN or an infinity.
     NotFinite,
     /// An iteration did not reach its tolerance.
@@ -38,7 +54,18 @@ impl Error {
 
 impl From<ftt::Error> for Error {
     fn from(error: ftt::Error) -> Self {
-        Self::new(ErrorKind::Tensor(error.kind()), error)
+        let kind = match error.kind() {
+            ftt::ErrorKind::Notation => ErrorKind::Notation,
+            ftt::ErrorKind::Shape => ErrorKind::Shape,
+            ftt::ErrorKind::Index => ErrorKind::Index,
+            ftt::ErrorKind::TooLarge => ErrorKind::TooLarge,
+            ftt::ErrorKind::MemoryLimit => ErrorKind::MemoryLimit,
+            ftt::ErrorKind::Cancelled => ErrorKind::Cancelled,
+            ftt::ErrorKind::Format => ErrorKind::Format,
+            ftt::ErrorKind::Io => ErrorKind::Io,
+            _ => ErrorKind::Value,
+        };
+        Self::new(kind, error)
     }
 }
 
@@ -57,13 +84,10 @@ impl fmt::Debug for Error {
 
 impl std::error::Error for Error {}
 
-/// An [`Error`] of the named kind, ours or ftt's, with a formatted message.
+/// An [`Error`] of the named kind, with a formatted message.
 macro_rules! error {
-    (@kind NotFinite) => { $crate::ErrorKind::NotFinite };
-    (@kind NoConvergence) => { $crate::ErrorKind::NoConvergence };
-    (@kind $kind:ident) => { $crate::ErrorKind::Tensor(ftt::ErrorKind::$kind) };
     ($kind:ident, $($message:tt)+) => {
-        $crate::Error::new($crate::error::error!(@kind $kind), format_args!($($message)+))
+        $crate::Error::new($crate::ErrorKind::$kind, format_args!($($message)+))
     };
 }
 pub(crate) use error;

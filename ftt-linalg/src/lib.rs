@@ -12,4 +12,5 @@ pub use als::{Als, Cp, Tucker};
 pub use error::{Error, ErrorKind, Result};
 pub use factor::{Eigh, Factorizable, Svd, Truncation, eigh, exp, lq, qr, svd};
 pub use float::Float;
+pub use ftt;
 pub use krylov::{Lanczos, State, Vector};

@@ -13,10 +13,13 @@ pub fn to_python(error: Error) -> PyErr {
 }
 
 pub fn of_linalg(error: ftt_linalg::Error) -> PyErr {
-    match error.kind() {
-        ftt_linalg::ErrorKind::Tensor(kind) => exception(kind, None, &error.to_string()),
-        _ => exception(ErrorKind::Value, None, &error.to_string()),
-    }
+    use ftt_linalg::ErrorKind::{MemoryLimit, TooLarge};
+    let lacks_memory = matches!(error.kind(), TooLarge | MemoryLimit);
+    exception(
+        if lacks_memory { ErrorKind::TooLarge } else { ErrorKind::Value },
+        None,
+        &error.to_string(),
+    )
 }
 
 fn exception(kind: ErrorKind, code: Option<i32>, message: &str) -> PyErr {

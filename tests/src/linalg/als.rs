@@ -11,7 +11,7 @@ use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
 use super::drawn::*;
-use super::{SHAPE, VALUE, assert_fails, on_threads};
+use super::{assert_fails, on_threads};
 
 /// The sum of some `terms`, each a weight with a column of each factor.
 fn whole<T: Tested>(factors: &[DenseTensor<T>], terms: &[(Complex64, Vec<usize>)]) -> Wide {
@@ -130,7 +130,7 @@ fn a_large_tensor_stays_sparse_and_gives_the_same_bits_on_any_threads() {
 #[test]
 fn errors_name_their_cause_and_zero_is_none() {
     let tensor = drawn::<f64>(&[4, 3, 5], &mut StdRng::seed_from_u64(7));
-    let (als, cancelled) = (Als::new, ErrorKind::Tensor(ftt::ErrorKind::Cancelled));
+    let (als, cancelled) = (Als::new, ErrorKind::Cancelled);
     assert_fails(
         als().iterations(2).tolerance(1e-14).cp(&tensor, 2),
         ErrorKind::NoConvergence,
@@ -146,9 +146,13 @@ fn errors_name_their_cause_and_zero_is_none() {
         ErrorKind::NotFinite,
         "at [0, 0, 0]",
     );
-    assert_fails(als().cp(&tensor, 0), VALUE, "rank");
-    assert_fails(als().tucker(&tensor, [2, 4, 2]), SHAPE, "[2, 4, 2]");
-    assert_fails(als().start([tensor.clone()]).cp(&tensor, 2), SHAPE, "[[4, 2], [3, 2], [5, 2]]");
+    assert_fails(als().cp(&tensor, 0), ErrorKind::Value, "rank");
+    assert_fails(als().tucker(&tensor, [2, 4, 2]), ErrorKind::Shape, "[2, 4, 2]");
+    assert_fails(
+        als().start([tensor.clone()]).cp(&tensor, 2),
+        ErrorKind::Shape,
+        "[[4, 2], [3, 2], [5, 2]]",
+    );
     let start = [4, 3, 5]
         .map(|extent| DenseTensor::from_vec([extent, 1], vec![f64::INFINITY; extent]).unwrap());
     assert_fails(als().start(start).cp(&tensor, 1), ErrorKind::NotFinite, "axis 0");

@@ -10,7 +10,7 @@ use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 
 use super::drawn::*;
-use super::{SHAPE, VALUE, assert_fails, on_threads};
+use super::{assert_fails, on_threads};
 
 /// The labels of a tensor, of its two sides, and of the factors with the new axis `k`.
 struct Labels {
@@ -253,11 +253,8 @@ fn values_may_be_tiny_huge_or_absent() {
 #[test]
 fn errors_name_their_cause() {
     let matrix = |values: [f64; 4]| DenseTensor::from_vec([2, 2], values.to_vec()).unwrap();
-    let (plain, all, notation) = (
-        matrix([1.0, 2.0, 3.0, 4.0]),
-        Truncation::new(),
-        ErrorKind::Tensor(ftt::ErrorKind::Notation),
-    );
+    let (plain, all, notation) =
+        (matrix([1.0, 2.0, 3.0, 4.0]), Truncation::new(), ErrorKind::Notation);
     for (labels, text) in [
         ("ij", "two sides"),
         ("ij->i,j", "no label for the new axis"),
@@ -270,17 +267,17 @@ fn errors_name_their_cause() {
         assert_fails(qr(labels, &plain), notation, text);
     }
     assert_fails(exp("ij->ik,jk", &plain), notation, "`k` once");
-    assert_fails(lq("i->ik,k", &plain), SHAPE, "rank 2");
+    assert_fails(lq("i->ik,k", &plain), ErrorKind::Shape, "rank 2");
     assert_fails(
         svd("ij->jk,ki", &matrix([1.0, f64::NAN, 0.0, 0.0]), all),
         ErrorKind::NotFinite,
         "at [0, 1] is NaN",
     );
     assert_fails(svd("ij->ik,kj", &matrix([f64::MAX; 4]), all), ErrorKind::NotFinite, "overflows");
-    assert_fails(svd("ij->ik,kj", &plain, all.weight(f64::NAN)), VALUE, "weight");
+    assert_fails(svd("ij->ik,kj", &plain, all.weight(f64::NAN)), ErrorKind::Value, "weight");
     assert_fails(exp("ij->i,j", &matrix([800.0; 4])), ErrorKind::NotFinite, "overflows");
-    assert_fails(eigh("ij->ik,jk", &plain, all), VALUE, "not Hermitian");
-    assert_fails(exp("ij->ij,", &plain), SHAPE, "sides must be alike");
+    assert_fails(eigh("ij->ik,jk", &plain, all), ErrorKind::Value, "not Hermitian");
+    assert_fails(exp("ij->ij,", &plain), ErrorKind::Shape, "sides must be alike");
 
     let spin = ChargedAxis::new(Direction::Out, [(Charge::u1(-1), 1), (Charge::u1(1), 1)]);
     let operator = |columns, total| {
@@ -290,6 +287,10 @@ fn errors_name_their_cause() {
         )
         .unwrap()
     };
-    assert_fails(exp("ij->i,j", &operator(spin.dual(), 2)), VALUE, "total is 2");
-    assert_fails(eigh("ij->ik,jk", &operator(spin.clone(), 0), all), VALUE, "dual charges");
+    assert_fails(exp("ij->i,j", &operator(spin.dual(), 2)), ErrorKind::Value, "total is 2");
+    assert_fails(
+        eigh("ij->ik,jk", &operator(spin.clone(), 0), all),
+        ErrorKind::Value,
+        "dual charges",
+    );
 }

@@ -9,8 +9,8 @@ use num_traits::ToPrimitive;
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
+use super::assert_fails;
 use super::drawn::*;
-use super::{SHAPE, VALUE, assert_fails};
 
 /// Two copies of one matrix, so that every value comes twice.
 fn twins<T: Tested>(half: usize, rng: &mut StdRng) -> DenseTensor<T> {
@@ -178,23 +178,31 @@ fn errors_name_their_cause() {
         ErrorKind::NotFinite,
         "the operator",
     );
-    assert_fails(lanczos.lowest(|_| DenseTensor::zeros([3]), [filled(1.0)]), SHAPE, "[3]");
-    assert_fails(lanczos.lowest(apply, [filled(0.0)]), VALUE, "start 1, counting from 1, is zero");
+    assert_fails(
+        lanczos.lowest(|_| DenseTensor::zeros([3]), [filled(1.0)]),
+        ErrorKind::Shape,
+        "[3]",
+    );
+    assert_fails(
+        lanczos.lowest(apply, [filled(0.0)]),
+        ErrorKind::Value,
+        "start 1, counting from 1, is zero",
+    );
     assert_fails(
         lanczos.lowest(|vector| Ok(vector.clone()), [filled(1.0), filled(2.0)]),
-        VALUE,
+        ErrorKind::Value,
         "start 2",
     );
-    assert_fails(lanczos.basis(1).lowest(apply, [filled(1.0)]), VALUE, "basis");
+    assert_fails(lanczos.basis(1).lowest(apply, [filled(1.0)]), ErrorKind::Value, "basis");
     assert_fails(
         lanczos.tolerance(0.0).evolve(apply, 1.0, filled(1.0)),
-        VALUE,
+        ErrorKind::Value,
         "must fit the basis",
     );
     let shift = matrix.filter(|at, _| at[0] < at[1]).unwrap();
     assert_fails(
         lanczos.lowest(|vector| Ok(einsum!("ij,j->i", shift, vector)), [filled(1.0)]),
-        VALUE,
+        ErrorKind::Value,
         "not Hermitian",
     );
     assert_eq!(lanczos.evolve(apply, 1.0, filled(0.0)).unwrap(), filled(0.0));

@@ -7,9 +7,6 @@ mod lanczos;
 
 use ftt_linalg::{ErrorKind, Result};
 
-const SHAPE: ErrorKind = ErrorKind::Tensor(ftt::ErrorKind::Shape);
-const VALUE: ErrorKind = ErrorKind::Tensor(ftt::ErrorKind::Value);
-
 #[track_caller]
 fn assert_fails<R>(result: Result<R>, kind: ErrorKind, text: &str) {
     let error = result.err().expect("it should fail");
