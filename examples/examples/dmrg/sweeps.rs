@@ -99,7 +99,7 @@ impl Chain {
         let hamiltonian = |pair: &Blocks| {
             let with_left = try_einsum!("wLl,lstr->wstLr", left, pair)?;
             let with_both = try_einsum!("wstLr,wstSTu->STuLr", with_left, both)?;
-            try_einsum!("STuLr,uRr->LSTR", with_both, right)
+            Ok(try_einsum!("STuLr,uRr->LSTR", with_both, right)?)
         };
         let pair = einsum!("lsm,mtr->lstr", self.sites[site], self.sites[site + 1]);
         let lanczos = Lanczos::new().steps(LANCZOS_STEPS).tolerance(0.0);

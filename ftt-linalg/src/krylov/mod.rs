@@ -83,15 +83,15 @@ impl Lanczos {
     /// The lowest states, in rising order: one for each start, orthogonal to the others.
     ///
     /// A start leads only to states that it overlaps with. So for degenerate states, give different random starts.
-    /// The operator returns a `Result`, as `try_einsum!` does.
+    /// The operator may pass on the errors of ftt, and those of this crate, with `?`.
     ///
     /// # Errors
     ///
     /// If a start has nothing beyond the states found so far; if the operator fails, is not Hermitian or gives a value that
-    /// is not finite; or if a state does not converge.
+    /// is not finite; if a state does not converge; or if the tolerance is negative, there is no step, or the basis is under 2.
     pub fn lowest<A: Vector>(
         self,
-        mut operator: impl FnMut(&A) -> ftt::Result<A>,
+        mut operator: impl FnMut(&A) -> Result<A>,
         starts: impl IntoIterator<Item = A>,
     ) -> Result<Vec<State<A>>> {
         let ((mut space, tolerance), mut vectors, mut found) =
@@ -157,10 +157,11 @@ impl Lanczos {
     ///
     /// # Errors
     ///
-    /// If the operator fails or is not Hermitian, a value is not finite, or the steps do not suffice.
+    /// If the operator fails or is not Hermitian, a value is not finite, the steps do not suffice, or a setting is
+    /// out of range as for [`lowest`](Self::lowest). With a tolerance of 0 the time cannot be divided, so the steps must fit the basis.
     pub fn evolve<A: Vector>(
         self,
-        mut operator: impl FnMut(&A) -> ftt::Result<A>,
+        mut operator: impl FnMut(&A) -> Result<A>,
         time: A::Scalar,
         start: A,
     ) -> Result<A> {

@@ -10,7 +10,7 @@ use crate::error::error;
 use crate::matrix::{self, Eigenpairs, Matrix};
 use crate::widen::{Widen, cast, unit_near};
 
-pub type Operator<'a, A> = dyn FnMut(&A) -> ftt::Result<A> + 'a;
+pub type Operator<'a, A> = dyn FnMut(&A) -> Result<A> + 'a;
 
 pub struct Space<A> {
     /// The operator has been applied to all but the last.

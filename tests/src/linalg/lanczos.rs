@@ -87,7 +87,7 @@ fn a_vector_may_gain_blocks_and_an_operator_may_have_any_scale() {
         )
         .unwrap();
         let states = Lanczos::new()
-            .lowest(|vector| try_einsum!("ij,j->i", matrix, vector), [start.clone()])
+            .lowest(|vector| Ok(try_einsum!("ij,j->i", matrix, vector)?), [start.clone()])
             .unwrap();
         assert!((states[0].value / unit + 2.0 * (std::f64::consts::PI / 21.0).cos()).abs() < 1e-12);
     }
@@ -97,8 +97,9 @@ fn a_vector_may_gain_blocks_and_an_operator_may_have_any_scale() {
 fn a_long_time_is_divided_and_a_decayed_vector_keeps_its_digits() {
     let levels = DenseTensor::from_fn([200], |at| 1.0 + at[0] as f64).unwrap();
     let ones = levels.map(|_| 1.0).unwrap();
-    let decayed =
-        Lanczos::new().evolve(|vector| try_einsum!("i,i->i", levels, vector), -30.0, ones).unwrap();
+    let decayed = Lanczos::new()
+        .evolve(|vector| Ok(try_einsum!("i,i->i", levels, vector)?), -30.0, ones)
+        .unwrap();
     assert!(
         (decayed[[0]] * 30f64.exp() - 1.0).abs() < 1e-8
             && (decayed.norm() / decayed[[0]] - 1.0).abs() < 1e-8
@@ -106,8 +107,9 @@ fn a_long_time_is_divided_and_a_decayed_vector_keeps_its_digits() {
 
     let (levels, time) = (wide(&levels), Complex64::new(0.0, -3.0));
     let ones = levels.map(|_| Complex64::ONE).unwrap();
-    let turned =
-        Lanczos::new().evolve(|vector| try_einsum!("i,i->i", levels, vector), time, ones).unwrap();
+    let turned = Lanczos::new()
+        .evolve(|vector| Ok(try_einsum!("i,i->i", levels, vector)?), time, ones)
+        .unwrap();
     assert_near(&turned, &levels.map(|level| (level * time).exp()).unwrap(), 1e-9);
 }
 
@@ -120,7 +122,7 @@ fn a_zero_mode_stays_and_a_faint_state_grows() {
     let ring = SparseTensor::from_entries([8; 2], (0..8).flat_map(terms)).unwrap();
     let mode = DenseTensor::from_fn([8], |at| Complex64::cis(wave * at[0] as f64)).unwrap();
     let later = Lanczos::new().evolve(
-        |vector| try_einsum!("ij,j->i", ring, vector),
+        |vector| Ok(try_einsum!("ij,j->i", ring, vector)?),
         -Complex64::I,
         mode.clone(),
     );
@@ -129,7 +131,7 @@ fn a_zero_mode_stays_and_a_faint_state_grows() {
     let [levels, start] =
         [[0.0, -1.0], [1.0, 1e-12]].map(|own| DenseTensor::from_vec([2], own.to_vec()).unwrap());
     let grown = Lanczos::new()
-        .evolve(|vector| try_einsum!("i,i->i", levels, vector), -50.0, start)
+        .evolve(|vector| Ok(try_einsum!("i,i->i", levels, vector)?), -50.0, start)
         .unwrap();
     assert!((grown[[1]] / (1e-12 * 50f64.exp()) - 1.0).abs() < 1e-3, "{grown:?}");
 }
@@ -141,7 +143,7 @@ fn a_step_allocates_only_in_the_operator() {
         BlockSparseTensor::from_fn(BlockLayout::new([[200, 300]]).unwrap(), |_| 1.0).unwrap();
     let operator = |vector: &BlockSparseTensor<f64>| {
         let mut levels = levels.as_slice().iter();
-        vector.map(|value| value * levels.next().unwrap())
+        Ok(vector.map(|value| value * levels.next().unwrap())?)
     };
     let run = |steps| {
         measured(1, || {
@@ -158,7 +160,7 @@ fn a_step_allocates_only_in_the_operator() {
 #[test]
 fn errors_name_their_cause() {
     let (matrix, lanczos) = (hopping(50, 1.0), Lanczos::new());
-    let apply = |vector: &DenseTensor<f64>| try_einsum!("ij,j->i", matrix, vector);
+    let apply = |vector: &DenseTensor<f64>| Ok(try_einsum!("ij,j->i", matrix, vector)?);
     let filled = |value: f64| DenseTensor::from_fn([50], |at| value * (1 + at[0]) as f64).unwrap();
     assert_fails(
         lanczos.steps(5).lowest(apply, [filled(1.0)]),
@@ -179,7 +181,7 @@ fn errors_name_their_cause() {
         "the operator",
     );
     assert_fails(
-        lanczos.lowest(|_| DenseTensor::zeros([3]), [filled(1.0)]),
+        lanczos.lowest(|_| Ok(DenseTensor::zeros([3])?), [filled(1.0)]),
         ErrorKind::Shape,
         "[3]",
     );
@@ -199,6 +201,8 @@ fn errors_name_their_cause() {
         ErrorKind::Value,
         "must fit the basis",
     );
+    let nested = |vector: &DenseTensor<f64>| lanczos.evolve(apply, f64::NAN, vector.clone());
+    assert_fails(lanczos.lowest(nested, [filled(1.0)]), ErrorKind::NotFinite, "the time");
     let shift = matrix.filter(|at, _| at[0] < at[1]).unwrap();
     assert_fails(
         lanczos.lowest(|vector| Ok(einsum!("ij,j->i", shift, vector)), [filled(1.0)]),
