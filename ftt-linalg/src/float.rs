@@ -8,11 +8,12 @@ use ftt::scalar::Conjugate;
 use crate::matrix::Wide;
 use crate::widen::{Widen, cast};
 
-/// `f64`, `f32`, or a complex number of either. It is sealed.
+/// `f64`, `f32`, or a complex number of either. It is sealed, and its hidden items are not public.
 pub trait Float: ComplexFloat<Real: Debug + Send + Sync> + Conjugate + Debug + Factorized {}
 
 pub trait Factorized: Widen {
     /// The scalar of its matrices. With none for single precision, faer is compiled half as often.
+    #[doc(hidden)]
     type Wide: Wide;
 }
 

@@ -26,11 +26,15 @@ pub struct Spectral<W> {
 /// A scalar that faer is compiled for here, once for all users. Matrices are finite, and not empty.
 pub trait Wide: Widen + Send + Sync {
     /// Both are thin.
+    #[doc(hidden)]
     fn qr(matrix: Matrix<Self>) -> Result<[Matrix<Self>; 2]>;
     /// The values fall.
+    #[doc(hidden)]
     fn svd(matrix: &Matrix<Self>) -> Result<Spectral<Self>>;
     /// The values rise. It reads the lower triangle.
+    #[doc(hidden)]
     fn eigh(matrix: &Matrix<Self>) -> Result<Spectral<Self>>;
+    #[doc(hidden)]
     fn exp(matrix: &Matrix<Self>) -> Result<Matrix<Self>>;
 }
 

@@ -4,10 +4,14 @@ use ftt::num_complex::{Complex32, Complex64};
 
 /// Each scalar is computed with as a `Complex64`, whose imaginary part the compiler drops for a real one.
 pub trait Widen: Copy {
+    #[doc(hidden)]
     const IS_COMPLEX: bool;
+    #[doc(hidden)]
     const PRECISION: f64;
 
+    #[doc(hidden)]
     fn widened(self) -> Complex64;
+    #[doc(hidden)]
     fn narrowed(value: Complex64) -> Self;
 }
 

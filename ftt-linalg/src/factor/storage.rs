@@ -8,11 +8,13 @@ use ftt::{BlockSparseTensor, DenseTensor, Tensor};
 use crate::error::with_capacity;
 use crate::{Float, Result};
 
-/// A [`DenseTensor`] or a [`BlockSparseTensor`] of floats. Its factors have its type. It is sealed.
+/// A [`DenseTensor`] or a [`BlockSparseTensor`] of floats. Its factors have its type. It is sealed, and its hidden items are not public.
 pub trait Factorizable: Tensor<Scalar: Float> + InBlocks {}
 
 pub trait InBlocks: Tensor + Sized {
+    #[doc(hidden)]
     fn in_blocks(tensor: &Self) -> Result<Cow<'_, BlockSparseTensor<Self::Scalar>>>;
+    #[doc(hidden)]
     fn of_blocks(blocks: BlockSparseTensor<Self::Scalar>) -> Result<Self>;
 }
 

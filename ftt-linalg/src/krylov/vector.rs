@@ -6,13 +6,16 @@ use ftt::{AnyTensor, BlockSparseTensor, DenseTensor, SparseTensor, Tensor};
 use crate::widen::{Widen, cast};
 use crate::{Float, Result};
 
-/// A dense, block-sparse or sparse tensor of floats, or an [`AnyTensor`]. It is sealed.
+/// A dense, block-sparse or sparse tensor of floats, or an [`AnyTensor`]. It is sealed, and its hidden items are not public.
 pub trait Vector: Tensor<Scalar: Float> + Clone + Arithmetic {}
 
 pub trait Arithmetic: Tensor {
     /// The first is conjugated.
+    #[doc(hidden)]
     fn dot(left: &Self, right: &Self) -> Result<Complex64>;
+    #[doc(hidden)]
     fn add_scaled(sum: &mut Self, factor: Self::Scalar, term: &Self) -> Result<()>;
+    #[doc(hidden)]
     fn scale(vector: &mut Self, factor: Self::Scalar);
 }
 
