@@ -2,7 +2,8 @@
 
 import operator
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +14,8 @@ from ._progress import Progress, reporting
 from ._scalars import Array, scalar_for
 
 
-class Cp(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Cp:
     """The sum over r of `weights[r]` times the outer product of column r of each factor."""
 
     weights: Array
@@ -22,7 +24,8 @@ class Cp(NamedTuple):
     iterations: int
 
 
-class Tucker(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Tucker:
     """A small `core`, multiplied by a factor with orthonormal columns along each axis."""
 
     core: Array
