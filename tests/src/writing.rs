@@ -140,3 +140,10 @@ fn what_cannot_fail_is_not_cancelled() {
     );
     assert_eq!((doubled.nnz(), doubled.get([7])), (199_999, Some(1.0)));
 }
+
+#[test]
+fn an_outer_cancellable_holds_within_an_inner_one() {
+    let write = || ftt::io::write_to(Vec::new(), ftt::io::Format::Tns, &sparse([1], &[0.5]));
+    let error = ftt::cancellable(|| true, || ftt::cancellable(|| false, write)).unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::Cancelled);
+}

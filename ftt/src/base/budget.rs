@@ -103,9 +103,10 @@ pub fn cancellable<R>(
     is_cancelled: impl Fn() -> bool + Send + Sync + 'static,
     body: impl FnOnce() -> R,
 ) -> R {
+    let outer = Budget::current().watch;
     let watch = move || match is_cancelled() {
         true => Err(error!(Cancelled, "the call was cancelled")),
-        false => Ok(()),
+        false => outer.as_ref().map_or(Ok(()), |outer| outer()),
     };
     let _entered = Budget::current().watched(Arc::new(watch)).enter();
     body()
