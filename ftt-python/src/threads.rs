@@ -152,21 +152,19 @@ pub fn run<R: Send + 'static>(
     } else if work < SHORT && Pools::lock(py).global_serves() {
         py.detach(|| job(None))
     } else {
-        in_own_pool(py, true, progress, move |watch| {
-            let own = Arc::clone(&watch);
-            let is_cancelled = move || own.is_cancelled.load(Relaxed);
-            ftt::cancellable(is_cancelled, || job((work >= SHORT).then_some(watch)))
-        })?
+        in_own_pool(py, true, progress, move |watch| job((work >= SHORT).then_some(watch)))?
     };
     outcome.map_err(to_python)
 }
 
-/// Runs a `job` that borrows no array. After a signal, it is left to end by itself.
+/// Runs a `job` that borrows no array. After a signal, it is cancelled but not waited for.
 pub fn run_unattached<R: Send + 'static>(
     py: Python<'_>,
     job: impl FnOnce() -> ftt::Result<R> + Send + 'static,
 ) -> PyResult<R> {
-    in_own_pool(py, false, None, |_| job())?.map_err(to_python)
+    // It may be blocked on a pipe for good, so later calls get other threads.
+    let retire_pool = |_: &PyErr| Pools::lock(py).own = None;
+    in_own_pool(py, false, None, |_| job()).inspect_err(retire_pool)?.map_err(to_python)
 }
 
 fn in_own_pool<R: Send + 'static>(
@@ -177,7 +175,8 @@ fn in_own_pool<R: Send + 'static>(
 ) -> PyResult<R> {
     let (pool, watch, (sender, end)) =
         (Pools::lock(py).own()?, Arc::<Watch>::default(), sync_channel(1));
-    let own = Arc::clone(&watch);
-    pool.spawn(move || drop(sender.send(catch_unwind(AssertUnwindSafe(|| job(own))))));
+    let (own, asked) = (Arc::clone(&watch), Arc::clone(&watch));
+    let job = || ftt::cancellable(move || asked.is_cancelled.load(Relaxed), || job(own));
+    pool.spawn(move || drop(sender.send(catch_unwind(AssertUnwindSafe(job)))));
     Ok(watch.wait(py, end, borrows, progress)?.unwrap_or_else(|panic| resume_unwind(panic)))
 }

@@ -150,6 +150,22 @@ def test_ctrl_c_stops_a_write_and_leaves_no_file(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="the signal is sent with kill")
+def test_an_interrupted_read_holds_up_no_later_call(tmp_path):
+    os.mkfifo(tmp_path / "silent")
+    run(f"""
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        ftt.set_num_threads(1)
+        try:
+            threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGINT)).start()
+            ftt.read({str(tmp_path / "silent")!r}, float)
+        except KeyboardInterrupt:
+            assert ftt.einsum("ij,jk->", *[np.ones((900, 900))] * 2) == 900**3
+        else:
+            raise SystemExit("the call ended by itself")
+    """)
+
+
 def test_progress_rises_to_one_and_its_exception_stops_the_call():
     shares, operand = [], matrix(30_000)
     ftt.einsum("ij,jk,kl->i", operand, operand, operand, optimize=[(0, 1), (0, 1)], progress=shares.append)

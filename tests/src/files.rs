@@ -279,3 +279,19 @@ fn a_damaged_archive_is_a_fault_of_the_format() {
         assert_eq!(io::read::<f64>(&path).unwrap_err().kind(), ErrorKind::Format, "{name}");
     }
 }
+
+#[test]
+fn a_cancelled_read_stops_before_the_end() {
+    use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+    use ftt::io::Format::{MatrixMarket, Npy, Npz, Tns};
+    let large = ftt::DenseTensor::from_fn([1000, 1000], |at| (1 + at[0]) as f64).unwrap();
+    for format in [MatrixMarket, Tns, Npy, Npz] {
+        let (mut bytes, asked) = (Vec::new(), AtomicUsize::new(0));
+        ftt::io::write_to(&mut bytes, format, &large).unwrap();
+        let (mut rest, after_a_while) = (&bytes[..], move || asked.fetch_add(1, Relaxed) > 5);
+        let outcome = ftt::cancellable(after_a_while, || ftt::io::read_from::<f64>(&mut rest));
+        assert_eq!(outcome.unwrap_err().kind(), ftt::ErrorKind::Cancelled, "{format:?}");
+        assert!(!rest.is_empty(), "{format:?}");
+    }
+}

@@ -86,7 +86,7 @@ pub fn apart<R>(operation: impl FnOnce() -> Result<R>) -> R {
     crate::error::or_panic(operation())
 }
 
-/// Runs `body`, in which building a sparse tensor from COO arrays, and writing a file, soon fail with
+/// Runs `body`, in which building a sparse tensor from COO arrays, and reading or writing a file, soon fail with
 /// [`ErrorKind::Cancelled`] once `is_cancelled` gives true. It is asked often, and from any thread. For a
 /// contraction there is [`Einsum::progress`](crate::Einsum::progress).
 ///

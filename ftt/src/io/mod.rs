@@ -184,6 +184,7 @@ pub(crate) struct Input<'a> {
 impl<'a> Input<'a> {
     /// Appends `count` bytes, or fewer at the end of the stream. Returns their number.
     fn append(&mut self, count: usize, bytes: &mut Vec<u8>) -> Result<usize> {
+        budget::check_cancelled()?;
         crate::base::memory::reserve(bytes, count)?;
         let appended = (&mut self.stream).take(count as u64).read_to_end(bytes);
         appended.map_err(|error| read_error(&self.name, error))
