@@ -166,6 +166,19 @@ def test_an_interrupted_read_holds_up_no_later_call(tmp_path):
     """)
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="there is no named pipe")
+def test_a_pipe_is_read_once(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    run(f"""
+        import pathlib, pytest
+        path = pathlib.Path({str(tmp_path / "pipe")!r})
+        with pytest.raises(ValueError, match="give the dtype"):
+            ftt.read(path)
+        threading.Thread(target=path.write_text, args=["1 2 0.5\\n2 1 1.5\\n"]).start()
+        assert ftt.read(path, float).todense().tolist() == [[0, 0.5], [1.5, 0]]
+    """)
+
+
 def test_progress_rises_to_one_and_its_exception_stops_the_call():
     shares, operand = [], matrix(30_000)
     ftt.einsum("ij,jk,kl->i", operand, operand, operand, optimize=[(0, 1), (0, 1)], progress=shares.append)

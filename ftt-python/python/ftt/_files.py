@@ -1,6 +1,7 @@
 """Matrix Market, FROSTT, `.npy` and `.npz` files."""
 
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,12 @@ from ._tensor import SparseTensor
 
 
 def read(path: str | PathLike[str], dtype: DTypeLike | None = None) -> Any:
-    """Reads a file in the format that its name gives: a NumPy array if it is dense, and otherwise an `ftt.SparseTensor`.
+    """Reads a file in the format that its contents or its name give: a NumPy array if it is dense, and otherwise an `ftt.SparseTensor`.
 
-    By default the type is int64, float64 or complex128, by the kind of number in the file.
+    By default the type is int64, float64 or complex128, by the kind of number in the file. A pipe needs a `dtype`.
     """
+    if dtype is None and (Path(path).is_fifo() or Path(path).is_char_device()):
+        raise ValueError(f"{path}: a pipe can be read only once, so give the dtype")
     wanted = scalar_for(np.dtype(_core.file_kind(path) if dtype is None else dtype))
     is_narrowed = wanted.dtype.kind in "iu" and wanted.stored != wanted.dtype
     scalar = scalar_for(np.dtype(np.int64) if is_narrowed else wanted.stored)
