@@ -29,8 +29,8 @@ impl<T: Float> Als<'_, T> {
     ///
     /// # Errors
     ///
-    /// If the rank is 0, the start has other shapes, a value is not finite, the callback cancels, the iterations do not
-    /// suffice, or the factors cannot be allocated.
+    /// If the rank is 0, the tensor has no axis, a setting is out of range, the start has other shapes, a value is not finite,
+    /// the callback cancels, the iterations do not suffice, or the factors cannot be allocated.
     pub fn cp(mut self, tensor: &(impl Tensor<Scalar = T> + ?Sized), rank: usize) -> Result<Cp<T>> {
         if rank == 0 {
             return Err(error!(Value, "a CP model needs a rank of at least 1"));

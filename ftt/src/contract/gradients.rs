@@ -28,8 +28,8 @@ impl Einsum {
     /// gradients.
     ///
     /// Each has its operand's shape and storage, and is computed on that operand's entries only; a symmetric one gives a
-    /// sparse tensor. An operand that is given twice has the sum of two gradients. Complex ones are conjugated as in
-    /// PyTorch, so that a step against them descends. The product must commute.
+    /// sparse tensor. A tensor that is given twice gets one for each place; add them. Complex ones are conjugated as in
+    /// PyTorch, so that a step against them descends. The product must commute. [`output`](Self::output) has no effect.
     ///
     /// All share one pass forwards, whose intermediate results are kept whole, and one pass back.
     ///

@@ -112,7 +112,7 @@ impl Plan {
         self.einsum_for(operands)?.run(operands)
     }
 
-    /// As [`Einsum::gradients`], by these steps.
+    /// As [`Einsum::gradients`], by these steps. If their order was searched for, a sparse cotangent may get cheaper ones.
     ///
     /// # Errors
     ///

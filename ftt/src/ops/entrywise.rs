@@ -13,7 +13,8 @@ macro_rules! entrywise {
         /// Entry by entry. The [entries](Tensor::entries) of a dense tensor or a stored block are all its cells; the
         /// unstored zeros of any other stay zero. Closures run on several threads, in any order.
         ///
-        /// Another tensor may have any storage, and must have this one's shape; the result has this one's storage.
+        /// Another tensor may have any storage, and must have this one's shape; the result has this one's storage, or is
+        /// sparse if that is symmetric.
         /// They fail if the shapes differ, the other's view could not be built, or the result cannot be allocated.
         impl<T: Scalar> $tensor<T> {
             /// The tensor with `map(coords, value)` for each entry.
@@ -60,6 +61,10 @@ macro_rules! entrywise {
             }
 
             /// Each entry divided by the value of `other` at its place, be that stored or zero.
+            ///
+            /// # Panics
+            ///
+            /// Where `/` does: for integers, if an entry meets a zero.
             pub fn divide(&self, other: &(impl Tensor<Scalar = T> + ?Sized)) -> Result<Self>
             where
                 T: Div<Output = T>,

@@ -18,7 +18,7 @@ use crate::{Result, Scalar};
 impl<T: Scalar> SparseTensor<T> {
     /// The offsets, indices and values that [`from_csr`](Self::from_csr) takes, with each row in order.
     ///
-    /// The values are moved. So are indices of type `u32`, and offsets of type `usize` unless most rows are empty.
+    /// The values are moved. So are the offsets and indices, if the tensor happens to hold them in the types asked for.
     ///
     /// ```
     /// let a = ftt::SparseTensor::from_entries([2, 3], [([0, 1], 5.0), ([1, 0], 6.0), ([1, 2], 7.0)])?;

@@ -78,6 +78,7 @@ impl<'a, T: Scalar> TensorView<'a, T> {
     }
 
     /// As [`from_csr`](Self::from_csr), and it also borrows offsets and indices that are integers of 32 or 64 bits.
+    /// A stored zero, a duplicate or a row out of order has it copy everything.
     ///
     /// The arrays are still checked, in one pass, so keep the view for a loop of calls. A join of three or more sparse
     /// tensors at once, as for triangles, has the view keep indices of 64 bits in 32. No memory limit counts that list.
