@@ -218,3 +218,10 @@ fn from_fn_lists_just_the_blocks_that_conserve_the_charge() {
     }
     assert!(filled > 20, "{filled}");
 }
+
+#[test]
+fn charges_are_added_by_reference() {
+    let charge = |number, parity| Charge::u1(number).and(Charge::cyclic(parity, 3));
+    let (p, q) = (&charge(2, 2), &charge(5, 1));
+    assert_eq!([p + p, p - q, -q], [charge(4, 1), charge(-3, 1), charge(-5, 2)]);
+}

@@ -50,3 +50,12 @@ fn what_would_be_misread_is_refused() {
         assert!(message.contains(wanted), "{message}");
     }
 }
+
+#[test]
+fn a_file_is_read_by_its_path() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("FCIDUMP");
+    assert!(message(Fcidump::read(&path)).contains("FCIDUMP"));
+    std::fs::write(&path, format!("&FCI NORB=2,NELEC=2 &END\n{INTEGRALS}")).unwrap();
+    assert_eq!(Fcidump::read(&path).unwrap().one_electron, dense([2, 2], &[-1.25, 0.5, 0.5, 0.0]));
+}

@@ -157,6 +157,7 @@ fn the_best_assignment_is_a_term_with_the_least_value() {
         let plain = draw(spec, rng, |rng| MinPlus(f64::from(rng.random_range(-3..4))));
         let stored: Vec<_> = plain.iter().map(|own| own.stored(rng.random())).collect();
         let (wanted, network) = (einsum(spec, &plain), Einsum::new(spec).unwrap());
+        let plan = network.plan(&views(&stored)).unwrap();
         for at in all_cells(&wanted.shape) {
             let found = network.best_assignment(&views(&stored), &at).unwrap();
             assert_eq!(
@@ -164,6 +165,7 @@ fn the_best_assignment_is_a_term_with_the_least_value() {
                 wanted.entries.get(&at),
                 "{spec} at {at:?}"
             );
+            assert_eq!(plan.best_assignment(&views(&stored), &at).unwrap(), found);
             let Some((value, entries)) = found else { continue };
             // With just those entries, the einsum is that one term.
             let alone = plain.iter().zip(&entries).map(|(own, at)| Plain {

@@ -248,3 +248,9 @@ fn borrowed_arrays_are_checked_as_copied_ones_are() {
         shown(TensorView::borrow_csr([2, 3], &[0i32, -1, 1], &[1i32], &values)).unwrap_err();
     assert!(message.starts_with("offset 1 is -1,"), "{message}");
 }
+
+#[test]
+#[should_panic(expected = "the tensor has rank 2, but arrays of 3 coordinates are asked for")]
+fn arrays_of_coordinates_need_the_rank() {
+    let _ = ftt::SparseTensor::<f64>::identity(3).unwrap().array_entries::<3>();
+}
