@@ -222,3 +222,11 @@ fn a_generic_shape_prints_and_makes_a_tensor() {
     let zeros = ftt::SparseTensor::<f64>::zeros([2, 3]);
     assert_eq!(zeros_like(&zeros.to_dense().unwrap()), ("[2, 3]".to_owned(), zeros));
 }
+
+/// A second `Mul`, even one that only named `hadamard` in an error, would stop these from compiling.
+#[test]
+fn a_factors_type_is_inferred() {
+    let a = DenseTensor::from_vec([2], vec![1.0f64, 2.0]).unwrap();
+    assert_eq!((&a * a.as_slice().iter().sum()).as_slice(), [3.0, 6.0]);
+    assert_eq!((&a * 2u8.into()).as_slice(), [2.0, 4.0]);
+}
