@@ -285,7 +285,9 @@ fn a_cancelled_read_stops_before_the_end() {
     use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
     use ftt::io::Format::{MatrixMarket, Npy, Npz, Tns};
-    let large = ftt::DenseTensor::from_fn([1000, 1000], |at| (1 + at[0]) as f64).unwrap();
+    let large =
+        ftt::DenseTensor::from_fn([700, 700], |at| ((1 + 700 * at[0] + at[1]) as f64).sin())
+            .unwrap();
     for format in [MatrixMarket, Tns, Npy, Npz] {
         let (mut bytes, asked) = (Vec::new(), AtomicUsize::new(0));
         ftt::io::write_to(&mut bytes, format, &large).unwrap();
