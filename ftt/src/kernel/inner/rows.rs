@@ -118,25 +118,9 @@ fn dot_each<T: Scalar, I: Isa<T>, Place: Copy + Into<u64>>(
     add: bool,
 ) {
     const STREAMED_AHEAD: usize = 256;
+    // A copy stays in registers.
+    let rows = &Rows { ..*rows };
     let Rows { offsets, places, values, dense, factors } = *rows;
-
-    let add_chunk = |sums: &mut [T; CHAINS], values: [T; CHAINS], others: [T; CHAINS]| {
-        for chain in 0..CHAINS {
-            let (left, right) = factors.arrange(&values[chain], &others[chain]);
-            sums[chain] = isa.mul_add(left, right, take(&mut sums[chain]));
-        }
-    };
-    let gathered = |places: &[Place; CHAINS]| {
-        let cell = |chain: usize| dense[places[chain].into() as usize].clone();
-        [cell(0), cell(1), cell(2), cell(3)]
-    };
-    let add_some = |sums: &mut _, values: &[T; CHAINS], places: &_, count| {
-        add_chunk(
-            sums,
-            isa.keep_first(values.clone(), count),
-            isa.keep_first(gathered(places), count),
-        );
-    };
     let total_of = |[a, b, c, d]: [T; CHAINS]| (a + c) + (b + d);
     let (mut places, mut values) = (places, &values[..places.len()]);
     for (row, slot) in offsets.windows(2).zip(out) {
@@ -153,8 +137,8 @@ fn dot_each<T: Scalar, I: Isa<T>, Place: Copy + Into<u64>>(
             && let ([first, second, ..], [early, late, ..]) =
                 (places.as_chunks().0, values.as_chunks().0)
         {
-            add_some(&mut sums, early, first, len);
-            add_some(&mut sums, late, second, len.saturating_sub(CHAINS));
+            add_chunk(isa, rows, &mut sums, (early, first), Some(len));
+            add_chunk(isa, rows, &mut sums, (late, second), Some(len.saturating_sub(CHAINS)));
             (done, total) = (len, total_of(sums));
         } else if blanks || len >= tuning::LONG_LINE * CHAINS {
             done = len.saturating_sub(1) / CHAINS * CHAINS;
@@ -162,12 +146,12 @@ fn dot_each<T: Scalar, I: Isa<T>, Place: Copy + Into<u64>>(
                 places[..done].as_chunks().0.iter().zip(values[..done].as_chunks::<CHAINS>().0)
             {
                 simd::prefetch(values, STREAMED_AHEAD + CHAINS);
-                add_chunk(&mut sums, values.clone(), gathered(places));
+                add_chunk(isa, rows, &mut sums, (values, places), None);
             }
             if let (true, Some(places), Some(values)) =
                 (blanks, places[done..].first_chunk(), values[done..].first_chunk::<CHAINS>())
             {
-                add_some(&mut sums, values, places, len - done);
+                add_chunk(isa, rows, &mut sums, (values, places), Some(len - done));
                 done = len;
             }
             total = total_of(sums);
@@ -179,6 +163,27 @@ fn dot_each<T: Scalar, I: Isa<T>, Place: Copy + Into<u64>>(
         }
         store(slot, total, add);
         (places, values) = (&places[len..], &values[len..]);
+    }
+}
+
+/// Adds the products of some entries to a sum each, or only those of the `first` few. As a closure it might not be
+/// inlined, and so lose the instruction set.
+#[inline(always)]
+fn add_chunk<T: Scalar, Place: Copy + Into<u64>>(
+    isa: impl Isa<T>,
+    &Rows { dense, factors, .. }: &Rows<'_, T, Place>,
+    sums: &mut [T; CHAINS],
+    (values, places): (&[T; CHAINS], &[Place; CHAINS]),
+    first: Option<usize>,
+) {
+    let cell = |chain: usize| dense[places[chain].into() as usize].clone();
+    let (mut values, mut others) = (values.clone(), [cell(0), cell(1), cell(2), cell(3)]);
+    if let Some(count) = first {
+        (values, others) = (isa.keep_first(values, count), isa.keep_first(others, count));
+    }
+    for chain in 0..CHAINS {
+        let (left, right) = factors.arrange(&values[chain], &others[chain]);
+        sums[chain] = isa.mul_add(left, right, take(&mut sums[chain]));
     }
 }
 
