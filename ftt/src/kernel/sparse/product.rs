@@ -245,9 +245,10 @@ pub fn multiply<'a, T: Scalar>(
         && leading < axes.len()
         && Order::is_narrow(shape, natural_split(shape))
         && matrices.inner.pattern.dictionary.is_none();
-    if sorts_by_task {
+    if sorts_by_task && let Some(product) = interleaved(&matrices, &axes, leading, shape, progress)?
+    {
         note(Choice::ProductInterleaved);
-        return interleaved(&matrices, &axes, leading, shape, progress);
+        return Ok(product);
     }
     note(if leading == axes.len() { Choice::ProductInRowOrder } else { Choice::ProductPermuted });
     let mark = Mark::now().without(|| matrices.outer.bytes() + matrices.inner.bytes());
@@ -319,14 +320,15 @@ fn in_row_order<'a, T: Scalar>(
     Ok(Sparse::owned(&matrices.shape, outer.split, (pattern, values)))
 }
 
-/// The result's axis `n` is the product's `axes[n]`, and the first `leading` of those stay in place.
+/// The result's axis `n` is the product's `axes[n]`, and the first `leading` of those stay in place. None if those
+/// divide it so coarsely that one sort of all entries, on all threads, is quicker.
 fn interleaved<'a, T: Scalar>(
     matrices: &Matrices<'_, T>,
     axes: &[usize],
     leading: usize,
     shape: &[usize],
     progress: Progress<'_>,
-) -> Result<Sparse<'a, T>> {
+) -> Result<Option<Sparse<'a, T>>> {
     let outer = matrices.outer.layout();
     let links = Links::new(outer, matrices.inner.layout())?;
     let schedule = &Schedule::new(links.intersection(), outer.pattern)?;
@@ -336,6 +338,9 @@ fn interleaved<'a, T: Scalar>(
         column_bits: total_bits(&matrices.shape[outer.split + leading_columns..]) as u32,
     })?;
 
+    if schedule.are_heavy(tasks) {
+        return Ok(None);
+    }
     let split = natural_split(shape);
     let order = order_after(&matrices.shape, axes, split, Columns::Sorted);
     let [rows, columns] = &matrices.projections(&packing_weights(&matrices.shape, axes));
@@ -352,7 +357,7 @@ fn interleaved<'a, T: Scalar>(
             sorter.sort_into(keys, &unsorted.values[..unsorted.len], order, run)
         })
     })?;
-    Ok(Sparse::owned(shape, split, result))
+    Ok(Some(Sparse::owned(shape, split, result)))
 }
 
 /// The projections of a run's entries, whose row keys are outer row numbers.

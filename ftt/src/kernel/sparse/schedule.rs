@@ -120,6 +120,12 @@ impl<'a> Schedule<'a> {
         Ok(tasks)
     }
 
+    /// Whether the mean one of `tasks` gives more entries than the cache holds.
+    pub fn are_heavy(&self, tasks: &[Task]) -> bool {
+        let most = tuning::heavy_products().saturating_mul(tasks.len());
+        self.products() > most && self.expected_entries() > most
+    }
+
     /// Charges for the largest of `tasks`, each of whose entries takes `entry_bytes` of scratch.
     pub fn charge_scratch(&self, tasks: &[Task], entry_bytes: usize) -> Result<LargeScratch> {
         LargeScratch::charge(|| {
