@@ -67,7 +67,8 @@ impl Product<'_> {
                 entries * product_cost((self.segments * columns).saturating_mul(size_of::<T>()));
             // Sums that are not written in place are stored, and then moved across the result's order.
             let moved = if written >= columns { 0.0 } else { 2.0 * rows * tuning::cell_cost() };
-            width as f64 * (pass * passes / columns as f64 + products + moved)
+            width as f64
+                * ((2.0 * tuning::call_cost() + pass * passes) / columns as f64 + products + moved)
         };
         let ((axes, columns), written) = (self.in_place(), contiguous_end(self.width, OUT));
         let mut best = (
