@@ -18,7 +18,7 @@ use crate::kernel::loop_nest::{Axes, Axis, OUT, fuse, sort_for, steps, walk};
 use crate::scalar::take;
 use crate::{Result, Scalar, tuning};
 
-/// From this many on, neighbouring rows fill a vector.
+/// From this many on, neighbouring rows fill a vector. So do fewer that are a whole line, together with the next lines.
 const NEIGHBOURS: usize = 8;
 
 /// Where each row's first cell is.
@@ -107,7 +107,8 @@ impl<T: Scalar> Writer<'_, T> {
         let filled = &filled[..count];
         if let [(from, first), .., (to, last)] = *filled
             && let span = last - first + 1
-            && (NEIGHBOURS..=(2 * count).min(self.line - first % self.line)).contains(&span)
+            && (NEIGHBOURS.min(self.line)..=(2 * count).min(self.line - first % self.line))
+                .contains(&span)
         {
             note(Choice::GatherTransposed);
             let (mut spread, mut sums) = (Recycled::<Vec<T>>::default(), &sums[from..]);
