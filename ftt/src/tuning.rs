@@ -168,7 +168,7 @@ ftt_plan::thresholds! {
     /// Elements in a tile of an operand or result that is read or written about once.
     streamed_tile: usize = 1 << 15, tested in 4..=1024;
 
-    /// A tile is not cut below this side for the sake of threads, since each copies its own factors.
+    /// Only a lone tile is cut below this side for the sake of threads, since each copies its own factors.
     shortest_shared_side: usize = 64, tested in 1..=16;
 
     // Blocks.

@@ -90,7 +90,9 @@ fn shareable(mut budgets: [usize; 4], extents: [usize; 4], work: usize) -> [usiz
             .map(|&group| extents[group].div_ceil(budgets[group]))
             .product();
         let longer = if budgets[ROWS] >= budgets[COLUMNS] { ROWS } else { COLUMNS };
-        if tiles >= wanted || budgets[longer] < 2 * tuning::shortest_shared_side() {
+        // A second thread repays more copies than a further one does.
+        let shortest_cut = (tiles.min(2) * tuning::shortest_shared_side()).max(2);
+        if tiles >= wanted || budgets[longer] < shortest_cut {
             return budgets;
         }
         budgets[longer] = budgets[longer]
