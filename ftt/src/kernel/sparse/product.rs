@@ -16,7 +16,7 @@ use super::pair::Pair;
 use super::rows::{Scratch, multiply_rows};
 use super::schedule::{Grain, Schedule};
 use crate::base::axes::{PerAxis, cells, has, labels_where, picked, places_of};
-use crate::base::budget::Mark;
+use crate::base::budget::{self, Mark};
 use crate::base::choices::{Choice, note};
 use crate::base::parallel::{self, Shared};
 use crate::base::progress::Progress;
@@ -338,7 +338,8 @@ fn interleaved<'a, T: Scalar>(
         column_bits: total_bits(&matrices.shape[outer.split + leading_columns..]) as u32,
     })?;
 
-    if schedule.are_heavy(tasks) {
+    // That sort holds more than two copies of the result.
+    if !budget::is_limited() && schedule.are_heavy(tasks) {
         return Ok(None);
     }
     let split = natural_split(shape);
