@@ -142,8 +142,9 @@ fn what_cannot_fail_is_not_cancelled() {
 }
 
 #[test]
-fn an_outer_cancellable_holds_within_an_inner_one() {
+fn only_the_innermost_cancellable_is_asked() {
     let write = || ftt::io::write_to(Vec::new(), ftt::io::Format::Tns, &sparse([1], &[0.5]));
-    let error = ftt::cancellable(|| true, || ftt::cancellable(|| false, write)).unwrap_err();
+    assert!(ftt::cancellable(|| true, || ftt::cancellable(|| false, write)).is_ok());
+    let error = ftt::cancellable(|| false, || ftt::cancellable(|| true, write)).unwrap_err();
     assert_eq!(error.kind(), ErrorKind::Cancelled);
 }

@@ -99,14 +99,14 @@ pub fn apart<R>(operation: impl FnOnce() -> Result<R>) -> R {
 /// ```
 ///
 /// Any other call within it that returns a `Result` may fail in that way too, so use the macros' `try_` forms there.
+/// Within another `cancellable`, only the inner one is asked: on a thread of a pool, the outer may be another job's.
 pub fn cancellable<R>(
     is_cancelled: impl Fn() -> bool + Send + Sync + 'static,
     body: impl FnOnce() -> R,
 ) -> R {
-    let outer = Budget::current().watch;
     let watch = move || match is_cancelled() {
         true => Err(error!(Cancelled, "the call was cancelled")),
-        false => outer.as_ref().map_or(Ok(()), |outer| outer()),
+        false => Ok(()),
     };
     let _entered = Budget::current().watched(Arc::new(watch)).enter();
     body()
