@@ -174,9 +174,11 @@ pub fn map_beside<Task: Send, R: Send>(
     if helpers == 0 {
         lead();
     } else if rayon_core::current_thread_index().is_some() {
-        // Within the pool, this thread runs itself whatever no other has taken.
+        // Within the pool, this thread runs itself whatever no other has taken, and perhaps other calls' tasks.
+        let (budget, _suspended) = (Budget::current(), budget::suspend());
         rayon_core::in_place_scope(|scope| {
             (0..helpers).for_each(|_| scope.spawn(|_| work()));
+            let _entered = budget.enter();
             lead();
         });
     } else {
@@ -225,6 +227,29 @@ mod tests {
     use crate::ErrorKind;
     use crate::base::budget::Budget;
     use crate::error::error;
+
+    #[test]
+    fn a_job_that_is_taken_while_waiting_is_not_cancelled() {
+        let pool = rayon_core::ThreadPoolBuilder::new().num_threads(2).build().unwrap();
+        let (taken, is_taken) = std::sync::mpsc::channel();
+        let (is_taken, both) = (Mutex::new(is_taken), std::sync::Barrier::new(2));
+        let outcomes = pool.install(|| {
+            let watch = Arc::new(|| Err(error!(Cancelled, "cancelled")));
+            let (_entered, caller) =
+                (Budget::default().watched(watch).enter(), std::thread::current().id());
+            // The helper keeps its task until the caller, which has none left, has run a stranger's job.
+            let body = |()| {
+                both.wait();
+                (std::thread::current().id() != caller).then(|| {
+                    let taken = taken.clone();
+                    pool.spawn(move || taken.send(budget::check_cancelled().is_ok()).unwrap());
+                    lock(&is_taken).recv().unwrap()
+                })
+            };
+            map_beside(vec![(); 2], body, || Ok(())).unwrap()
+        });
+        assert_eq!(Vec::from_iter(outcomes.into_iter().flatten()), [true]);
+    }
 
     #[test]
     fn each_thread_stops_after_one_task_of_a_cancelled_call() {
