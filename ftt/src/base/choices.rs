@@ -102,6 +102,7 @@ choices! {
     LinkByDirectory,
     LinkByDictionary,
     ProductInterleaved,
+    InterleavingGivenUp,
     ProductInRowOrder,
     ProductPermuted,
     ProductIntoCells,

@@ -340,6 +340,7 @@ fn interleaved<'a, T: Scalar>(
 
     // That sort holds more than two copies of the result.
     if !budget::is_limited() && schedule.are_heavy(tasks) {
+        note(Choice::InterleavingGivenUp);
         return Ok(None);
     }
     let split = natural_split(shape);
