@@ -180,6 +180,43 @@ pub fn each<T: Float, R: Send>(
     }
     let mut queue: Vec<_> = sectors.iter().enumerate().collect();
     queue.sort_by(|a, b| cost(b.1).total_cmp(&cost(a.1)));
-    let done = queue.into_iter().par_bridge().map(|(number, sector)| (number, work(sector)));
-    done.collect::<BTreeMap<_, _>>().into_values().collect()
+    on_the_pool(queue, work).into_values().collect()
+}
+
+/// `work` of numbered tasks, which are begun in their order.
+fn on_the_pool<Task: Send, R: Send>(
+    queue: Vec<(usize, Task)>,
+    work: impl Fn(Task) -> R + Sync,
+) -> BTreeMap<usize, R> {
+    let done = queue.into_iter().par_bridge().map(|(number, task)| (number, work(task)));
+    // While this thread waits in the pool it may run other jobs, which the caller's cancelling must not reach.
+    ftt::cancellable(|| false, || done.collect())
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::{Barrier, Mutex, mpsc};
+    use std::thread;
+
+    #[test]
+    fn a_job_that_is_taken_while_waiting_is_not_cancelled() {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap();
+        let (built, is_built) = mpsc::channel();
+        let (is_built, both) = (Mutex::new(is_built), Barrier::new(2));
+        let outcomes = pool.install(|| {
+            let caller = thread::current().id();
+            // The helper keeps its task until the caller, which has none left, has run a stranger's job.
+            let work = |()| {
+                both.wait();
+                (thread::current().id() != caller).then(|| {
+                    let built = built.clone();
+                    let build = || ftt::SparseTensor::from_coo([9], &[[1, 2]], &[1.0, 2.0]);
+                    pool.spawn(move || built.send(build().is_ok()).unwrap());
+                    is_built.lock().unwrap().recv().unwrap()
+                })
+            };
+            ftt::cancellable(|| true, || super::on_the_pool(vec![(0, ()), (1, ())], work))
+        });
+        assert_eq!(Vec::from_iter(outcomes.into_values().flatten()), [true]);
+    }
 }
