@@ -68,3 +68,22 @@ fn a_trace_holds_only_its_own_calls_even_after_a_panic() {
     }
     assert!(lines(&trace(|| ()).1).is_empty());
 }
+
+#[test]
+fn a_large_product_is_sorted_whole_only_without_a_memory_limit() {
+    let full = |shape: [usize; 2]| {
+        DenseTensor::from_fn(shape, |at| (1 + at[0] + 2 * at[1]) as f64)
+            .unwrap()
+            .to_sparse()
+            .unwrap()
+    };
+    let (a, b) = (full([2, 600]), full([2, 500]));
+    let sorts_whole = |einsum: Einsum| {
+        let (product, trace) = trace(|| einsum.run(&[a.view(), b.view()]).unwrap());
+        assert_eq!((product.nnz(), product.get([1, 0, 7, 9])), (1_200_000, Some(16.0 * 19.0)));
+        lines(&trace).iter().any(|(size, what)| *size == 1_200_000 && what.contains("regroup"))
+    };
+    let einsum = Einsum::new("ab,cd->acbd").unwrap();
+    assert!(sorts_whole(einsum.clone()));
+    assert!(!sorts_whole(einsum.memory_limit(1 << 30)));
+}
