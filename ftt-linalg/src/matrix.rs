@@ -6,7 +6,7 @@ use faer::linalg::matmul::matmul;
 use faer::linalg::qr::no_pivoting::factor as qr;
 use faer::linalg::{householder, svd};
 use faer::traits::ComplexField;
-use faer::{Accum, ColMut, Conj, Mat, MatMut, MatRef, Par};
+use faer::{Accum, ColMut, Conj, Mat, MatMut, MatRef, Par, Spec};
 use ftt::num_complex::Complex64;
 
 use crate::Result;
@@ -112,12 +112,32 @@ fn thin_qr<W: ComplexField + Widen>(mut matrix: Mat<W>) -> Result<[Mat<W>; 2]> {
     Ok([q, r])
 }
 
+/// faer's divide and conquer is the faster for large matrices, but can go wrong without a word where values repeat. So its
+/// result is checked, and QR iteration is the fallback.
 fn thin_svd<W: ComplexField + Widen>(matrix: &Mat<W>) -> Result<Spectral<W>> {
+    let ((rows, columns), mut method) = (matrix.shape(), Spec::<svd::SvdParams, W>::default());
+    if rows.min(columns) >= method.recursion_threshold {
+        if let Some(found) = svd_by(method, matrix)?
+            && is_svd_of(matrix, &found)?
+        {
+            return Ok(found);
+        }
+        method.recursion_threshold = usize::MAX;
+    }
+    svd_by(method, matrix)?.ok_or_else(|| {
+        error!(NoConvergence, "the SVD of a {rows} by {columns} matrix did not converge")
+    })
+}
+
+fn svd_by<W: ComplexField + Widen>(
+    method: Spec<svd::SvdParams, W>,
+    matrix: &Mat<W>,
+) -> Result<Option<Spectral<W>>> {
     let ((rows, columns), thin) = (matrix.shape(), svd::ComputeSvdVectors::Thin);
     let size = rows.min(columns);
     let (mut left, mut right) = (zeros(rows, size)?, zeros(columns, size)?);
     let mut values: Vec<W> = vec![cast(0.0); size];
-    let needs = svd::svd_scratch::<W>(rows, columns, thin, thin, Par::Seq, Default::default());
+    let needs = svd::svd_scratch::<W>(rows, columns, thin, thin, Par::Seq, method);
     let outcome = svd::svd(
         matrix.as_ref(),
         ColMut::from_slice_mut(&mut values).as_diagonal_mut(),
@@ -125,15 +145,44 @@ fn thin_svd<W: ComplexField + Widen>(matrix: &Mat<W>) -> Result<Spectral<W>> {
         Some(right.as_mut()),
         Par::Seq,
         MemStack::new(&mut scratch(needs)?),
-        Default::default(),
+        method,
     );
-    if outcome.is_err() || !left.is_all_finite() || !right.is_all_finite() {
-        return Err(error!(
-            NoConvergence,
-            "the SVD of a {rows} by {columns} matrix did not converge"
-        ));
-    }
-    Ok(Spectral { left, values: values.into_iter().map(cast).collect(), right: Some(right) })
+    let has_converged = outcome.is_ok() && left.is_all_finite() && right.is_all_finite();
+    let values = values.into_iter().map(cast).collect();
+    Ok(has_converged.then_some(Spectral { left, values, right: Some(right) }))
+}
+
+/// Tries the factors on a few vectors, at a small share of what they cost to find.
+fn is_svd_of<W: ComplexField + Widen>(matrix: &Mat<W>, found: &Spectral<W>) -> Result<bool> {
+    const PROBES: usize = 8;
+    let Spectral { left, values, right } = found;
+    let right = right.as_ref().unwrap_or(left);
+    // The sines of squares follow no pattern that a matrix would share.
+    let probes = |rows| from_fn(rows, PROBES, |i, j| cast(((i * PROBES + j) as f64).powi(2).sin()));
+    let adjoint_times = |factor: &Mat<W>, vectors: &Mat<W>| -> Result<Mat<W>> {
+        let mut product = zeros(factor.ncols(), PROBES)?;
+        matmul(&mut product, Accum::Replace, factor.adjoint(), vectors, cast(1.0), Par::Seq);
+        Ok(product)
+    };
+    let rounding = 64.0 * matrix.nrows().max(matrix.ncols()) as f64 * f64::EPSILON;
+    let are_near = |a: &Mat<W>, b: &Mat<W>, unit: f64| {
+        let pairs = a.col_iter().zip(b.col_iter()).flat_map(|(a, b)| a.iter().zip(b.iter()));
+        let square: f64 = pairs.map(|(a, b)| (a.widened() - b.widened()).norm_sqr()).sum();
+        square.sqrt() <= rounding * unit
+    };
+    let (short, long) = (probes(values.len())?, probes(matrix.ncols())?);
+    let turned = adjoint_times(right, &long)?;
+    let stretched = from_fn(values.len(), PROBES, |i, j| scaled(turned[(i, j)], values[i]))?;
+    Ok(values.is_sorted_by(|a, b| a >= b)
+        && are_near(&adjoint_times(left, &product(left, &short)?)?, &short, 1.0)
+        && are_near(&adjoint_times(right, &product(right, &short)?)?, &short, 1.0)
+        && are_near(&product(left, &stretched)?, &product(matrix, &long)?, values[0]))
+}
+
+fn product<W: ComplexField + Widen>(left: &Mat<W>, right: &Mat<W>) -> Result<Mat<W>> {
+    let mut product = zeros(left.nrows(), right.ncols())?;
+    matmul(&mut product, Accum::Replace, left, right, cast(1.0), Par::Seq);
+    Ok(product)
 }
 
 fn eigh_scratch<W: ComplexField>(size: usize) -> Result<MemBuffer> {
@@ -203,11 +252,6 @@ impl Eigenpairs {
 /// would scale the others down until they round away beside it.
 fn exponential<W: ComplexField + Widen>(matrix: &Mat<W>) -> Result<Mat<W>> {
     let size = matrix.nrows();
-    let product = |left: &Mat<W>, right: &Mat<W>| -> Result<Mat<W>> {
-        let mut product = zeros(size, size)?;
-        matmul(&mut product, Accum::Replace, left, right, cast(1.0), Par::Seq);
-        Ok(product)
-    };
     let sums =
         matrix.col_iter().map(|column| column.iter().map(|&cell| cell.widened().norm()).sum());
     let halvings = sums.fold(1.0, f64::max).log2().ceil().min(1074.0);

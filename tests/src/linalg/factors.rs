@@ -1,8 +1,8 @@
 //! QR, LQ, SVD, eigenvalues and the exponential, against plain loops on dense matrices.
 
 use ftt::blocks::{BlockLayout, Charge, ChargedAxis, Direction};
-use ftt::{BlockSparseTensor, DenseTensor, Einsum, Tensor};
-use ftt_linalg::{ErrorKind, Factorizable, Truncation, eigh, exp, lq, qr, svd};
+use ftt::{BlockSparseTensor, DenseTensor, Einsum, Tensor, einsum};
+use ftt_linalg::{Eigh, ErrorKind, Factorizable, Svd, Truncation, eigh, exp, lq, qr, svd};
 use num_complex::Complex64;
 use num_traits::ToPrimitive;
 use rand::rngs::StdRng;
@@ -195,7 +195,7 @@ fn drawn_operators_have_their_eigenvectors_and_exponentials() {
 fn large_sectors_of_low_rank_give_the_same_bits_on_any_threads() {
     let rng = &mut StdRng::seed_from_u64(2);
     let layout = BlockLayout::new([[140, 20, 60], [30, 150, 9]]).unwrap();
-    let low = ftt::einsum!("ir,rj->ij", drawn::<f64>(&[140, 5], rng), drawn(&[5, 150], rng));
+    let low = einsum!("ir,rj->ij", drawn::<f64>(&[140, 5], rng), drawn(&[5, 150], rng));
     let cells = [([0, 1], low), ([1, 0], drawn(&[20, 30], rng)), ([2, 2], drawn(&[60, 9], rng))];
     let tensor =
         BlockSparseTensor::from_blocks(layout, cells.map(|(at, cells)| (at, cells.into_vec())))
@@ -214,8 +214,33 @@ fn large_sectors_of_low_rank_give_the_same_bits_on_any_threads() {
         1e-12,
     );
     let (q, r) = qr("ij->ik,kj", &tensor).unwrap();
-    assert_near(&wide(&ftt::einsum!("ik,kj->ij", q, r)), &wide(&tensor), 1e-12);
-    assert_near(&wide(&ftt::einsum!("ik,il->kl", q, q)), &diagonal(&[1; 169]), 1e-12);
+    assert_near(&wide(&einsum!("ik,kj->ij", q, r)), &wide(&tensor), 1e-12);
+    assert_near(&wide(&einsum!("ik,il->kl", q, q)), &diagonal(&[1; 169]), 1e-12);
+}
+
+#[test]
+fn large_matrices_whose_values_repeat_multiply_back() {
+    type Cell = fn(usize, usize) -> usize;
+    let cells: [(usize, Cell); 3] = [
+        (130, |i, j| usize::from(i % 65 == j % 65)),
+        (128, |i, j| i * j % 7),
+        (260, |i, j| (i + j) % 2),
+    ];
+    for (size, cell) in cells {
+        let matrix = DenseTensor::from_fn([size; 2], |at| cell(at[0], at[1]) as f64).unwrap();
+        let is_near = |found: DenseTensor<f64>, expected: &DenseTensor<f64>| {
+            (&found - expected).norm() <= 1e-12 * expected.norm()
+        };
+        let identity = DenseTensor::identity(size).unwrap();
+        let Svd { u, values, v, .. } = svd("ij->ik,kj", &matrix, Truncation::new()).unwrap();
+        assert!(is_near(einsum!("ik,k,kj->ij", u, values, v), &matrix), "{size}");
+        assert!(is_near(einsum!("ik,il->kl", u, u), &identity), "{size}");
+        assert!(is_near(einsum!("kj,lj->kl", v, v), &identity), "{size}");
+
+        let Eigh { vectors, values, .. } = eigh("ij->ik,jk", &matrix, Truncation::new()).unwrap();
+        assert!(is_near(einsum!("ik,k,jk->ij", vectors, values, vectors), &matrix), "{size}");
+        assert!(is_near(einsum!("ik,il->kl", vectors, vectors), &identity), "{size}");
+    }
 }
 
 #[test]
