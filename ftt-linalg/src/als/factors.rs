@@ -7,7 +7,7 @@ use ftt::{DenseTensor, Einsum, SparseTensor, Tensor, storage, try_einsum};
 
 use crate::error::error;
 use crate::matrix::{self, Matrix, Spectral, Wide};
-use crate::widen::cast;
+use crate::widen::{cast, largest_size, scaled, unit_near};
 use crate::{Float, Result};
 
 /// By SplitMix64, which is written out so that a seed means the same in every release.
@@ -52,7 +52,11 @@ pub fn widened<T: Float>(matrix: &DenseTensor<T>) -> Result<Matrix<T::Wide>> {
 
 /// Those of a Hermitian matrix, in rising order.
 pub fn eigenpairs<T: Float>(matrix: &DenseTensor<T>) -> Result<Spectral<T::Wide>> {
-    Wide::eigh(&widened(matrix)?)
+    // faer's thresholds take the entries to be near 1.
+    let unit = unit_near(largest_size(matrix.as_slice()));
+    let mut pairs = Wide::eigh(&widened(&matrix.map(|&cell| scaled(cell, unit.recip()))?)?)?;
+    pairs.values.iter_mut().for_each(|value| *value *= unit);
+    Ok(pairs)
 }
 
 /// The tensor times the conjugates of all factors but one. The result has that one's axis first.
