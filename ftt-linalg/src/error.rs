@@ -99,9 +99,9 @@ pub(crate) fn with_capacity<E>(count: usize) -> Result<Vec<E>> {
     Ok(list)
 }
 
-pub(crate) fn check_share(name: &str, share: f64) -> Result<()> {
-    match share >= 0.0 {
+pub(crate) fn check_tolerance(tolerance: f64) -> Result<()> {
+    match tolerance >= 0.0 {
         true => Ok(()),
-        false => Err(error!(Value, "the {name} must be 0 or more, not {share}")),
+        false => Err(error!(Value, "the tolerance must be 0 or more, not {tolerance}")),
     }
 }

@@ -11,7 +11,7 @@ pub use cp::Cp;
 use ftt::{DenseTensor, SparseTensor, Tensor};
 pub use tucker::Tucker;
 
-use crate::error::{check_share, error};
+use crate::error::{check_tolerance, error};
 use crate::widen::{cast, largest_size, scaled, unit_near};
 use crate::{Float, Result};
 
@@ -98,7 +98,7 @@ impl<'a, T: Float> Als<'a, T> {
 
     /// Repeats an `iteration`, which returns the error's share of the tensor's square. Returns the fit and their number.
     fn iterate(&mut self, mut iteration: impl FnMut() -> Result<f64>) -> Result<(f64, usize)> {
-        check_share("tolerance", self.tolerance)?;
+        check_tolerance(self.tolerance)?;
         if self.iterations == 0 {
             return Err(error!(Value, "a model needs at least one iteration"));
         }

@@ -1,7 +1,7 @@
 //! Which values of a spectrum are kept.
 
 use crate::Result;
-use crate::error::check_share;
+use crate::error::error;
 
 /// How many singular values or eigenvalues to keep, across all sectors. Those of the largest magnitude stay.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -22,7 +22,8 @@ impl Truncation {
         Self { size: Some(size), ..self }
     }
 
-    /// Also drops the smallest values for as long as all that are dropped have at most this share of the weight.
+    /// Also drops the smallest values for as long as all that are dropped have at most this share of the weight,
+    /// from 0 to 1.
     pub fn weight(self, weight: f64) -> Self {
         Self { weight: Some(weight), ..self }
     }
@@ -30,7 +31,12 @@ impl Truncation {
     /// The places that each sector keeps, and the share of the weight that is dropped. A value weighs its magnitude to
     /// this `power`.
     pub(super) fn apply(self, spectra: &[&[f64]], power: i32) -> Result<(Vec<Vec<usize>>, f64)> {
-        check_share("weight to discard", self.weight.unwrap_or(0.0))?;
+        if let Some(weight) = self.weight.filter(|weight| !(0.0..=1.0).contains(weight)) {
+            return Err(error!(
+                Value,
+                "the weight to discard is a share from 0 to 1, not {weight}"
+            ));
+        }
         let mut all = Vec::new();
         for (sector, values) in spectra.iter().enumerate() {
             all.extend(

@@ -9,7 +9,7 @@ pub use vector::Vector;
 use self::space::{Operator, Space};
 use self::vector::normalize;
 use crate::Result;
-use crate::error::{check_share, error};
+use crate::error::{check_tolerance, error};
 use crate::factor::RealOf;
 use crate::float::real;
 use crate::widen::{Widen, cast, size};
@@ -70,7 +70,7 @@ impl Lanczos {
     fn prepare<A: Vector>(self) -> Result<(Space<A>, f64)> {
         let tolerance =
             self.tolerance.unwrap_or(if A::Scalar::PRECISION < 1e-10 { 1e-10 } else { 1e-5 });
-        check_share("tolerance", tolerance)?;
+        check_tolerance(tolerance)?;
         if self.steps == 0 || self.basis < 2 {
             return Err(error!(
                 Value,

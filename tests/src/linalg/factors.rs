@@ -300,6 +300,7 @@ fn errors_name_their_cause() {
     );
     assert_fails(svd("ij->ik,kj", &matrix([f64::MAX; 4]), all), ErrorKind::NotFinite, "overflows");
     assert_fails(svd("ij->ik,kj", &plain, all.weight(f64::NAN)), ErrorKind::Value, "weight");
+    assert_fails(svd("ij->ik,kj", &plain, all.weight(64.0)), ErrorKind::Value, "0 to 1, not 64");
     assert_fails(exp("ij->i,j", &matrix([800.0; 4])), ErrorKind::NotFinite, "overflows");
     assert_fails(eigh("ij->ik,jk", &plain, all), ErrorKind::Value, "not Hermitian");
     assert_fails(exp("ij->ij,", &plain), ErrorKind::Shape, "sides must be alike");
