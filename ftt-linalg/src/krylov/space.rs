@@ -91,6 +91,14 @@ impl<A: Vector> Space<A> {
     pub fn extend(&mut self, operator: &mut Operator<'_, A>, locked: &[A]) -> Result<()> {
         let last = self.size();
         let mut image = operator(&self.basis[last])?;
+        if self.basis[last].shape().as_ref() != image.shape().as_ref() {
+            let [given, returned] =
+                [&self.basis[last], &image].map(|own| own.shape().as_ref().to_vec());
+            return Err(error!(
+                Shape,
+                "the operator took a vector of shape {given:?}, and returned one of shape {returned:?}"
+            ));
+        }
         let mut known = 0.0f64;
         for (column, earlier) in self.basis[..last].iter().enumerate() {
             let coupling = self.projected[(last, column)];

@@ -183,7 +183,7 @@ fn errors_name_their_cause() {
     assert_fails(
         lanczos.lowest(|_| Ok(DenseTensor::zeros([3])?), [filled(1.0)]),
         ErrorKind::Shape,
-        "[3]",
+        "and returned one of shape [3]",
     );
     assert_fails(
         lanczos.lowest(apply, [filled(0.0)]),
