@@ -31,7 +31,7 @@ pub struct Svd<A: Factorizable> {
     /// The first factor, with orthonormal columns.
     pub u: A,
     /// The singular values along the new axis. They fall within each of its blocks. To multiply them into a factor and keep
-    /// its charges, write `tensor!(v[k, b] *= values[k])`.
+    /// its charges, write `tensor!(v[k, b] *= values[k])`. For a complex factor, make the values complex first.
     pub values: Vec<RealOf<A>>,
     /// The second factor, with orthonormal rows. It needs no conjugation.
     pub v: A,
