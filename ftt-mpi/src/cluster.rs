@@ -3,10 +3,8 @@
 //! No rank may leave a collective call alone. So whatever can fail runs within [`Cluster::together`],
 //! and all decisions follow from figures that every rank has.
 
-use std::cell::RefCell;
 use std::fmt;
-use std::panic::AssertUnwindSafe;
-use std::rc::{Rc, Weak};
+use std::rc::Rc;
 
 use ftt::__private::pieces;
 use ftt_plan::Expression;
@@ -16,38 +14,22 @@ use mpi::datatype::PartitionMut;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, CommunicatorCollectives, Equivalence, Root};
 
+use crate::duplicate::Duplicate;
 use crate::error::{caught, error};
-use crate::opening::{Kind, Openings};
+use crate::opening::Kind;
 use crate::{Error, Result, tuning};
 
 /// The ranks that tensors are spread over. Clones are cheap, and are the same cluster.
 ///
-/// It and its tensors stay on the thread that made them. Dropping the last frees the duplicate
-/// communicator, which all ranks must do.
+/// It and its tensors stay on the thread that made them. Once all ranks have dropped them, the next cluster of the same
+/// ranks frees the duplicate communicator.
 #[derive(Clone)]
 pub struct Cluster {
-    communicator: Rc<Duplicate>,
+    duplicate: Rc<Duplicate>,
     rank: usize,
     size: usize,
     round_bytes: usize,
     allows_threads: bool,
-}
-
-thread_local! {
-    /// This thread's communicators.
-    static MADE: RefCell<Vec<Weak<Duplicate>>> = const { RefCell::new(Vec::new()) };
-}
-
-/// No code that can panic runs while the openings are half changed.
-struct Duplicate(Option<SimpleCommunicator>, AssertUnwindSafe<Openings>);
-
-impl Drop for Duplicate {
-    fn drop(&mut self) {
-        // A tensor may outlive the universe, and MPI aborts on any call after that.
-        if self.1.abandon() || mpi::environment::is_finalized() {
-            std::mem::forget(self.0.take());
-        }
-    }
 }
 
 impl Cluster {
@@ -66,19 +48,14 @@ impl Cluster {
                 "a cluster needs an intra-communicator; merge the two groups first"
             ));
         }
-        let duplicate = Rc::new(Duplicate(Some(communicator.duplicate()), Default::default()));
-        MADE.with_borrow_mut(|made| {
-            made.retain(|other| other.strong_count() > 0);
-            made.push(Rc::downgrade(&duplicate));
-        });
-        Ok(Self::around(duplicate))
+        Ok(Self::around(Duplicate::of(communicator)))
     }
 
     fn around(duplicate: Rc<Duplicate>) -> Self {
-        let communicator = duplicate.0.as_ref().expect("it is taken only when dropped");
+        let communicator = duplicate.communicator();
         let (rank, size) = (communicator.rank() as usize, communicator.size() as usize);
         Self {
-            communicator: duplicate,
+            duplicate,
             rank,
             size,
             round_bytes: (size * tuning::BYTES_PER_PEER).min(tuning::USUAL_ROUND),
@@ -91,15 +68,12 @@ impl Cluster {
         call: fmt::Arguments<'_>,
         expression: &Expression,
     ) -> Result<()> {
-        let live =
-            |made: &Vec<_>| made.iter().filter_map(Weak::upgrade).map(Self::around).collect();
-        let clusters: Vec<Self> =
-            if mpi::environment::is_finalized() { Vec::new() } else { MADE.with_borrow(live) };
+        let clusters: Vec<Self> = Duplicate::all().into_iter().map(Self::around).collect();
         if let [only] = &clusters[..] {
             return only.open::<T>(call, Kind::Unnamed);
         }
         clusters.iter().for_each(|cluster| {
-            cluster.communicator.1.answer_astray(cluster.communicator(), expression)
+            cluster.duplicate.openings.answer_astray(cluster.communicator(), expression)
         });
         Ok(())
     }
@@ -126,11 +100,11 @@ impl Cluster {
     }
 
     pub(crate) fn communicator(&self) -> &SimpleCommunicator {
-        self.communicator.0.as_ref().expect("it is taken only when dropped")
+        self.duplicate.communicator()
     }
 
     pub(crate) fn is_same(&self, other: &Self) -> bool {
-        Rc::ptr_eq(&self.communicator, &other.communicator)
+        Rc::ptr_eq(&self.duplicate, &other.duplicate)
     }
 
     /// The most that one rank sends to another in a round.
@@ -146,7 +120,14 @@ impl Cluster {
     /// As [`begin`](Self::begin), for a call of any `kind`.
     pub(crate) fn open<T>(&self, call: fmt::Arguments<'_>, kind: Kind<'_>) -> Result<()> {
         let call = format!("{call}, on {}", std::any::type_name::<T>());
-        if !self.communicator.1.differ(self.communicator(), &call, kind)? {
+        // MPI aborts on any call after its end.
+        if mpi::environment::is_finalized() {
+            return Err(error!(
+                Value,
+                "MPI has ended, since its universe was dropped, before {call}"
+            ));
+        }
+        if !self.duplicate.openings.differ(self.communicator(), &call, kind)? {
             return Ok(());
         }
         let first = self.broadcast(0, call.clone().into_bytes());

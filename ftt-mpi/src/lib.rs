@@ -26,6 +26,7 @@
 mod cluster;
 mod contract;
 mod dense;
+mod duplicate;
 mod error;
 mod files;
 mod macros;

@@ -94,7 +94,7 @@ impl Openings {
         self.is_out_of_step.set(self.is_out_of_step.get() || named == astray);
     }
 
-    /// Whether MPI may yet use the communicator. A collective call cannot be cancelled.
+    /// Whether this rank has an answer that some rank has not taken. A collective call cannot be cancelled.
     pub fn abandon(&mut self) -> bool {
         let is_running = !mpi::environment::is_finalized();
         let mut is_in_use = false;

@@ -1,9 +1,12 @@
 //! Every rank gets the same error, and the cluster works on.
 
+use std::rc::Rc;
+
 use ftt::{AnyTensor, DenseTensor, Order, Tensor, TensorView};
+use ftt_mpi::mpi::attribute::CommAttribute;
 use ftt_mpi::mpi::ffi;
 use ftt_mpi::mpi::topology::{Color, InterCommunicator, SimpleCommunicator};
-use ftt_mpi::mpi::traits::{AsRaw, Communicator};
+use ftt_mpi::mpi::traits::{AnyCommunicator, AsRaw, Communicator};
 use ftt_mpi::{
     Cluster, DistributedDense, DistributedTensor, Einsum, ErrorKind, Exchange, Result, einsum,
     try_einsum,
@@ -167,6 +170,17 @@ pub fn a_rank_astray_among_clusters_holds_up_nobody() {
     assert_eq!(a.replicate().unwrap().nnz(), 9);
     assert_eq!(einsum!("ij,ij->", b, b), 9.0);
 
+    // An answer that nobody took must not reach the clusters that come after its own.
+    let left = Cluster::new(&world).unwrap();
+    if world.rank() == 0 {
+        assert!(refusal(try_einsum!("ij,ji->", local, local)).contains("no operand"));
+    }
+    drop(left);
+    for _ in 0..3 {
+        let next = ones(&Cluster::new(&world).unwrap(), 2, 2);
+        assert_eq!((einsum!("ij,ji->", next, next), next.nnz()), (4.0, 4));
+    }
+
     // Rank 0 is ending MPI by the time that the others call.
     let fresh = ones(&Cluster::new(&world).unwrap(), 2, 2);
     assert_eq!(einsum!("ij->", fresh), 4.0);
@@ -175,6 +189,28 @@ pub fn a_rank_astray_among_clusters_holds_up_nobody() {
     }
     std::thread::sleep(std::time::Duration::from_millis(200));
     assert!(refusal(try_einsum!("ij->", fresh)).contains("out of step"));
+}
+
+pub fn a_communicator_is_freed_once_all_ranks_have_dropped_it(cluster: &Cluster) {
+    #[derive(Clone)]
+    struct Counted(#[expect(dead_code)] Rc<()>);
+    impl CommAttribute for Counted {
+        const CLONE_ON_DUP: bool = true;
+    }
+
+    let (world, count) = (SimpleCommunicator::world(), Rc::new(()));
+    let mut counted = world.duplicate();
+    counted.set_attr(Counted(count.clone()));
+    let duplicates_left = || {
+        drop(Cluster::new(&world).unwrap());
+        Rc::strong_count(&count) - 2
+    };
+    let [first, second, third] = [(); 3].map(|()| Cluster::new(&counted).unwrap());
+    let held = (cluster.rank() == 0).then_some(second);
+    drop((first, third));
+    assert_eq!(duplicates_left(), 1);
+    drop(held);
+    assert_eq!(duplicates_left(), 0);
 }
 
 pub fn calls_that_do_not_fit_are_refused(cluster: &Cluster) {

@@ -51,6 +51,7 @@ const TESTS: &[Test] = tests![
     errors::ranks_that_disagree_are_told,
     errors::calls_that_do_not_fit_are_refused,
     errors::an_inter_communicator_is_refused,
+    errors::a_communicator_is_freed_once_all_ranks_have_dropped_it,
     files::a_file_reads_as_it_does_whole,
     files::a_bad_file_names_its_line_on_all_ranks,
     files::parts_come_back_at_another_size,
@@ -130,7 +131,9 @@ fn main() -> ExitCode {
     }
     catch_unwind(errors::a_rank_astray_among_clusters_holds_up_nobody)
         .unwrap_or_else(|_| process::exit(1));
-    // The cluster outlives MPI, as it may in a user's program.
+    // A tensor outlives MPI, as it may in a user's program.
+    let tensor = DistributedTensor::from_entries(&cluster, [1], [([0], 1.0)]).unwrap();
     drop(universe);
+    assert!(tensor.replicate().unwrap_err().to_string().contains("MPI has ended"));
     ExitCode::SUCCESS
 }
