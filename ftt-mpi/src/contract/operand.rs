@@ -4,6 +4,7 @@ use std::fmt;
 
 use ftt::{Tensor, TensorView};
 
+use crate::moves::route::Route;
 use crate::placement::mixed;
 use crate::{Cluster, DistributedDense, DistributedTensor};
 
@@ -55,20 +56,26 @@ impl<T> Operand<'_, T> {
     }
 }
 
+fn hashed(words: impl Iterator<Item = u64>) -> u32 {
+    words.fold(0, |hash, word| mixed(hash ^ word)) as u32
+}
+
 /// The ranks compare this, so it has all that decides which messages they send.
 impl<T> fmt::Debug for Operand<'_, T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.0 {
             Source::Sparse(tensor) => {
                 let (shape, nnz, placement) = (tensor.shape(), tensor.nnz(), &tensor.placement);
-                let cuts =
-                    placement.cuts.iter().flatten().fold(0, |hash, &cut| mixed(hash ^ cut)) as u32;
+                let cuts = hashed(placement.cuts.iter().flatten().copied());
                 write!(
                     f,
                     "distributed {shape:?} with {nnz} entries, placed by {:?} at {cuts:x}",
                     placement.axes
                 )?;
-                f.write_str(if tensor.memory.open().is_some() { ", prepared" } else { "" })
+                tensor.memory.open().map_or(Ok(()), |kept| {
+                    let moves = hashed(kept.routes().iter().flat_map(Route::words));
+                    write!(f, ", prepared with moves {moves:x}")
+                })
             }
             Source::Dense(tensor) => write!(f, "distributed dense {:?}", tensor.shape()),
             Source::Replicated(view) => write!(f, "replicated {:?}", view.shape()),

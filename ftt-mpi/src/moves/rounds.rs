@@ -1,6 +1,7 @@
 //! A stream of bytes from each rank to each other, in rounds of bounded size.
 //!
-//! While one round's messages travel, the pool unpacks those of the round before and packs those of the next.
+//! Between posting a round's messages and waiting for them, the pool unpacks the round before and packs the next. How far
+//! they travel meanwhile is up to MPI.
 
 use std::mem;
 

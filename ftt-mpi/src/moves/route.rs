@@ -26,6 +26,15 @@ impl Route {
         Self { axes, cuts, heavy: Vec::new(), stride: 1 }
     }
 
+    /// Numbers that tell it from other routes.
+    pub fn words(&self) -> impl Iterator<Item = u64> {
+        let counts = [self.axes.len(), self.cuts.len(), self.stride];
+        let heavy =
+            self.heavy.iter().flat_map(|(heavy, is_single)| [heavy.key, (*is_single).into()]);
+        let small = counts.into_iter().chain(self.axes.iter().copied());
+        small.map(|word| word as u64).chain(self.cuts.iter().copied()).chain(heavy)
+    }
+
     pub fn to_all() -> Self {
         Self::new(Vec::new(), Vec::new())
     }

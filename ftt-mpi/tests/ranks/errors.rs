@@ -118,6 +118,13 @@ pub fn ranks_that_disagree_are_told(cluster: &Cluster) {
         prepared.prepare();
     }
     fails(try_einsum!("ij->i", prepared), "prepared");
+    // Only one of two equal tensors has kept a move.
+    let mut unused = a.clone();
+    unused.prepare();
+    prepared.prepare();
+    let square = Einsum::new("ij,kj->ik").unwrap().exchange(Exchange::SharedKey);
+    assert_eq!(square.run(&[(&prepared).into(), (&prepared).into()]).unwrap().nnz(), 9);
+    fails(try_einsum!("ij->i", if is_odd_one { &unused } else { &prepared }), "with moves");
 
     let vector = |values: [f64; 3]| DenseTensor::from_vec([3], values.to_vec()).unwrap();
     let own = vector([0.0, 1.0, 2.0]);
