@@ -109,7 +109,8 @@ macro_rules! try_einsum {
 /// complex tensors; put one that has brackets of its own in braces, as in `{weights[n]}`. `conj(...)`
 /// conjugates what it holds.
 ///
-/// A function needs no dot, except where its call also reads as Rust: in a plain sum of products, `f(x[i])` is a number.
+/// A function needs no dot, except where its call also reads as Rust: `f(x[n])` is a number in a plain sum of products,
+/// and is refused elsewhere.
 /// Beside a sparse factor with just its labels, a function or a quotient is computed only at that factor's entries.
 ///
 /// A sum in parentheses is formed first, unless multiplying it out saves most of the work, as where a sparse

@@ -43,6 +43,28 @@ fn a_call_on_an_indexed_variable_stays_a_number() {
     assert_eq!(scaled.as_slice(), [-36.0, -72.0]);
     let sum = |values: &[i32]| f64::from(values.iter().sum::<i32>());
     assert_eq!(tensor!((1.0 / sum(&[2, 3])) * x[i] * x[i]), 1.0);
+    let two = 2;
+    assert_eq!(tensor!((1.0 / sum(&[two, 3])) * x[i] * x[i]), 1.0);
+    let first = |values: &mut [i32]| f64::from(values[0]);
+    assert_eq!(tensor!((2.0 * first(&mut [3, 4])) * x[i] * x[i]), 30.0);
+    tensor!(let shifted[i] = {sqrt(weights[n])} * x[i] + 1.0);
+    assert_eq!(shifted.as_slice(), [-8.0, -17.0]);
+}
+
+#[test]
+fn built_in_functions_come_before_the_users() {
+    let x = dense([2], &[0.5, 2.0]);
+    let ln = |value: f64| -value;
+    tensor! {
+        let logarithm[i] = ln.(x[i]);
+        let sine[i] = sin.(x[i]);
+        let cosine[i] = cos.(x[i]);
+        let squashed[i] = tanh.(x[i]);
+        let own[i] = (ln).(x[i]);
+    }
+    let expected = [f64::ln, f64::sin, f64::cos, f64::tanh, ln];
+    let expected = expected.map(|function| x.map(|&value| function(value)).unwrap());
+    assert_eq!([logarithm, sine, cosine, squashed, own], expected);
 }
 
 #[test]

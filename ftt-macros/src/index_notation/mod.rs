@@ -94,7 +94,7 @@ impl Expanded {
     }
 }
 
-/// In a plain sum of products, `f(x[n])` is a number, as in Rust. Where that reading fails, it is a function of a tensor.
+/// In a plain sum of products, `f(x[n])` is a number, as in Rust.
 fn read(tokens: &[TokenTree]) -> Result<Statement> {
     let checked = |tokens: &[TokenTree], calls| {
         Statement::parse(tokens, calls).and_then(|own| own.validate().map(|()| own))

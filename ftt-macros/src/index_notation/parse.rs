@@ -31,10 +31,11 @@ pub enum Assignment {
     Divide(Span),
 }
 
-/// What `f(x[n])` is.
+/// What a call without a dot is, if it has labels.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Calls {
     Numbers,
+    /// One that also reads as Rust, as `f(x[n])` does, is refused. So no edit elsewhere in a statement changes its meaning.
     Functions,
 }
 
@@ -170,20 +171,18 @@ impl Statement {
     }
 }
 
-/// Whether labels stand in these tokens, or in parentheses among them. `(weights[0])` is a Rust expression.
-fn has_labels(tokens: &[TokenTree]) -> bool {
+fn is_rust(group: &Group) -> bool {
+    syn::parse2::<Expr>(quote!(#group)).is_ok()
+}
+
+/// Whether index notation stands in these parentheses. `(weights[0])` and `(sum(&[n, 3]))` are Rust expressions.
+fn has_labels(group: &Group) -> bool {
+    let tokens = Vec::from_iter(group.stream());
     (0..tokens.len()).any(|n| match &tokens[n] {
-        TokenTree::Group(group) if group.delimiter() == Delimiter::Parenthesis => {
-            has_labels(&Vec::from_iter(group.stream()))
+        TokenTree::Group(inner) if inner.delimiter() == Delimiter::Parenthesis => has_labels(inner),
+        _ => {
+            matches!(split_labels(&tokens[..=n]), Ok((_, Some(own))) if !own.has_fixed() || !is_rust(group))
         }
-        _ => match split_labels(&tokens[..=n]) {
-            Ok((_, Some(own))) if own.coords.is_empty() || !own.labels.is_empty() => true,
-            // After an operator, as in `&[2, 3]`, it is an array.
-            Ok(([.., last], Some(own))) => {
-                own.coords.len() > 1 && !matches!(last, TokenTree::Punct(_))
-            }
-            _ => false,
-        },
     })
 }
 
@@ -282,9 +281,17 @@ impl Reader {
         let dotted =
             before.split_last().filter(|(last, _)| is_punct(last, '.')).map(|(_, callee)| callee);
         let is_notation =
-            has_labels(&inner) && (before.is_empty() || self.calls == Calls::Functions);
+            has_labels(group) && (before.is_empty() || self.calls == Calls::Functions);
         if !is_notation && !is_called("conj") && dotted.is_none() {
             return Ok(None);
+        }
+        let is_known = before.is_empty() || is_called("conj") || is_called("broadcast");
+        if !is_known && dotted.is_none() && is_rust(group) {
+            let help = "for a function of a tensor, write a dot before them, as in `f.(x[i])`; for a number, write braces, as in `{f(x[n])}`";
+            return Err(Error::new(
+                group.span(),
+                format!("these parentheses could hold a tensor or a number\nhelp: {help}"),
+            ));
         }
         let mut terms = self.sum(&inner, group.span())?;
         if is_called("conj") {

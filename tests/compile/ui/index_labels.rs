@@ -11,5 +11,7 @@ fn main() {
     tensor!(a[i, j] = a[i, 0]);
     tensor!(let _inside[i, j] = exp(a[i, j] * a[j, k]));
     tensor!(let _shadow[i] = a[j, j] * a[i, j] / (a[i, j] * a[i, j] + 1.0));
+    let (x, n) = ([4.0, 9.0], 1);
+    tensor!(let _either[i, n] = f64::sqrt(x[n]) * a[i, n] + 1.0);
     println!("{typo}");
 }
