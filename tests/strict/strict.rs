@@ -51,6 +51,9 @@ fn every_macro_expands() {
     tensor!(y[i] -= conj(x[i]) * 2.0 * a[i, i]);
     try_tensor!(y[i] = y[i] + x[i]).unwrap();
     assert_eq!(y, x);
+    let (last, same) = (1, |value: f64| value);
+    tensor!(y[i] *= same.(a[i, 0]) + abs.(a[i, {last}]) / 1.0);
+    assert_eq!(y, x);
     assert_eq!(applied!(a, x, column).to_bits(), 5f64.to_bits());
     assert_eq!((Parity(1) * Parity(1) + Parity(1)).0, 0);
 }

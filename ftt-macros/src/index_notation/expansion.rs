@@ -100,9 +100,9 @@ pub fn coords(brackets: &Brackets) -> TokenStream {
         Some(Expr::Block(ExprBlock { block, .. }))
             if let [Stmt::Expr(inner, None)] = &block.stmts[..] =>
         {
-            quote!(::core::option::Option::<usize>::Some(#inner))
+            quote!(::core::option::Option::<::core::primitive::usize>::Some(#inner))
         }
-        Some(coord) => quote!(::core::option::Option::<usize>::Some(#coord)),
+        Some(coord) => quote!(::core::option::Option::<::core::primitive::usize>::Some(#coord)),
         None => quote!(::core::option::Option::None),
     });
     quote!([#(#coords),*])

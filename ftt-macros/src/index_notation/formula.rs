@@ -155,7 +155,7 @@ fn expand_function(
     });
     let callee = match callee {
         Callee::Given(function) if matches!(**function, syn::Expr::Closure(_)) => quote!(#function),
-        Callee::Given(function) => quote_spanned!(place=> &#function),
+        Callee::Given(function) => quote_spanned!(place=> &(#function)),
         Callee::BuiltIn(name) => quote_spanned!(place=> #private::functions::#name),
     };
     let view = expansion.first_view();
