@@ -106,8 +106,11 @@ impl Call {
         let masked = self.options.mask.as_ref().map(|(_, mask, inside)| {
             let place = Span::mixed_site().located_at(mask.span());
             let (private, variable) = (emit::private_at(place), emit::local("mask", 0, place));
+            let fits = check(&[&terms[..], &[(&variable, &self.expression.output)]].concat());
+            checked = TokenStream::new();
             quote_spanned!(place=> match &(#mask) {
                 #variable => {
+                    #fits
                     let tensor = #private::operand((&&&&#private::Probe(#variable)).find_tensor()).0;
                     #private::masked(&#call, &#private::Mask { tensor, inside: #inside })
                 }

@@ -11,6 +11,7 @@ fn use_them(ratings: &Ratings, target: &mut Ratings) {
     einsum!("ijk->i", ratings);
     einsum!("ijk...->i...", ratings);
     einsum!("ui->u", ratings, add_to = target);
+    einsum!("ui->u", ratings, mask = ratings);
     tensor!(let _norms[u] = ratings[u]);
 }
 
