@@ -97,7 +97,7 @@ macro_rules! try_einsum {
 /// | `let c[i, j] = ...` | Makes a tensor, whose type follows the rule in [`storage`](crate::storage) over all operands. |
 /// | `c[i, j] = ...`, `+=`, `-=` | Changes a [`Destination`](crate::Destination), which may also be an operand. |
 /// | `let e = ...`, `e += ...`, or no left side | Gives or changes a scalar. |
-/// | `c[i, j] *= ...`, `/=` | Changes each entry of a destination in place. |
+/// | `c[i, j] *= ...`, `/=` | Changes each entry of a destination in place. If the right side reads `c`, it is `c = c * (...)`. |
 /// | `a[i, 0]`, `a[i, {n + 1}]` | Fixes a coordinate, on either side. |
 /// | `a[i, j] / d[j]` | Divides cell by cell. Divisors do not count for the result's storage. |
 /// | `f.(a[i, j] - x[i])` | Applies a `Fn(T) -> T` to each cell, unstored zeros too. `abs`, `sqrt`, `exp`, `ln`, `sin`, `cos` and `tanh` are built in. |
