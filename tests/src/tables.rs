@@ -59,6 +59,24 @@ fn sparse_ids_ascend_and_may_be_shared() {
     let headed = &b"from to\n1 2\n"[..];
     assert!(message(edges.read_from::<f64>(headed)).contains("`Table::has_header`"));
     assert_eq!(edges.has_header(true).read_from::<f64>(headed).unwrap().tensor.shape(), [2, 2]);
+    let of_names = Table::new([0, 1]).read_from::<f64>(&b"Source,Target\nann,bo\n"[..]);
+    assert!(message(of_names).contains("`Table::has_header`"));
+}
+
+#[test]
+fn what_would_give_another_graph_is_refused() {
+    let matrix = &b"%%MatrixMarket matrix coordinate real general\n9 9 1\n1 2 0.5\n"[..];
+    assert!(message(Table::new([0, 1]).read_from::<f64>(matrix)).contains("`io::read`"));
+    let apart = Table::new([0, 1]).share([0]).share([1]).read_from::<f64>(&b"1 2\n"[..]);
+    assert!(message(apart).contains("in one `share`"));
+}
+
+#[test]
+fn the_other_readers_and_writers_point_to_tables() {
+    let text = &b"user,item,rating\nann,lamp,4\n"[..];
+    assert!(message(ftt::io::Reader::new().read_from::<f64>(text)).contains("`io::Table`"));
+    let tensor = SparseTensor::<f64>::identity(2).unwrap();
+    assert!(message(ftt::io::write("a.csv", &tensor)).contains("`io::Table`"));
 }
 
 #[test]

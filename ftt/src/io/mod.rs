@@ -91,7 +91,7 @@ pub fn write<X: Tensor<Scalar: FileScalar> + ?Sized>(
     let format = format.ok_or_else(|| {
         error!(
             Format,
-            "{name}: unknown format; the name must end in .mtx, .ttx, .tns, .npy or .npz"
+            "{name}: unknown format; the name must end in .mtx, .ttx, .tns, .npy or .npz; for a table of labels, use `io::Table`"
         )
     })?;
     write_file(path, gzipped, &|output| write_view(output, format, &view))

@@ -15,10 +15,13 @@ use crate::io::duplicates::summed;
 use crate::io::scalar::name_of;
 use crate::io::text::fields::shortened;
 use crate::io::text::whole::{Text, number};
+use crate::io::tns::names::name_an_edge;
 use crate::io::{FileScalar, MOST_AXES};
 
 /// A last record of the reader's own. A quote that is never closed swallows it.
 const END: &[u8] = b"\n\0\n";
+
+const BANNER: &[u8] = b"%%MatrixMarket";
 
 #[inline(never)]
 pub fn read<T: FileScalar>(table: &Table, text: Text) -> Result<Labeled<T>> {
@@ -53,6 +56,10 @@ fn read_axes(
     take_value: &mut dyn FnMut(Option<&str>) -> Result<()>,
 ) -> Result<(Vec<usize>, Vec<Labels>)> {
     let (sets, known) = sets_of(table)?;
+    // Its line of sizes would pass for a row.
+    if text.bytes.get(..BANNER.len()).is_some_and(|start| start.eq_ignore_ascii_case(BANNER)) {
+        return Err(text.error("it is a Matrix Market file; read it with `io::read`"));
+    }
     let Dialect { delimiter, start, width, places, is_padded } = Dialect::of(table, &text)?;
     if delimiter == BLANKS {
         blank_tabs_and_comments(&mut text.bytes[start..]);
@@ -118,7 +125,7 @@ fn read_axes(
     {
         return Err(text.error_at(
             start,
-            "only the first row is not numbers, so it may be a header; say so with `Table::has_header`",
+            "the first row looks like a header; say so with `Table::has_header`",
         ));
     }
     let moves: Vec<_> =
@@ -145,6 +152,12 @@ fn sets_of(table: &Table) -> Result<(Vec<usize>, Vec<Labels>)> {
     };
     let mut sets: Vec<_> = (0..table.axes.len()).collect();
     for columns in &table.shared {
+        if let [only] = &columns[..] {
+            return Err(error!(
+                Value,
+                "the column `{only}` shares its labels with no other; name all of them in one `share`"
+            ));
+        }
         let joined =
             columns.iter().map(|column| Ok(sets[axis_of(column)?])).collect::<Result<Vec<_>>>()?;
         let first = joined.iter().copied().min().unwrap_or(0);
@@ -175,7 +188,13 @@ fn blank_tabs_and_comments(bytes: &mut [u8]) {
     }
 }
 
+/// Whether the first row names the ends of an edge, or is the only one that is not numbers.
 fn looks_like_header(coords: &[usize], sets: &[usize], lists: &[Listed]) -> bool {
+    let first: Vec<_> =
+        coords.iter().zip(sets).map(|(&coord, &set)| lists[set].text(coord)).collect();
+    if name_an_edge(&first) {
+        return true;
+    }
     let is_number =
         |(&coord, &set): (&usize, &usize)| lists[set].text(coord).parse::<i128>().is_ok();
     let mut fields = coords.iter().zip(sets.iter().cycle());

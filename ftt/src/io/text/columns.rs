@@ -117,8 +117,14 @@ impl Columns {
         survey: &mut Survey,
         line: &dyn Fn() -> Line,
     ) -> Result<usize, Problem> {
-        let (index, extent) =
-            (fields::whole(field)?, self.shape.as_ref().map_or(usize::MAX, |shape| shape[axis]));
+        // A file whose base is known is no table.
+        let advised = |problem| match self.base.is_none() && field.starts_with(char::is_alphabetic)
+        {
+            true => format!("{problem}; for a table of labels, use `io::Table`"),
+            false => problem,
+        };
+        let index = fields::whole(field).map_err(advised)?;
+        let extent = self.shape.as_ref().map_or(usize::MAX, |shape| shape[axis]);
         survey.greatest[axis] = survey.greatest[axis].max(index);
         match self.base {
             Some(base) if index.checked_sub(base).is_some_and(|coord| coord < extent) => {}

@@ -4,7 +4,7 @@
 //! programs put lines of numbers first, which are told from entries by how many fields they have.
 
 mod fractional;
-mod names;
+pub mod names;
 mod preamble;
 
 use self::fractional::Fractional;
