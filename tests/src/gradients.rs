@@ -134,7 +134,7 @@ fn the_arguments_are_checked() {
     let operands = &[a.view(), a.view()];
     assert_eq!(
         message(product.gradients(operands, &a, [2])),
-        "there is no operand 2 among 2, which count from 0"
+        "there is no operand at place 2: the call has 2, and places count from 0"
     );
     assert_eq!(
         message(product.gradients(operands, &dense([], &[1.0]), [0])),

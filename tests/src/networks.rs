@@ -308,13 +308,14 @@ fn what_cannot_fit_is_refused_with_its_size() {
     let outer = Einsum::new("i,j->ij").unwrap().memory_limit(10_000_000);
     let (refusal, usage) = measured(1, || message(outer.run(&[vector.view(), vector.view()])));
     assert!(
-        refusal.contains("needs about") && refusal.ends_with("the memory limit is 10.0 MB"),
+        refusal.contains("B or more") && refusal.ends_with("the memory limit is 10.0 MB"),
         "{refusal}"
     );
     assert!(usage.peak < 10_000_000 + (4 << 20), "{usage:?}");
     let refusal = message(outer.output(storage::Dense).run(&[vector.view(), vector.view()]));
     assert!(
-        refusal.starts_with("the contraction needs about 3.2 GB, but the memory limit is 10.0 MB"),
+        refusal
+            .starts_with("the contraction needs 3.2 GB or more, but the memory limit is 10.0 MB"),
         "{refusal}"
     );
 }

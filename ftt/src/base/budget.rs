@@ -128,7 +128,10 @@ impl Ledger {
     fn refusal(&self, more: f64) -> Error {
         let (needed, limit) =
             (Bytes(self.held.load(Relaxed) as f64 + more), Bytes(self.limit as f64));
-        error!(MemoryLimit, "the contraction needs about {needed}, but the memory limit is {limit}")
+        error!(
+            MemoryLimit,
+            "the contraction needs {needed} or more, but the memory limit is {limit}"
+        )
     }
 }
 

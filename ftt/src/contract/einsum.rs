@@ -107,7 +107,7 @@ impl Einsum {
     ///
     /// Where a step would pass the limit, the contraction is cut into slices over its labels, at
     /// most 4,096. If that does not suffice, the call fails with [`ErrorKind::MemoryLimit`] and the
-    /// size that it needs. Not counted are the operands, a few megabytes of scratch for each
+    /// size that it had reached. Not counted are the operands, a few megabytes of scratch for each
     /// thread, and what scalars such as `BigInt` hold on the heap.
     pub fn memory_limit(mut self, bytes: usize) -> Self {
         self.settings.memory_limit = Some(bytes);

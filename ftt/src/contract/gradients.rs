@@ -163,9 +163,10 @@ fn check<T: Scalar>(
     tape.output.check_alike(cotangent, "the cotangent")?;
     let count = tape.operands.len();
     match wanted.iter().find(|&&operand| operand >= count) {
-        Some(operand) => {
-            Err(error!(Index, "there is no operand {operand} among {count}, which count from 0"))
-        }
+        Some(operand) => Err(error!(
+            Index,
+            "there is no operand at place {operand}: the call has {count}, and places count from 0"
+        )),
         None => Ok(()),
     }
 }

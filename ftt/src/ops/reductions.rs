@@ -54,7 +54,7 @@ macro_rules! reductions {
             }
 
             /// The first coordinate along `axis` at which each line has what [`max_axes`](Self::max_axes) gives.
-            /// A sparse result stores no zero, so its entries leave out the lines whose coordinate is 0; `get` has them.
+            /// A sparse result stores no zero, so its entries leave out the lines whose coordinate is 0, and so does a file of it. `get` and `to_dense` have them.
             pub fn argmax(&self, axis: usize) -> Result<$result<usize>>
             where
                 T: PartialOrd,
