@@ -186,6 +186,7 @@ choices! {
     TransposeShortAxes,
 
     // Around a contraction.
+    SelectRows,
     SelectBySearch,
     SelectByScan,
     ValuesSideBySide,

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::select::{positions_where, subset};
+use super::select::{positions_where, subset, without_zeros};
 use crate::base::axes::PerAxis;
 use crate::base::choices::{Choice, note};
 use crate::base::{memory, trace};
@@ -99,6 +99,9 @@ pub fn selected<T: Scalar>(
     let (layout, mut shape) = (source.layout(), source.shape.clone());
     shape[axis] = coords.len();
     check_countable(coords.len())?;
+    if axis == 0 && source.split == 1 {
+        return selected_rows(source, &shape, coords);
+    }
     let mut coords = memory::collect(coords.iter().map(|&coord| coord as u64))?;
     let (mut picks, along) = (KeyIndex::default(), Projection::packed(layout, &[axis]));
     let is_searched = axis == 0 && coords.len() <= source.len() / tuning::searched_ratio();
@@ -135,4 +138,35 @@ pub fn selected<T: Scalar>(
         at[axis] = old;
     }
     Ok(Sparse::owned(&shape, collector.split, collector.finish()?))
+}
+
+/// [`selected`] along the first axis, where that is the rows' only one. Whole rows are copied, so nothing is sorted.
+fn selected_rows<T: Scalar>(
+    source: &Sparse<'_, T>,
+    shape: &[usize],
+    coords: &[usize],
+) -> Result<Sparse<'static, T>> {
+    note(Choice::SelectRows);
+    let whole = &*source.pattern;
+    let rows = memory::collect(coords.iter().map(|&coord| match &whole.rows {
+        Rows::All => whole.entries_of(coord),
+        Rows::Listed(keys) => keys.find(&[coord as u64]).map_or(0..0, |row| whole.entries_of(row)),
+    }))?;
+    let count = rows.iter().map(Range::len).fold(0, usize::saturating_add);
+    if count == 0 {
+        return Ok(Sparse::zeros(shape));
+    }
+    let mut offsets: Vec<usize> = memory::with_capacity(rows.len() + 1)?;
+    let mut columns: Vec<u32> = memory::with_capacity(count)?;
+    let mut values = memory::with_capacity(count)?;
+    offsets.push(0);
+    for entries in rows {
+        columns.extend(whole.columns.within(entries.clone()).iter());
+        values.extend_from_slice(&source.values[entries]);
+        offsets.push(values.len());
+    }
+    let dictionary = whole.dictionary.clone();
+    let mut pattern = Pattern { dictionary, ..Pattern::new(Rows::All, offsets, columns) };
+    pattern.tidy()?;
+    without_zeros(Sparse::owned(shape, 1, (pattern, values)))
 }
