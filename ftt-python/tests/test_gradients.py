@@ -99,6 +99,28 @@ def test_gradients_pass_through_zeros(torch):
         einsum("ij,j", full.to_sparse_csc().requires_grad_(), x)
 
 
+def test_a_second_derivative_is_refused(torch):
+    x = torch.ones(2, requires_grad=True)
+    with pytest.raises(ValueError, match="only once"):
+        torch.autograd.grad(ftt.torch.einsum("i,i->", x, x), x, create_graph=True)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_result_serves_pytorchs_sparse_operations(torch):
+    table = torch.ones(3, 2, requires_grad=True)
+    # The cotangent of these rows is sparse, with a dense axis.
+    torch.nn.functional.embedding(torch.tensor([2, 2]), ftt.torch.einsum("ij,ij->ij", table, table), sparse=True).sum().backward()
+    assert table.grad.tolist() == [[0, 0], [0, 0], [4, 4]]
+    for dtype in (torch.int32, torch.int64):
+        swap = torch.sparse_csr_tensor(torch.tensor([0, 1, 2], dtype=dtype), torch.tensor([1, 0], dtype=dtype), torch.ones(2))
+        assert (ftt.torch.einsum("ij,jk->ik", swap, swap) + swap).to_dense().tolist() == [[1, 1], [1, 1]]
+    with pytest.raises(TypeError, match="COO for a batch"):
+        ftt.torch.einsum("bij->b", torch.ones(2, 2, 2).to_sparse_csr().requires_grad_())
+    with torch.no_grad():
+        gate = torch.tensor([0.0, 5], requires_grad=True)
+        assert ftt.torch.einsum("ij,j->ij", swap, gate, output="sparse")._nnz() == 1
+
+
 def test_a_large_sparse_matrix_goes_backward_in_little_memory():
     program = """
 import torch, ftt.torch

@@ -14,11 +14,13 @@ from ._subscripts import Optimize, Output, expression_for, split_call
 
 __all__ = ["einsum"]
 
-_DIFFERENTIABLE = (torch.strided, torch.sparse_coo, torch.sparse_csr)
+
+def _takes_a_gradient(tensor: torch.Tensor) -> bool:
+    return tensor.layout in (torch.strided, torch.sparse_coo) or (tensor.layout == torch.sparse_csr and tensor.ndim == 2)
 
 
 def _array(tensor: torch.Tensor) -> Array:
-    return tensor.resolve_conj().resolve_neg().numpy()
+    return tensor.numpy(force=True)
 
 
 def _operand(tensor: torch.Tensor) -> Operand:
@@ -62,12 +64,17 @@ def _tensor(made: Any, scalar: Scalar) -> torch.Tensor:
     return torch.sparse_coo_tensor(torch.from_numpy(signed(np.stack(indices))), values, shape, is_coalesced=True, check_invariants=False)
 
 
+def _indexed_like(made: torch.Tensor, model: torch.Tensor) -> torch.Tensor:
+    """PyTorch adds two CSR matrices only if their indices have one type."""
+    if made.layout != torch.sparse_csr or model.layout != torch.sparse_csr:
+        return made
+    dtype = model.col_indices().dtype if max(made._nnz(), *made.shape) < 2**31 else torch.int64
+    offsets, indices = made.crow_indices().to(dtype), made.col_indices().to(dtype)
+    return torch.sparse_csr_tensor(offsets, indices, made.values(), made.shape, check_invariants=False)
+
+
 def _laid_out_like(gradient: torch.Tensor, operand: torch.Tensor) -> torch.Tensor:
-    if operand.layout == torch.sparse_csr and gradient.layout == torch.sparse_csr:
-        # PyTorch adds two matrices only if their indices have one type.
-        offsets, indices = (part.to(operand.col_indices().dtype) for part in (gradient.crow_indices(), gradient.col_indices()))
-        return torch.sparse_csr_tensor(offsets, indices, gradient.values(), gradient.shape, check_invariants=False)
-    return gradient if operand.layout != torch.sparse_csr else gradient.to_sparse_csr()
+    return _indexed_like(gradient.to_sparse_csr(), operand) if operand.layout == torch.sparse_csr else gradient
 
 
 def _with_stored_zeros(result: torch.Tensor, expression: Expression, operands: list[Operand], varied: list[Operand]) -> torch.Tensor:
@@ -95,15 +102,19 @@ class _Einsum(torch.autograd.Function):
         ctx.save_for_backward(*tensors)
         result = _tensor(expression.contract(pack(operands, scalar), scalar.name, _form(model), None), scalar)
         varied = [operand for operand, is_needed in zip(operands, ctx.needs_input_grad[1:], strict=True) if is_needed]
-        if result.layout == torch.strided or all(operand.values.all() for operand in varied):
-            return result
-        return _with_stored_zeros(result, expression, operands, varied)
+        if result.layout != torch.strided and not all(operand.values.all() for operand in varied):
+            result = _with_stored_zeros(result, expression, operands, varied)
+        return _indexed_like(result, model)
 
     @staticmethod
-    @torch.autograd.function.once_differentiable
     def backward(ctx: Any, cotangent: torch.Tensor | None) -> tuple[torch.Tensor | None, ...]:
+        # PyTorch's `once_differentiable` would let the gradients pass for constants.
+        if torch.is_grad_enabled():
+            raise ValueError("ftt.torch.einsum can be differentiated only once, so create_graph must be False")
         if cotangent is None:
             return (None,) * len(ctx.needs_input_grad)
+        if cotangent.layout != torch.strided and cotangent.dense_dim():
+            cotangent = cotangent.to_dense()
         tensors = ctx.saved_tensors
         forms = {number: _form(tensor) for number, tensor in enumerate(tensors) if ctx.needs_input_grad[number + 1]}
         found = gradients(ctx.expression, _operands(tensors), _operand(cotangent), forms)
@@ -126,7 +137,10 @@ def einsum(*operands: Any, optimize: Optimize = False, output: Output | None = N
     dense = [tensor.ndim for tensor in tensors if tensor.layout == torch.strided]
     if output is None and len(dense) < len(tensors) and not any(dense):
         output = "sparse"
-    if any(tensor.requires_grad and tensor.layout not in _DIFFERENTIABLE for tensor in tensors) and torch.is_grad_enabled():
-        raise TypeError("PyTorch cannot accumulate a sparse gradient in this layout: use COO or CSR")
+    if not torch.is_grad_enabled():
+        detached = {id(tensor): tensor.detach() for tensor in tensors}
+        tensors = [detached[id(tensor)] for tensor in tensors]
+    if any(tensor.requires_grad and not _takes_a_gradient(tensor) for tensor in tensors):
+        raise TypeError("PyTorch cannot accumulate a sparse gradient in this layout: use COO or CSR, and COO for a batch")
     result: torch.Tensor = _Einsum.apply(expression_for(subscripts, optimize, output, memory_limit), *tensors)  # type: ignore[no-untyped-call]
     return result
