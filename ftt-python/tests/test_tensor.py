@@ -126,6 +126,41 @@ def test_drawn_indices_agree_with_numpy():
             tensor[keys]
 
 
+def test_an_array_for_every_axis_gives_those_cells():
+    rng = np.random.default_rng(16)
+    for shape in [(3, 300), (2, 257, 3), (1, 1)] * 20:
+        array, count = drawn(rng, shape) * rng.integers(2), rng.integers(40)
+        keys = tuple(rng.integers(-extent, extent, count) for extent in shape)
+        assert_holds(SparseTensor(array)[keys], array[keys])
+    huge = SparseTensor([[0, 2**60], [256, 0]], [1, 2], (2**61, 2**61))
+    assert huge[[2**60, 0, 0], [0, 1, 256]].todense().tolist() == [2, 0, 1]
+    for keys in (([0], [1, 2]), ([0], [2**61]), ([True], [0])):
+        with pytest.raises(IndexError):
+            huge[keys]
+
+
+def test_numpys_functions_work_or_refuse():
+    array = drawn(np.random.default_rng(17), (2, 3))
+    tensor = SparseTensor(array)
+    assert (np.size(tensor), np.shape(tensor), np.sum(tensor)) == (6, (2, 3), array.sum())
+    assert_holds(np.reshape(tensor, (3, 2)), array.reshape(3, 2))
+    assert_holds(np.transpose(tensor), array.T)
+    assert_holds(tensor.sum(np.array(1)), array.sum(1))
+    assert_holds(ftt.tensordot(tensor, array.T, np.array(1)), array @ array.T)
+    for function in (np.array_equal, np.array_equiv, np.allclose):
+        with pytest.raises(TypeError, match="todense"):
+            function(tensor, tensor)
+
+
+def test_a_subclass_of_an_operand_keeps_its_meaning():
+    class Weights(scipy.sparse.csr_matrix):
+        pass
+
+    assert isinstance(ftt.einsum("ij->ji", Weights(np.eye(2))), scipy.sparse.csr_matrix)
+    with pytest.raises(TypeError, match="filled"):
+        ftt.einsum("i,i->", np.ma.masked_equal([1.0, 2.0], 2), np.ones(2))
+
+
 def test_a_step_along_a_huge_axis_costs_only_its_entries():
     tensor = SparseTensor([[4, 7, 2**60]], [1, 2, 3], (2**61,))
     assert tensor[::2].coords.tolist() == [[2, 2**59]]

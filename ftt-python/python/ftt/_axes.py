@@ -2,13 +2,20 @@
 
 import operator
 from collections.abc import Iterable
+from typing import Any, TypeGuard
 
 from ._subscripts import letters
 
 
+def is_several(numbers: object) -> TypeGuard[Iterable[Any]]:
+    """An array with no axes passes for iterable, but is one number."""
+    return isinstance(numbers, Iterable) and getattr(numbers, "ndim", 1) != 0
+
+
 def axes_of(axes: int | Iterable[int], rank: int) -> list[int]:
     """Distinct axes, of which negative ones count from the end."""
-    given = [operator.index(axis) for axis in (axes if isinstance(axes, Iterable) else [axes])]
+    listed: Iterable[Any] = axes if is_several(axes) else [axes]
+    given = [operator.index(axis) for axis in listed]
     for axis in given:
         if not -rank <= axis < rank:
             raise ValueError(f"a tensor of rank {rank} has no axis {axis}")

@@ -1,13 +1,13 @@
 """`einsum`, and the two functions that opt_einsum and cotengra ask a backend for besides."""
 
 import operator
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ._axes import axes_of, permutation
+from ._axes import axes_of, is_several, permutation
 from ._layout import laid_out
 from ._operands import operand_of, operands_of, pack
 from ._progress import Progress, reporting
@@ -40,7 +40,7 @@ def einsum(
         dtype: The type to compute in. By default the operands' types are promoted.
         order: The layout of a dense result: "C", "F", "A" or "K".
         casting: Which casts are allowed, as in NumPy.
-        optimize: A path to follow, or "optimal" for a longer search. Any other value leaves the order to ftt.
+        optimize: A path to follow, or "optimal" for a longer search. A Boolean, "auto" and "greedy" leave the order to ftt.
         output: "dense" or "sparse", to choose the result's storage.
         semiring: The sum and the product. A missing entry is the semiring's zero, such as infinity for "min_plus".
         memory_limit: The bytes that the call may use for its result and the steps to it.
@@ -88,9 +88,9 @@ def einsum(
 def tensordot(a: Any, b: Any, axes: int | Sequence[Any] = 2, *, output: Output | None = None) -> Any:
     """Sums over pairs of axes, as `numpy.tensordot` does. The result's kind is as in `einsum`."""
     left, right = operands_of((a, b))
-    if isinstance(axes, Iterable):
+    if is_several(axes):
         of_left, of_right = axes
-    elif (count := operator.index(axes)) >= 0:
+    elif (count := operator.index(cast(int, axes))) >= 0:
         of_left, of_right = range(-count, 0), range(count)
     else:
         raise ValueError(f"the number of axes cannot be {count}")

@@ -1,6 +1,7 @@
 """NumPy's indexing, on a sparse tensor's entries."""
 
 import operator
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -50,13 +51,32 @@ def _stepped(entries: Entries, scalar: Scalar, axis: int, picked: range) -> Entr
     return Entries(Indexed(None, "ftt", "coo", shape, coords, old.values[is_kept]).packed(scalar), scalar.name)
 
 
+def _at_points(entries: Entries, scalar: Scalar, keys: list[Array]) -> Entries:
+    """The vector of the cells that an array for each axis names."""
+    if len({len(key) for key in keys}) > 1:
+        raise IndexError(f"the arrays of indices have the lengths {[len(key) for key in keys]}")
+
+    def sortable(coords: Sequence[Array]) -> Array:
+        # The cells may be too many to number, but big-endian bytes sort as coordinates do.
+        return np.stack(coords, axis=1).astype(">u8").view(f"S{8 * len(coords)}").ravel()
+
+    old = listed(entries, scalar)
+    stored, wanted = sortable(old.indices), sortable([_coordinates(key, axis, old.shape[axis]) for axis, key in enumerate(keys)])
+    places = np.searchsorted(stored, wanted)
+    found = np.flatnonzero(places < len(stored))
+    found = found[stored[places[found]] == wanted[found]]
+    return Entries(Indexed(None, "ftt", "coo", wanted.shape, [found], old.values[places[found]]).packed(scalar), scalar.name)
+
+
 def indexed(entries: Entries, scalar: Scalar, index: Any) -> Entries:
     keys, rank = [_normal(key) for key in (index if isinstance(index, tuple) else (index,))], len(entries.shape)
     spare = rank - sum(key is not None and key is not Ellipsis for key in keys)
     if spare < 0 or sum(key is Ellipsis for key in keys) > 1:
         raise IndexError(f"too many indices for a tensor of rank {rank}")
-    if sum(isinstance(key, np.ndarray) for key in keys) > 1:
-        raise IndexError("only one index may be an array; for a submatrix, index once for each axis")
+    if len(arrays := [key for key in keys if isinstance(key, np.ndarray)]) > 1:
+        if len(arrays) == len(keys) == rank and all(array.dtype.kind != "b" for array in arrays):
+            return _at_points(entries, scalar, arrays)
+        raise IndexError("an index may hold one array, or one of integers for every axis; for a submatrix, index once for each axis")
     axis, chosen = 0, None
     for key in keys:
         if key is Ellipsis:

@@ -98,7 +98,7 @@ def check_fill(fill: float, scalar: Scalar) -> None:
 
 
 def _keeps_sums(source: DType, target: DType) -> bool:
-    """Whether duplicates may be added after this cast. Two of `True` are not 2, and two halves are not 0."""
+    """Whether duplicates may be added after this cast, in the wider type. Two of `True` are not 2, and two halves are not 0."""
     return source == target or (source.kind != "b" and (target.kind in "fc" or (source.kind in "iu" and target.kind in "iu")))
 
 
@@ -158,6 +158,8 @@ def operand_of(source: object) -> Operand:
         return _from_scipy(source)
     if isinstance(source, getattr(sys.modules.get("sparse"), "SparseArray", ())):
         return _from_pydata(source)
+    if isinstance(source, getattr(sys.modules.get("numpy.ma"), "MaskedArray", ())):
+        raise TypeError("a masked array would lose its mask: use filled()")
     return source if isinstance(source, Operand) else Operand(source, np.asarray(source))
 
 

@@ -1,5 +1,6 @@
 """What the engine returns, as an array of the operands' kind."""
 
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -41,4 +42,4 @@ def dressed(result: Any, scalar: Scalar, model: Operand) -> Any:
         return SparseTensor._of(result, scalar)
     if model.library == "pydata":
         return to_pydata(result, scalar)
-    return to_scipy(result, scalar, type(model.source).__name__.endswith("_matrix"))
+    return to_scipy(result, scalar, isinstance(model.source, getattr(sys.modules["scipy.sparse"], "spmatrix", ())))

@@ -98,8 +98,8 @@ def expression_for(
         return parsed(subscripts)
     if output not in (None, "dense", "sparse"):
         raise ValueError(f"output must be 'dense' or 'sparse', not {output!r}")
-    if memory_limit is not None and not memory_limit >= 0:
-        raise ValueError(f"memory_limit must be a number of bytes, not {memory_limit}")
+    if memory_limit is not None and (isinstance(memory_limit, str) or not memory_limit >= 0):
+        raise ValueError(f"memory_limit must be a number of bytes, not {memory_limit!r}")
     limit = None if memory_limit is None else int(min(memory_limit, 2**63))
     return parsed(subscripts, output and output == "dense", *_search(optimize), limit)
 

@@ -90,6 +90,11 @@ class SparseTensor(Holder):
         return len(self._entries.shape)
 
     @property
+    def size(self) -> int:
+        """The number of cells, as in NumPy."""
+        return math.prod(self.shape)
+
+    @property
     def dtype(self) -> DType:
         return self._scalar.dtype
 
@@ -145,7 +150,7 @@ class SparseTensor(Holder):
         return self._with_values(self.data.conj()) if self.dtype.kind == "c" else self
 
     def transpose(self, *axes: Any) -> "SparseTensor":
-        """Permutes the axes, by default into reverse order."""
+        """Permutes the axes, by default into reverse order. It sorts a copy of the entries."""
         subscripts = permutation(_spread(axes) if axes and axes[0] is not None else None, self.ndim)
         return self._contracted(subscripts, [self], self._scalar) if self.ndim else self
 
@@ -153,9 +158,11 @@ class SparseTensor(Holder):
     def T(self) -> "SparseTensor":
         return self.transpose()
 
-    def reshape(self, *shape: Any) -> "SparseTensor":
+    def reshape(self, *shape: Any, order: str = "C") -> "SparseTensor":
         """The same cells in row-major order. One extent may be -1."""
-        extents, cells = _spread(shape), math.prod(self.shape)
+        if order != "C":
+            raise ValueError(f"a sparse tensor is reshaped in the order 'C', not {order!r}")
+        extents, cells = _spread(shape), self.size
         if extents.count(-1) == 1 and (known := -math.prod(extents)) > 0 and cells % known == 0:
             extents[extents.index(-1)] = cells // known
         if math.prod(extents) != cells or not all(0 <= extent < 2**63 for extent in extents):
@@ -174,7 +181,7 @@ class SparseTensor(Holder):
         return SparseTensor(total).reshape([1 if own in summed else extent for own, extent in enumerate(self.shape)])
 
     def __getitem__(self, index: Any) -> Any:
-        """NumPy's indexing, with at most one array."""
+        """NumPy's indexing, with one array, or with one of integers for every axis."""
         part = self._of(indexed(self._entries, self._scalar, index), self._scalar)
         return part if part.ndim else part.todense()[()]
 
@@ -184,7 +191,7 @@ class SparseTensor(Holder):
         return self.shape[0]
 
     def __bool__(self) -> bool:
-        if math.prod(self.shape) != 1:
+        if self.size != 1:
             raise ValueError("only a tensor of one cell has a truth value: look at nnz")
         return bool(self.todense())
 
@@ -267,6 +274,12 @@ class SparseTensor(Holder):
         raise TypeError(
             "a SparseTensor is not made dense unasked: use todense(). Beside another sparse array, make that a SparseTensor too"
         )
+
+    def __array_function__(self, function: Any, types: object, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+        # These take the refusal of `__array__` for a difference.
+        if function in (np.array_equal, np.array_equiv):
+            raise TypeError("NumPy cannot compare a SparseTensor: look at (a - b).nnz, or use todense()")
+        return np.empty(0).__array_function__(function, (np.ndarray,), args, kwargs)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickled, (self.coords, self.data, self.shape, self._scalar.name if self._scalar.zero else None)
