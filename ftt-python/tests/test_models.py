@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from kinds import any_kind, drawn
@@ -36,3 +38,14 @@ def test_a_run_goes_on_from_a_start():
 def test_errors_name_their_cause(settings, text):
     with pytest.raises(ValueError, match=text):
         ftt.cp_als(drawn(np.random.default_rng(15), (3, 4, 5)), 2, **settings)
+
+
+def test_a_model_is_shown_in_a_line_and_pickled_by_its_public_name():
+    array = np.ones((2, 3))
+    cp, tucker = ftt.cp_als(array, 1, iterations=2, tolerance=0), ftt.tucker(array, 1, iterations=2, tolerance=0)
+    assert repr(cp) == "<Cp: shape=(2, 3), rank=1, fit=1, iterations=2>"
+    assert repr(tucker) == "<Tucker: shape=(2, 3), ranks=(1, 1), fit=1, iterations=2>"
+    for made in {cp, tucker, ftt.plan("ij->i", array)}:
+        assert b"ftt._" not in pickle.dumps(made) and repr(pickle.loads(pickle.dumps(made))) == repr(made)
+    with pytest.raises(TypeError, match="seed must be an integer"):
+        ftt.cp_als(array, 1, seed=None)

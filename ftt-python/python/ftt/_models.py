@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, SupportsIndex
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,27 +14,52 @@ from ._progress import Progress, reporting
 from ._scalars import Array, scalar_for
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Cp:
-    """The sum over r of `weights[r]` times the outer product of column r of each factor."""
+    """The sum over r of `weights[r]` times the outer product of column r of each factor.
+
+    Attributes:
+        weights: They are real, and fall.
+        factors: For each axis a matrix of its extent by the rank, whose columns have length 1.
+        fit: 1 less the norm of the error over that of the tensor.
+        iterations: How many it took.
+    """
+
+    # Pickles name this module.
+    __module__ = "ftt"
 
     weights: Array
     factors: list[Array]
     fit: float
     iterations: int
 
+    def __repr__(self) -> str:
+        return _described(self, f"rank={len(self.weights)}")
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Tucker:
-    """A small `core`, multiplied by a factor with orthonormal columns along each axis."""
+    """A small `core`, multiplied by a factor with orthonormal columns along each axis. The rest is as in `Cp`."""
+
+    __module__ = "ftt"
 
     core: Array
     factors: list[Array]
     fit: float
     iterations: int
 
+    def __repr__(self) -> str:
+        return _described(self, f"ranks={self.core.shape}")
+
+
+def _described(model: Cp | Tucker, ranks: str) -> str:
+    shape = tuple(len(factor) for factor in model.factors)
+    return f"<{type(model).__name__}: shape={shape}, {ranks}, fit={model.fit:.6g}, iterations={model.iterations}>"
+
 
 def _count(name: str, number: int) -> int:
+    if not isinstance(number, SupportsIndex):
+        raise TypeError(f"the {name} must be an integer, not {number!r}")
     if not 0 <= operator.index(number) < 2**64:
         raise ValueError(f"the {name} cannot be {number}")
     return operator.index(number)
@@ -69,7 +94,7 @@ def cp_als(
     Args:
         tensor: Any operand of `einsum`.
         rank: The number of terms.
-        start: For each axis a matrix of its extent by the rank. By default they are drawn from `seed`.
+        start: For each axis a matrix of its extent by the rank, such as a model's `factors`. By default they are drawn from `seed`.
         seed: Chooses the random start.
         iterations: How many it may take. If they do not reach the tolerance, that is a `ValueError`.
         tolerance: It ends when an iteration changes the fit by less. 0 asks for just so many `iterations`.

@@ -11,7 +11,7 @@ from ._scalars import Semiring, scalar_for
 from ._subscripts import Optimize, Output, expression_for, split_call
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Plan:
     """What `ftt.plan` returns. Print it for its steps, or call it with operands and further arguments of `einsum`.
 
@@ -21,6 +21,8 @@ class Plan:
         products: An estimate of the number of scalar products.
         memory: An estimate of the most bytes in use at once.
     """
+
+    __module__ = "ftt"
 
     subscripts: str
     path: list[tuple[int, ...]]
