@@ -8,6 +8,7 @@ mod expression;
 mod files;
 mod held;
 mod models;
+mod names;
 mod number;
 mod operand;
 mod results;

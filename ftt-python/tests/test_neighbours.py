@@ -34,6 +34,27 @@ def test_scipy_and_ftt_read_each_other(tmp_path):
     assert_array_equal(scipy.io.mmread(tmp_path / "ours.mtx").toarray(), matrix.toarray())
 
 
+def test_the_keywords_of_read_settle_what_a_file_leaves_open(tmp_path):
+    def read(name, text, **keywords):
+        (tmp_path / name).write_text(text)
+        return dense(ftt.read(tmp_path / name, **keywords)).tolist()
+
+    assert read("a.tns", "1 1 5\n", shape=np.array([2, 3]), base=0) == [[0, 0, 0], [0, 5, 0]]
+    assert read("a.tns", "1 2\n2 1\n", header="edge_list") == [[0, 1], [1, 0]]
+    with pytest.raises(ValueError, match="give one with 'shape'"):
+        read("a.tns", "")
+    with pytest.raises(ValueError, match="header must be one of"):
+        read("a.tns", "1 1 5\n", header="csv")
+    both = "%%MatrixMarket matrix coordinate real symmetric\n2 2 2\n2 1 1\n1 2 2\n"
+    with pytest.raises(ValueError, match="set 'sum_mirrors'"):
+        read("a.mtx", both)
+    assert read("a.mtx", both, sum_mirrors=True) == [[0, 3], [3, 0]]
+    np.savez(tmp_path / "two.npz", first=[1], second=[2])
+    with pytest.raises(ValueError, match="pick one with 'member'"):
+        ftt.read(tmp_path / "two.npz")
+    assert ftt.read(tmp_path / "two.npz", member="second").tolist() == [2]
+
+
 def test_file_errors_name_their_cause(tmp_path):
     with pytest.raises(FileNotFoundError, match=r"absent\.mtx"):
         ftt.read(tmp_path / "absent.mtx")

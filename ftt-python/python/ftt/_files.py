@@ -1,8 +1,9 @@
 """Matrix Market, FROSTT, `.npy` and `.npz` files."""
 
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -12,18 +13,40 @@ from ._operands import Held, listed, operand_of
 from ._scalars import Array, scalar_for
 from ._tensor import SparseTensor
 
+Header = Literal["none", "extended", "parti", "tensor_toolbox", "shape_and_count", "edge_list"]
 
-def read(path: str | PathLike[str], dtype: DTypeLike | None = None) -> Any:
+
+def read(
+    path: str | PathLike[str],
+    dtype: DTypeLike | None = None,
+    *,
+    shape: Sequence[int] | None = None,
+    base: int | None = None,
+    header: Header | None = None,
+    member: str | None = None,
+    sum_mirrors: bool = False,
+) -> Any:
     """Reads a file in the format that its contents or its name give: a NumPy array if it is dense, and otherwise an `ftt.SparseTensor`.
 
-    By default the type is int64, float64 or complex128, by the kind of number in the file. A pipe needs a `dtype`.
+    Args:
+        path: The file, which may be compressed or an archive.
+        dtype: By default int64, float64 or complex128, by the kind of number in the file. A pipe needs one.
+        shape: The shape of a file that states none. Any other must have it.
+        base: The first index of a list of coordinates, where that cannot be told from the file.
+        header: What stands before such a list, where that cannot be told.
+        member: The file or the array to read from an archive of several.
+        sum_mirrors: Whether to add the entries of a symmetric file that lists both triangles.
     """
+    if min([base or 0, *(() if shape is None else shape)]) < 0:
+        raise ValueError("neither the base nor an extent can be negative")
+    extents = None if shape is None else list(shape)
+    options = {"shape": extents, "base": base, "header": header, "member": member, "sum_mirrors": sum_mirrors}
     if dtype is None and (Path(path).is_fifo() or Path(path).is_char_device()):
         raise ValueError(f"{path}: a pipe can be read only once, so give the dtype")
-    wanted = scalar_for(np.dtype(_core.file_kind(path) if dtype is None else dtype))
+    wanted = scalar_for(np.dtype(_core.file_kind(path, options) if dtype is None else dtype))
     is_narrowed = wanted.dtype.kind in "iu" and wanted.stored != wanted.dtype
     scalar = scalar_for(np.dtype(np.int64) if is_narrowed else wanted.stored)
-    made = _core.read(path, scalar.name)
+    made = _core.read(path, options, scalar.name)
     tensor = made if isinstance(made, np.ndarray) else SparseTensor._of(made, scalar)
     if is_narrowed:
         _check_range(made if isinstance(made, np.ndarray) else made.values(), wanted.dtype, path)
