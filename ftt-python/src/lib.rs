@@ -15,7 +15,8 @@ mod results;
 mod threads;
 mod work;
 
-#[pyo3::pymodule]
+// The pools are locked, and arrays are borrowed, under the GIL.
+#[pyo3::pymodule(gil_used = true)]
 mod _core {
     #[pymodule_export]
     use crate::{
