@@ -1,12 +1,14 @@
 //! A cluster's own communicator, and when it is freed.
 //!
 //! A rank that is astray may have sent an answer that this rank never takes. If this rank freed the communicator, MPI
-//! could hand that message to a later one. So it is freed only when all ranks report that they left no answer behind.
+//! could hand that message to a later one. So it is kept until all ranks report that they left no answer behind. They can
+//! do so only when the same ranks and threads make another cluster, and MPI has few communicators, so only some are kept.
 
-use std::cell::{Cell, RefCell};
+use std::cell::RefCell;
 use std::mem::ManuallyDrop;
 use std::panic::AssertUnwindSafe;
 use std::rc::{Rc, Weak};
+use std::sync::atomic::{AtomicI64, AtomicUsize, Ordering::Relaxed};
 
 use mpi::collective::SystemOperation;
 use mpi::topology::{CommunicatorRelation, SimpleCommunicator};
@@ -21,12 +23,16 @@ thread_local! {
     static IN_USE: RefCell<Vec<Weak<Duplicate>>> = const { RefCell::new(Vec::new()) };
     /// Those that this rank is done with, each with its number.
     static RELEASED: RefCell<Vec<(i64, Handle)>> = const { RefCell::new(Vec::new()) };
-    static LAST_NUMBER: Cell<i64> = const { Cell::new(0) };
 }
+
+static NEXT_NUMBER: AtomicI64 = AtomicI64::new(1);
+/// How many have been released and not freed, by all threads.
+static KEPT: AtomicUsize = AtomicUsize::new(0);
+const MOST_KEPT: usize = 64;
 
 pub struct Duplicate {
     handle: Option<Handle>,
-    /// It is the same on all its ranks, and no rank has two with one number.
+    /// Its first rank gives it, so no two of the same ranks have one number.
     number: i64,
     /// No code that can panic runs while they are half changed.
     pub openings: AssertUnwindSafe<Openings>,
@@ -36,8 +42,8 @@ impl Duplicate {
     /// All ranks must call this.
     pub fn of(communicator: &impl Communicator) -> Rc<Self> {
         let ranks = communicator.duplicate();
-        let [number] = greatest(&ranks, [LAST_NUMBER.get() + 1]);
-        LAST_NUMBER.set(number);
+        let own = if ranks.rank() == 0 { NEXT_NUMBER.fetch_add(1, Relaxed) } else { 0 };
+        let [number] = greatest(&ranks, [own]);
         RELEASED.with_borrow_mut(|released| free_where_all_agree(&ranks, released));
         let handle = Some(ManuallyDrop::new(ranks));
         let duplicate = Rc::new(Self { handle, number, openings: Default::default() });
@@ -64,10 +70,16 @@ impl Duplicate {
 impl Drop for Duplicate {
     fn drop(&mut self) {
         let is_in_use = self.openings.abandon();
-        if let Some(handle) = self.handle.take().filter(|_| !is_in_use) {
-            // This fails only as the thread ends.
-            _ = RELEASED.try_with(|released| released.borrow_mut().push((self.number, handle)));
+        let Some(handle) = self.handle.take() else { return };
+        if is_in_use || mpi::environment::is_finalized() {
+            return;
         }
+        if KEPT.load(Relaxed) >= MOST_KEPT {
+            return drop(ManuallyDrop::into_inner(handle));
+        }
+        KEPT.fetch_add(1, Relaxed);
+        // This fails only as the thread ends.
+        _ = RELEASED.try_with(|released| released.borrow_mut().push((self.number, handle)));
     }
 }
 
@@ -89,6 +101,7 @@ fn free_where_all_agree(ranks: &SimpleCommunicator, released: &mut Vec<(i64, Han
         at_most = !not_least;
         if most == at_most && most > 0 {
             drop(ManuallyDrop::into_inner(released.swap_remove(place).1));
+            KEPT.fetch_sub(1, Relaxed);
         }
     }
 }

@@ -218,6 +218,10 @@ pub fn a_communicator_is_freed_once_all_ranks_have_dropped_it(cluster: &Cluster)
     assert_eq!(duplicates_left(), 1);
     drop(held);
     assert_eq!(duplicates_left(), 0);
+
+    drop([(); 70].map(|()| Cluster::new(&counted).unwrap()));
+    assert!(Rc::strong_count(&count) - 2 <= 64);
+    assert_eq!(duplicates_left(), 0);
 }
 
 pub fn calls_that_do_not_fit_are_refused(cluster: &Cluster) {

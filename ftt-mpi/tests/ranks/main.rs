@@ -129,10 +129,10 @@ fn main() -> ExitCode {
             println!("test {name} on {} ranks ... ok", cluster.size());
         }
     }
-    catch_unwind(errors::a_rank_astray_among_clusters_holds_up_nobody)
-        .unwrap_or_else(|_| process::exit(1));
     // A tensor outlives MPI, as it may in a user's program.
     let tensor = DistributedTensor::from_entries(&cluster, [1], [([0], 1.0)]).unwrap();
+    catch_unwind(errors::a_rank_astray_among_clusters_holds_up_nobody)
+        .unwrap_or_else(|_| process::exit(1));
     drop(universe);
     assert!(tensor.replicate().unwrap_err().to_string().contains("MPI has ended"));
     ExitCode::SUCCESS
