@@ -47,6 +47,7 @@ fn a_call_on_an_indexed_variable_stays_a_number() {
     assert_eq!(tensor!((1.0 / sum(&[two, 3])) * x[i] * x[i]), 1.0);
     let first = |values: &mut [i32]| f64::from(values[0]);
     assert_eq!(tensor!((2.0 * first(&mut [3, 4])) * x[i] * x[i]), 30.0);
+    assert_eq!(tensor!((2.0 * f64::from(matches!(weights[0], w if w > 1.0))) * x[i] * x[i]), 10.0);
     tensor!(let shifted[i] = {sqrt(weights[n])} * x[i] + 1.0);
     assert_eq!(shifted.as_slice(), [-8.0, -17.0]);
 }

@@ -177,13 +177,18 @@ fn is_rust(group: &Group) -> bool {
 
 /// Whether index notation stands in these parentheses. `(weights[0])` and `(sum(&[n, 3]))` are Rust expressions.
 fn has_labels(group: &Group) -> bool {
-    let tokens = Vec::from_iter(group.stream());
-    (0..tokens.len()).any(|n| match &tokens[n] {
-        TokenTree::Group(inner) if inner.delimiter() == Delimiter::Parenthesis => has_labels(inner),
-        _ => {
-            matches!(split_labels(&tokens[..=n]), Ok((_, Some(own))) if !own.has_fixed() || !is_rust(group))
-        }
-    })
+    fn has_brackets(group: &Group, counts_fixed: bool) -> bool {
+        let tokens = Vec::from_iter(group.stream());
+        (0..tokens.len()).any(|n| match &tokens[n] {
+            TokenTree::Group(inner) if inner.delimiter() == Delimiter::Parenthesis => {
+                has_brackets(inner, counts_fixed)
+            }
+            _ => {
+                matches!(split_labels(&tokens[..=n]), Ok((_, Some(own))) if counts_fixed || !own.has_fixed())
+            }
+        })
+    }
+    has_brackets(group, !is_rust(group))
 }
 
 struct Reader {
