@@ -1,6 +1,5 @@
 """What the engine returns, as an array of the operands' kind."""
 
-import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -34,6 +33,12 @@ def form_like(model: Operand) -> str:
     return "coo" if model.library == "pydata" else "held"
 
 
+def _is_matrix(kind: type) -> bool:
+    """By SciPy's nearest class, since its arrays once were subclasses of its matrices."""
+    own = next(base for base in kind.__mro__ if base.__module__.startswith("scipy."))
+    return own.__name__.endswith("_matrix")
+
+
 def dressed(result: Any, scalar: Scalar, model: Operand) -> Any:
     if isinstance(result, np.ndarray):
         result = scalar.restore(result)
@@ -42,4 +47,4 @@ def dressed(result: Any, scalar: Scalar, model: Operand) -> Any:
         return SparseTensor._of(result, scalar)
     if model.library == "pydata":
         return to_pydata(result, scalar)
-    return to_scipy(result, scalar, isinstance(model.source, getattr(sys.modules["scipy.sparse"], "spmatrix", ())))
+    return to_scipy(result, scalar, _is_matrix(type(model.source)))

@@ -92,8 +92,8 @@ def _with_stored_zeros(result: torch.Tensor, expression: Expression, operands: l
 
 class _Einsum(torch.autograd.Function):
     @staticmethod
-    def forward(ctx: Any, expression: Expression, *tensors: torch.Tensor) -> torch.Tensor:
-        operands = _operands(tensors)
+    def forward(ctx: Any, call: tuple[Expression, bool], *tensors: torch.Tensor) -> torch.Tensor:
+        (expression, is_recorded), operands = call, _operands(tensors)
         scalar = scalar_for(common_type(operands))
         model = next((tensor for tensor in tensors if tensor.layout != torch.strided), tensors[0])
         ctx.expression = expression
@@ -101,7 +101,7 @@ class _Einsum(torch.autograd.Function):
         ctx.set_materialize_grads(False)
         ctx.save_for_backward(*tensors)
         result = _tensor(expression.contract(pack(operands, scalar), scalar.name, _form(model), None), scalar)
-        varied = [operand for operand, is_needed in zip(operands, ctx.needs_input_grad[1:], strict=True) if is_needed]
+        varied = [operand for operand, is_needed in zip(operands, ctx.needs_input_grad[1:], strict=True) if is_needed and is_recorded]
         if result.layout != torch.strided and not all(operand.values.all() for operand in varied):
             result = _with_stored_zeros(result, expression, operands, varied)
         return _indexed_like(result, model)
@@ -137,10 +137,9 @@ def einsum(*operands: Any, optimize: Optimize = False, output: Output | None = N
     dense = [tensor.ndim for tensor in tensors if tensor.layout == torch.strided]
     if output is None and len(dense) < len(tensors) and not any(dense):
         output = "sparse"
-    if not torch.is_grad_enabled():
-        detached = {id(tensor): tensor.detach() for tensor in tensors}
-        tensors = [detached[id(tensor)] for tensor in tensors]
-    if any(tensor.requires_grad and not _takes_a_gradient(tensor) for tensor in tensors):
+    is_recorded = torch.is_grad_enabled()
+    if is_recorded and any(tensor.requires_grad and not _takes_a_gradient(tensor) for tensor in tensors):
         raise TypeError("PyTorch cannot accumulate a sparse gradient in this layout: use COO or CSR, and COO for a batch")
-    result: torch.Tensor = _Einsum.apply(expression_for(subscripts, optimize, output, memory_limit), *tensors)  # type: ignore[no-untyped-call]
+    call = expression_for(subscripts, optimize, output, memory_limit), is_recorded
+    result: torch.Tensor = _Einsum.apply(call, *tensors)  # type: ignore[no-untyped-call]
     return result
