@@ -59,7 +59,7 @@ fn sparse_ids_ascend_and_may_be_shared() {
     let headed = &b"from to\n1 2\n"[..];
     assert!(message(edges.read_from::<f64>(headed)).contains("`Table::has_header`"));
     assert_eq!(edges.has_header(true).read_from::<f64>(headed).unwrap().tensor.shape(), [2, 2]);
-    let of_names = Table::new([0, 1]).read_from::<f64>(&b"Source,Target\nann,bo\n"[..]);
+    let of_names = Table::new([2, 1, 0]).read_from::<f64>(&b"Source,Target,kind\nann,bo,x\n"[..]);
     assert!(message(of_names).contains("`Table::has_header`"));
 }
 

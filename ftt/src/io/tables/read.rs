@@ -192,7 +192,7 @@ fn blank_tabs_and_comments(bytes: &mut [u8]) {
 fn looks_like_header(coords: &[usize], sets: &[usize], lists: &[Listed]) -> bool {
     let first: Vec<_> =
         coords.iter().zip(sets).map(|(&coord, &set)| lists[set].text(coord)).collect();
-    if name_an_edge(&first) {
+    if first.iter().any(|from| first.iter().any(|to| name_an_edge(&[from, to]))) {
         return true;
     }
     let is_number =
