@@ -15,6 +15,7 @@ use mpi::topology::{CommunicatorRelation, SimpleCommunicator};
 use mpi::traits::{Communicator, CommunicatorCollectives};
 
 use crate::opening::Openings;
+use crate::tuning;
 
 /// A tensor or a thread may outlive MPI, which aborts on any call after its end. So dropping this frees nothing.
 type Handle = ManuallyDrop<SimpleCommunicator>;
@@ -28,7 +29,6 @@ thread_local! {
 static NEXT_NUMBER: AtomicI64 = AtomicI64::new(1);
 /// How many have been released and not freed, by all threads.
 static KEPT: AtomicUsize = AtomicUsize::new(0);
-const MOST_KEPT: usize = 64;
 
 pub struct Duplicate {
     handle: Option<Handle>,
@@ -74,7 +74,7 @@ impl Drop for Duplicate {
         if is_in_use || mpi::environment::is_finalized() {
             return;
         }
-        if KEPT.load(Relaxed) >= MOST_KEPT {
+        if KEPT.load(Relaxed) >= tuning::KEPT_COMMUNICATORS {
             return drop(ManuallyDrop::into_inner(handle));
         }
         KEPT.fetch_add(1, Relaxed);

@@ -10,6 +10,8 @@ pub const LARGEST_ROUND: usize = 1 << 30;
 pub const SEGMENT: usize = 1 << 10;
 /// Sending so many entries between two fetched slices costs less than beginning a new run.
 pub const BRIDGED_ENTRIES: usize = 6;
+/// So many communicators may wait to be freed. MPICH has only about 2,000.
+pub const KEPT_COMMUNICATORS: usize = 64;
 
 /// The entries that are sampled for each rank. The least tell its load to about a tenth, and the most to a hundredth.
 pub const SAMPLES_PER_RANK: [usize; 2] = [1 << 7, 1 << 12];

@@ -146,7 +146,7 @@ impl<T: Float> Spectra<T> {
 ///
 /// # Errors
 ///
-/// As for [`qr`], and if the weight to discard is negative or a sector does not converge.
+/// As for [`qr`], and if the weight to discard is not from 0 to 1, or a sector does not converge.
 pub fn svd<A: Factorizable>(notation: &str, tensor: &A, truncation: Truncation) -> Result<Svd<A>> {
     let unfolded = Unfolded::new(A::in_blocks(tensor)?, terms_of(notation, tensor, true)?)?;
     let sectors = unfolded.sectors()?;
