@@ -218,28 +218,36 @@ fn large_sectors_of_low_rank_give_the_same_bits_on_any_threads() {
     assert_near(&wide(&einsum!("ik,il->kl", q, q)), &diagonal(&[1; 169]), 1e-12);
 }
 
+fn check_large<T: Tested>(size: usize, cell: impl Fn(usize, usize) -> T) {
+    let matrix = DenseTensor::from_fn([size; 2], |at| cell(at[0], at[1])).unwrap();
+    let check = |[left, right]: [Wide; 2], values: &[T::Real]| {
+        let is_near = |a: Wide, b: &Wide| distance(&a, b) <= 1e-12 * square(b).sqrt();
+        assert!(is_near(einsum!("ik,kl,lj->ij", left, diagonal(values), right), &wide(&matrix)));
+        for columns in [left, adjoint(&right)] {
+            let gram = einsum!("ki,il->kl", adjoint(&columns), columns);
+            assert!(is_near(gram, &diagonal(&vec![1; size])), "{size}");
+        }
+    };
+    let Svd { u, values, v, .. } = svd("ij->ik,kj", &matrix, Truncation::new()).unwrap();
+    check([wide(&u), wide(&v)], &values);
+    let Eigh { vectors, values, .. } = eigh("ij->ik,jk", &matrix, Truncation::new()).unwrap();
+    check([wide(&vectors), adjoint(&wide(&vectors))], &values);
+}
+
 #[test]
 fn large_matrices_whose_values_repeat_multiply_back() {
-    type Cell = fn(usize, usize) -> usize;
-    let cells: [(usize, Cell); 3] = [
-        (130, |i, j| usize::from(i % 65 == j % 65)),
-        (128, |i, j| i * j % 7),
-        (260, |i, j| (i + j) % 2),
-    ];
-    for (size, cell) in cells {
-        let matrix = DenseTensor::from_fn([size; 2], |at| cell(at[0], at[1]) as f64).unwrap();
-        let is_near = |found: DenseTensor<f64>, expected: &DenseTensor<f64>| {
-            (&found - expected).norm() <= 1e-12 * expected.norm()
-        };
-        let identity = DenseTensor::identity(size).unwrap();
-        let Svd { u, values, v, .. } = svd("ij->ik,kj", &matrix, Truncation::new()).unwrap();
-        assert!(is_near(einsum!("ik,k,kj->ij", u, values, v), &matrix), "{size}");
-        assert!(is_near(einsum!("ik,il->kl", u, u), &identity), "{size}");
-        assert!(is_near(einsum!("kj,lj->kl", v, v), &identity), "{size}");
-
-        let Eigh { vectors, values, .. } = eigh("ij->ik,jk", &matrix, Truncation::new()).unwrap();
-        assert!(is_near(einsum!("ik,k,jk->ij", vectors, values, vectors), &matrix), "{size}");
-        assert!(is_near(einsum!("ik,il->kl", vectors, vectors), &identity), "{size}");
+    check_large(130, |i, j| f64::from(i % 65 == j % 65));
+    check_large(128, |i, j| (i * j % 7) as f64);
+    check_large(260, |i, j| ((i + j) % 2) as f64);
+    let rng = &mut StdRng::seed_from_u64(3);
+    for _ in 0..6 {
+        let (size, [a, b, modulus]) =
+            (rng.random_range(128..200), [(); 3].map(|()| rng.random_range(2..70)));
+        let cell = |i: usize, j: usize| ((a * i * j + b * (i + j)) % modulus) as f64;
+        check_large(size, cell);
+        check_large(size, |i, j| {
+            Complex64::cis(i as f64 - j as f64) * f64::from(i % modulus == j % modulus)
+        });
     }
 }
 
