@@ -211,6 +211,14 @@ fn the_memory_limit_counts_what_many_small_blocks_take() {
 }
 
 #[test]
+fn a_small_block_is_moved_in_under_400_bytes() {
+    let sizes: &[usize] = &[1; 40];
+    let x = BlockSparseTensor::from_fn(layout(&[sizes, sizes]), |at| (1 + at[0]) as f64).unwrap();
+    let transpose = Einsum::new("ij->ji").unwrap().memory_limit(400 * 1600);
+    assert_eq!(transpose.run(&[x.view()]).unwrap().get([3, 7]), Some(8.0));
+}
+
+#[test]
 fn a_multiple_is_a_tensor_of_its_own() {
     let mut x = corners();
     let (early, late, unread) = (2.0 * &x, -&x, &x / 4.0);

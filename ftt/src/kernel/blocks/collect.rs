@@ -61,19 +61,20 @@ pub fn collect<T: Scalar>(
     }
     sort_long(&mut parts, |a, b| a.0.cmp(&b.0))?;
     let groups = parts.chunk_by(|a, b| a.0 == b.0);
-    let block_map = BlockMap::packed(
-        empty.cuts,
-        memory::gather(groups.clone().map(|group| group[0].0.clone()))?,
-    )?;
+    // Lists that grew would be charged up to four times their size, which for tiny blocks is most of the call's memory.
+    let mut homes = memory::with_capacity(groups.clone().count())?;
+    homes.extend(groups.clone().map(|group| group[0].0.clone()));
+    let block_map = BlockMap::packed(empty.cuts, homes)?;
     let mut data = memory::zeros(block_map.cells())?;
-    let tasks = groups.zip(&block_map.blocks).zip(divided(&block_map, &mut data)?).map(
+    let mut tasks = memory::with_capacity(block_map.blocks.len())?;
+    tasks.extend(groups.zip(&block_map.blocks).zip(divided(&block_map, &mut data)?).map(
         |task @ ((group, _), _)| {
             (group.iter().map(|(_, (source, block))| source.block_map.cells_of(block)).sum(), task)
         },
-    );
+    ));
     let distinct: PerAxis =
         (0..axes.len()).filter(|&n| !axes[..n].contains(&axes[n])).map(|n| axes[n]).collect();
-    parallel::for_each_uneven(memory::gather(tasks)?, |(): &mut (), ((group, home), out)| {
+    parallel::for_each_uneven(tasks, |(): &mut (), ((group, home), out)| {
         let corner = block_map.corner(&home.coords);
         let terms = |(source, block): (&Blocks<'_, T>, &Block)| {
             source
