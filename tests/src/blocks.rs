@@ -219,6 +219,22 @@ fn a_small_block_is_moved_in_under_400_bytes() {
 }
 
 #[test]
+fn a_product_of_blocks_is_refused_only_after_slicing() {
+    let sizes: &[usize] = &[1; 16];
+    let x = BlockSparseTensor::from_fn(layout(&[sizes, sizes]), |_| 1.0).unwrap();
+    let fits = [60, 80, 100, 120, 140, 160, 300].map(|kilobytes| {
+        let square = Einsum::new("ij,jk->ik").unwrap().memory_limit(kilobytes * 1000);
+        let outcome = square.run(&[x.view(), x.view()]);
+        match &outcome {
+            Ok(found) => assert_eq!(found.to_dense().unwrap().as_slice(), [16.0; 256]),
+            Err(error) => assert!(error.to_string().starts_with("even in"), "{error}"),
+        }
+        outcome.is_ok()
+    });
+    assert!(fits.is_sorted() && !fits[0] && fits[6], "{fits:?}");
+}
+
+#[test]
 fn a_multiple_is_a_tensor_of_its_own() {
     let mut x = corners();
     let (early, late, unread) = (2.0 * &x, -&x, &x / 4.0);

@@ -105,29 +105,22 @@ pub fn run<'a, T: Scalar>(
                     bytes
                 })?;
             }
-            match slice.halvings {
-                0 => whole.run(&mut goal, progress, &mut step),
-                _ => whole.run_slice(&slice, &mut goal, progress, &mut step),
+            if slice.halvings == 0 {
+                return whole.run(&mut goal, progress, &mut step);
             }
+            let part = whole.run_slice(&slice, &mut goal, progress, &mut step)?;
+            start.settle(|| sum.bytes() + part.as_ref().map_or(0, Stored::bytes));
+            let Some(Stored::Blocks(part)) = part else { return Ok(part) };
+            // If this is refused, the sum is as it was, and a smaller slice may fit.
+            let ranges: PerAxis<_> = labels.iter().map(|&label| slice.range(label)).collect();
+            let part = Some((part, &ranges[..]));
+            sum.blocks = Some(structures().add_slice(sum.blocks.as_ref(), part, bound, labels)?);
+            Ok(None)
         };
         match attempt() {
             Ok(part) if slice.halvings == 0 => return Ok(part),
             Ok(part) => {
-                start.settle(|| sum.bytes() + part.as_ref().map_or(0, Stored::bytes));
-                match part {
-                    Some(Stored::Blocks(part)) => {
-                        let ranges: PerAxis<_> =
-                            labels.iter().map(|&label| slice.range(label)).collect();
-                        sum.blocks = Some(structures().add_slice(
-                            sum.blocks,
-                            Some((part, &ranges)),
-                            bound,
-                            labels,
-                        )?);
-                    }
-                    Some(part) => sum.entries.add(part.into_sparse())?,
-                    None => {}
-                }
+                part.map_or(Ok(()), |part| sum.entries.add(part.into_sparse()))?;
                 done += slice.share();
             }
             Err(error) if error.kind() == ErrorKind::MemoryLimit => {

@@ -71,7 +71,7 @@ pub trait Steps<T>: Sync {
 
     fn add_slice(
         &self,
-        sum: Option<Blocks<'static, T>>,
+        sum: Option<&Blocks<'static, T>>,
         slice: Option<(Blocks<'_, T>, &[Range<usize>])>,
         bound: &Bound<'_, T>,
         labels: &[usize],
@@ -148,7 +148,7 @@ impl<T: Scalar> Steps<T> for Compiled {
 
     fn add_slice(
         &self,
-        sum: Option<Blocks<'static, T>>,
+        sum: Option<&Blocks<'static, T>>,
         slice: Option<(Blocks<'_, T>, &[Range<usize>])>,
         bound: &Bound<'_, T>,
         labels: &[usize],

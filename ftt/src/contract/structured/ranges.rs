@@ -43,7 +43,7 @@ pub fn within<'a, T: Scalar>(
 
 /// `sum` and the result of one slice, which covers those ranges of `labels`. It is cut as if it had been made whole.
 pub fn add_slice<T: Scalar>(
-    sum: Option<Blocks<'static, T>>,
+    sum: Option<&Blocks<'static, T>>,
     slice: Option<(Blocks<'_, T>, &[Range<usize>])>,
     bound: &Bound<'_, T>,
     labels: &[usize],
@@ -56,7 +56,7 @@ pub fn add_slice<T: Scalar>(
         part.refine(|axis| Some(&cuts[axis])).map(|()| part)
     });
     let placed = placed.transpose()?;
-    let sources: Vec<_> = sum.iter().chain(&placed).collect();
+    let sources: Vec<_> = sum.into_iter().chain(&placed).collect();
     blocks::collect(&sources, &(0..labels.len()).collect::<PerAxis>(), cuts)
 }
 
