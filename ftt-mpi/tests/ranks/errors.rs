@@ -6,7 +6,7 @@ use ftt::{AnyTensor, DenseTensor, Order, Tensor, TensorView};
 use ftt_mpi::mpi::attribute::CommAttribute;
 use ftt_mpi::mpi::ffi;
 use ftt_mpi::mpi::topology::{Color, InterCommunicator, SimpleCommunicator};
-use ftt_mpi::mpi::traits::{AnyCommunicator, AsRaw, Communicator};
+use ftt_mpi::mpi::traits::{AnyCommunicator, AsRaw, Communicator, CommunicatorCollectives};
 use ftt_mpi::{
     Cluster, DistributedDense, DistributedTensor, Einsum, ErrorKind, Exchange, Result, einsum,
     try_einsum,
@@ -177,15 +177,19 @@ pub fn a_rank_astray_among_clusters_holds_up_nobody() {
     assert_eq!(a.replicate().unwrap().nnz(), 9);
     assert_eq!(einsum!("ij,ij->", b, b), 9.0);
 
-    // An answer that nobody took must not reach the clusters that come after its own.
-    let left = Cluster::new(&world).unwrap();
-    if world.rank() == 0 {
+    // An answer that comes after the others have dropped their cluster must not reach their next one.
+    let is_late = world.rank() == 1;
+    let others = world.split_by_color(Color::with_value(is_late.into())).unwrap();
+    let left = Some(Cluster::new(&world).unwrap()).filter(|_| is_late);
+    world.barrier();
+    if is_late {
         assert!(refusal(try_einsum!("ij,ji->", local, local)).contains("no operand"));
     }
     drop(left);
-    for _ in 0..3 {
-        let next = ones(&Cluster::new(&world).unwrap(), 2, 2);
-        assert_eq!((einsum!("ij,ji->", next, next), next.nnz()), (4.0, 4));
+    world.barrier();
+    let next = ones(&Cluster::new(&others).unwrap(), 2, 2);
+    for _ in 0..20 {
+        assert_eq!(einsum!("ij,ji->", next, next), 4.0);
     }
 
     // Rank 0 is ending MPI by the time that the others call.
