@@ -117,7 +117,7 @@ fn dot_each<T: Scalar, I: Isa<T>, Place: Copy + Into<u64>>(
     out: &mut [T],
     add: bool,
 ) {
-    const STREAMED_AHEAD: usize = 256;
+    const STREAMED_AHEAD: usize = 512;
     // A copy stays in registers.
     let rows = &Rows { ..*rows };
     let Rows { offsets, places, values, dense, factors } = *rows;
