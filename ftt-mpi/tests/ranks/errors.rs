@@ -178,18 +178,20 @@ pub fn a_rank_astray_among_clusters_holds_up_nobody() {
     assert_eq!(einsum!("ij,ij->", b, b), 9.0);
 
     // An answer that comes after the others have dropped their cluster must not reach their next one.
-    let is_late = world.rank() == 1;
-    let others = world.split_by_color(Color::with_value(is_late.into())).unwrap();
-    let left = Some(Cluster::new(&world).unwrap()).filter(|_| is_late);
-    world.barrier();
-    if is_late {
-        assert!(refusal(try_einsum!("ij,ji->", local, local)).contains("no operand"));
-    }
-    drop(left);
-    world.barrier();
-    let next = ones(&Cluster::new(&others).unwrap(), 2, 2);
-    for _ in 0..20 {
-        assert_eq!(einsum!("ij,ji->", next, next), 4.0);
+    for late in 0..world.size().min(4) {
+        let is_late = world.rank() == late;
+        let others = world.split_by_color(Color::with_value(is_late.into())).unwrap();
+        let left = Some(Cluster::new(&world).unwrap()).filter(|_| is_late);
+        world.barrier();
+        if is_late {
+            assert!(refusal(try_einsum!("ij,ji->", local, local)).contains("no operand"));
+        }
+        drop(left);
+        world.barrier();
+        let next = ones(&Cluster::new(&others).unwrap(), 2, 2);
+        for _ in 0..20 {
+            assert_eq!(einsum!("ij,ji->", next, next), 4.0);
+        }
     }
 
     // Rank 0 is ending MPI by the time that the others call.
