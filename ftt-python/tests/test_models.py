@@ -20,6 +20,7 @@ def test_a_model_has_the_fit_that_it_reports(dtype):
         assert 0.05 < model.fit < 1 and whole.dtype == dtype.replace("i", "f")
         assert_allclose(model.fit, 1 - np.linalg.norm(whole - array) / np.linalg.norm(array), atol=1e-4)
     assert cp.weights.dtype.kind == "f" and ftt.tucker(array, 2).core.shape == (2, 2, 2)
+    assert ftt.tucker(array, np.array(2)).core.shape == (2, 2, 2)
 
 
 def test_a_run_goes_on_from_a_start():

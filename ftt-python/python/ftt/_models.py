@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
+from ._axes import is_several
 from ._operands import operand_of
 from ._progress import Progress, reporting
 from ._scalars import Array, scalar_for
@@ -119,5 +120,6 @@ def tucker(
     The other arguments are those of `cp_als`.
     """
     operand = operand_of(tensor)
-    each = [_count("rank", rank) for rank in (ranks if isinstance(ranks, Iterable) else [ranks] * len(operand.shape))]
+    listed: Iterable[Any] = ranks if is_several(ranks) else [ranks] * len(operand.shape)
+    each = [_count("rank", rank) for rank in listed]
     return Tucker(*_fitted(operand, each, start, (seed, iterations, tolerance), progress))
