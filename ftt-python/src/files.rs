@@ -26,11 +26,10 @@ pub struct Options {
 impl Options {
     fn reader(self) -> PyResult<Reader> {
         let header = |name: String| {
-            let names = HEADERS.map(|(own, _)| own);
-            let place = names.iter().position(|&own| own == name).ok_or_else(|| {
+            HEADERS.iter().find(|own| own.0 == name).map(|own| own.1).ok_or_else(|| {
+                let names = HEADERS.map(|(own, _)| own);
                 PyValueError::new_err(format!("header must be one of {names:?}, not {name:?}"))
-            });
-            place.map(|place| HEADERS[place].1)
+            })
         };
         let reader = Reader::new().sum_mirrors(self.sum_mirrors);
         let reader = self.shape.into_iter().fold(reader, Reader::shape);
