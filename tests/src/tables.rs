@@ -65,8 +65,11 @@ fn sparse_ids_ascend_and_may_be_shared() {
 
 #[test]
 fn what_would_give_another_graph_is_refused() {
-    let matrix = &b"%%MatrixMarket matrix coordinate real general\n9 9 1\n1 2 0.5\n"[..];
-    assert!(message(Table::new([0, 1]).read_from::<f64>(matrix)).contains("`io::read`"));
+    for banner in ["%%MatrixMarket", "%MatrixMarket", "\n%% matrixmarket", "\"%%MatrixMarket"] {
+        let matrix = format!("{banner} matrix coordinate real general\n9 9 1\n1 2 0.5\n");
+        let read = Table::new([0, 1]).read_from::<f64>(matrix.as_bytes());
+        assert!(message(read).contains("`io::read`"), "{banner}");
+    }
     let apart = Table::new([0, 1]).share([0]).share([1]).read_from::<f64>(&b"1 2\n"[..]);
     assert!(message(apart).contains("in one `share`"));
 }
