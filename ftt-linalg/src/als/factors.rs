@@ -40,21 +40,23 @@ pub fn gram<T: Float>(matrix: &DenseTensor<T>) -> Result<DenseTensor<T>> {
     Ok(try_einsum!("ir,is->rs", *conjugated(matrix)?, matrix)?)
 }
 
-pub fn widened<T: Float>(matrix: &DenseTensor<T>) -> Result<Matrix<T::Wide>> {
+/// In double precision, and in units of `unit`.
+pub fn widened<T: Float>(matrix: &DenseTensor<T>, unit: f64) -> Result<Matrix<T::Wide>> {
     let (&[rows, columns], cells) = (matrix.shape(), matrix.as_slice()) else {
         unreachable!("it is a matrix")
     };
     if cells.iter().any(|cell| !cell.is_finite()) {
         return Err(error!(NotFinite, "the factors overflow their scalar type"));
     }
-    matrix::from_fn(rows, columns, |row, column| cast(cells[row * columns + column]))
+    let cell = |row, column| scaled(cast(cells[row * columns + column]), unit.recip());
+    matrix::from_fn(rows, columns, cell)
 }
 
 /// Those of a Hermitian matrix, in rising order.
 pub fn eigenpairs<T: Float>(matrix: &DenseTensor<T>) -> Result<Spectral<T::Wide>> {
     // faer's thresholds take the entries to be near 1.
     let unit = unit_near(largest_size(matrix.as_slice()));
-    let mut pairs = Wide::eigh(&widened(&matrix.map(|&cell| scaled(cell, unit.recip()))?)?)?;
+    let mut pairs = Wide::eigh(&widened(matrix, unit)?)?;
     pairs.values.iter_mut().for_each(|value| *value *= unit);
     Ok(pairs)
 }

@@ -81,6 +81,6 @@ fn leading_vectors<T: Float>(matrix: &DenseTensor<T>, count: usize) -> Result<De
         return top(&try_einsum!("ic,jc->ij", matrix, *conjugated(matrix)?)?, count);
     }
     let stretched = try_einsum!("ic,cr->ir", matrix, top(&gram(matrix)?, count)?)?;
-    let [q, _] = Wide::qr(widened(&stretched)?)?;
+    let [q, _] = Wide::qr(widened(&stretched, 1.0)?)?;
     Ok(DenseTensor::from_fn(stretched.shape(), |at| cast(q[(at[0], at[1])]))?)
 }
