@@ -2,7 +2,7 @@
 //!
 //! A rank that is astray may have sent an answer that this rank never takes. If this rank freed the communicator, MPI
 //! could hand that message to a later one. So it is kept until all ranks report that they left no answer behind. They can
-//! do so only when the same ranks and threads make another cluster, and MPI has few communicators, so only some are kept.
+//! do so only when the same ranks and threads make another cluster, and MPI has few communicators, so only the latest are kept.
 
 use std::cell::RefCell;
 use std::mem::ManuallyDrop;
@@ -22,7 +22,7 @@ type Handle = ManuallyDrop<SimpleCommunicator>;
 
 thread_local! {
     static IN_USE: RefCell<Vec<Weak<Duplicate>>> = const { RefCell::new(Vec::new()) };
-    /// Those that this rank is done with, each with its number.
+    /// Those that this rank is done with, from the oldest on, each with its number.
     static RELEASED: RefCell<Vec<(i64, Handle)>> = const { RefCell::new(Vec::new()) };
 }
 
@@ -74,13 +74,20 @@ impl Drop for Duplicate {
         if is_in_use || mpi::environment::is_finalized() {
             return;
         }
-        if KEPT.load(Relaxed) >= tuning::KEPT_COMMUNICATORS {
-            return drop(ManuallyDrop::into_inner(handle));
-        }
-        KEPT.fetch_add(1, Relaxed);
         // This fails only as the thread ends.
-        _ = RELEASED.try_with(|released| released.borrow_mut().push((self.number, handle)));
+        _ = RELEASED.try_with(|released| {
+            let released = &mut released.borrow_mut();
+            released.push((self.number, handle));
+            if KEPT.fetch_add(1, Relaxed) >= tuning::KEPT_COMMUNICATORS {
+                free(released.remove(0).1);
+            }
+        });
     }
+}
+
+fn free(released: Handle) {
+    drop(ManuallyDrop::into_inner(released));
+    KEPT.fetch_sub(1, Relaxed);
 }
 
 fn greatest<const N: usize>(ranks: &SimpleCommunicator, own: [i64; N]) -> [i64; N] {
@@ -100,8 +107,7 @@ fn free_where_all_agree(ranks: &SimpleCommunicator, released: &mut Vec<(i64, Han
         let [most, not_least] = greatest(ranks, [own, !own]);
         at_most = !not_least;
         if most == at_most && most > 0 {
-            drop(ManuallyDrop::into_inner(released.swap_remove(place).1));
-            KEPT.fetch_sub(1, Relaxed);
+            free(released.remove(place).1);
         }
     }
 }

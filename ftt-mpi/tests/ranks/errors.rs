@@ -177,7 +177,10 @@ pub fn a_rank_astray_among_clusters_holds_up_nobody() {
     assert_eq!(a.replicate().unwrap().nnz(), 9);
     assert_eq!(einsum!("ij,ij->", b, b), 9.0);
 
-    // An answer that comes after the others have dropped their cluster must not reach their next one.
+    // An answer that comes after the others have dropped their cluster must not reach their next one, however
+    // many communicators wait to be freed. These do, since no other cluster has their order of ranks.
+    let reversed = world.split_by_color_with_key(Color::with_value(0), -world.rank()).unwrap();
+    drop([(); 70].map(|()| Cluster::new(&reversed).unwrap()));
     for late in 0..world.size().min(4) {
         let is_late = world.rank() == late;
         let others = world.split_by_color(Color::with_value(is_late.into())).unwrap();
