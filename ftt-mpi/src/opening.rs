@@ -23,7 +23,7 @@ use crate::error::error;
 type Words = [i64; 4];
 
 /// Above 1.
-fn hashed(item: impl Hash) -> i64 {
+pub fn hashed(item: impl Hash) -> i64 {
     (BuildHasherDefault::<DefaultHasher>::new().hash_one(item) >> 1) as i64 | 2
 }
 

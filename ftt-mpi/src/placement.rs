@@ -3,6 +3,7 @@
 //! Each rank has a range of keys, cut so that all have the same load. Neighbours thus stay together, rows travel in runs,
 //! and a tensor that is placed again by the same axes mostly stays where it is.
 
+use std::hash::{Hash, Hasher};
 use std::ops::Range;
 
 use crate::tuning;
@@ -50,6 +51,12 @@ pub struct Heavy {
     /// Part `n` has the stretch from `n` to `n + 1`.
     stretch: [f64; 2],
     parts: usize,
+}
+
+impl Hash for Heavy {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.key.hash(state);
+    }
 }
 
 impl Heavy {

@@ -4,8 +4,7 @@ use std::fmt;
 
 use ftt::{Tensor, TensorView};
 
-use crate::moves::route::Route;
-use crate::placement::mixed;
+use crate::opening::hashed;
 use crate::{Cluster, DistributedDense, DistributedTensor};
 
 /// An operand of [`Einsum::run`](crate::Einsum::run), made with `from` or `into`: a reference to a [`DistributedTensor`], to a
@@ -56,24 +55,20 @@ impl<T> Operand<'_, T> {
     }
 }
 
-fn hashed(words: impl Iterator<Item = u64>) -> u32 {
-    words.fold(0, |hash, word| mixed(hash ^ word)) as u32
-}
-
 /// The ranks compare this, so it has all that decides which messages they send.
 impl<T> fmt::Debug for Operand<'_, T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.0 {
             Source::Sparse(tensor) => {
                 let (shape, nnz, placement) = (tensor.shape(), tensor.nnz(), &tensor.placement);
-                let cuts = hashed(placement.cuts.iter().flatten().copied());
+                let cuts = hashed(&placement.cuts) as u32;
                 write!(
                     f,
                     "distributed {shape:?} with {nnz} entries, placed by {:?} at {cuts:x}",
                     placement.axes
                 )?;
                 tensor.memory.open().map_or(Ok(()), |kept| {
-                    let moves = hashed(kept.routes().iter().flat_map(Route::words));
+                    let moves = hashed(kept.routes()) as u32;
                     write!(f, ", prepared with moves {moves:x}")
                 })
             }

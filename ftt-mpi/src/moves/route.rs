@@ -11,7 +11,7 @@ use crate::placement::{Heavy, Placement, part_at};
 use crate::{Cluster, MessageScalar, Result};
 
 /// It cuts a tensor into parts by ranges of a key. Each rank gets one part, and several ranks may get the same.
-#[derive(Clone, PartialEq)]
+#[derive(Clone, PartialEq, Hash)]
 pub struct Route {
     pub axes: Vec<usize>,
     pub cuts: Vec<u64>,
@@ -24,15 +24,6 @@ pub struct Route {
 impl Route {
     pub fn new(axes: Vec<usize>, cuts: Vec<u64>) -> Self {
         Self { axes, cuts, heavy: Vec::new(), stride: 1 }
-    }
-
-    /// Numbers that tell it from other routes.
-    pub fn words(&self) -> impl Iterator<Item = u64> {
-        let counts = [self.axes.len(), self.cuts.len(), self.stride];
-        let heavy =
-            self.heavy.iter().flat_map(|(heavy, is_single)| [heavy.key, (*is_single).into()]);
-        let small = counts.into_iter().chain(self.axes.iter().copied());
-        small.map(|word| word as u64).chain(self.cuts.iter().copied()).chain(heavy)
     }
 
     pub fn to_all() -> Self {
