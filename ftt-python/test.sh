@@ -19,8 +19,10 @@ install_wheel() {
   python -m pip install --no-compile -r tests/requirements.txt torch
 
   # Only the engine for float64 is optimized. With the ten other scalars, the build would take several times as long.
+  # Without its pool, PyO3 aborts if a reference is dropped without the GIL.
   rm -rf "$env/wheels"
-  CARGO_TARGET_DIR=$env/build CARGO_PROFILE_RELEASE_OPT_LEVEL=0 MATURIN_PEP517_ARGS="--config profile.release.package.ftt.opt-level=2" \
+  RUSTFLAGS="--cfg pyo3_disable_reference_pool" \
+    CARGO_TARGET_DIR=$env/build CARGO_PROFILE_RELEASE_OPT_LEVEL=0 MATURIN_PEP517_ARGS="--config profile.release.package.ftt.opt-level=2" \
     python -m pip wheel --no-deps --wheel-dir "$env/wheels" "git+file://$root@$(git rev-parse HEAD)#subdirectory=ftt-python"
   python -m pip install --no-deps --force-reinstall "$env"/wheels/*.whl
 }

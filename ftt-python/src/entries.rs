@@ -81,14 +81,13 @@ impl<T: Number> Held for SparseTensor<T> {
         };
         let job = {
             let tensor = Arc::clone(&self);
-            move |_| match change {
+            move |_| match &change {
                 Change::Reshape(shape) => tensor.reshape(shape),
-                Change::Slice(axis, start, end) => tensor.slice(axis, start..end),
-                Change::Select(axis, coords) => tensor.select(axis, coords),
-                Change::Remove(axis, coord) => tensor.remove_axis(axis, coord),
-                Change::Add(_) => {
-                    tensor.zip_union(&*term.expect("just cast"), |&own, &other| own + other)
-                }
+                Change::Slice(axis, start, end) => tensor.slice(*axis, *start..*end),
+                Change::Select(axis, coords) => tensor.select(*axis, coords),
+                Change::Remove(axis, coord) => tensor.remove_axis(*axis, *coord),
+                Change::Add(_) => tensor
+                    .zip_union(term.as_deref().expect("just cast"), |&own, &other| own + other),
             }
         };
         threads::run(py, self.len() as f64 + more as f64, None, job).map(Entries::of)

@@ -1,5 +1,6 @@
 //! Parsed subscripts, and the calls on them.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use ftt::num_traits::One;
@@ -110,9 +111,9 @@ impl Expression {
     }
 }
 
-fn watched(einsum: Arc<Einsum>, watch: Option<Arc<Watch>>) -> Arc<Einsum> {
-    let Some(watch) = watch else { return einsum };
-    Arc::new(Einsum::clone(&einsum).progress(move |done| watch.report(done)))
+fn watched(einsum: &Einsum, watch: Option<Arc<Watch>>) -> Cow<'_, Einsum> {
+    let Some(watch) = watch else { return Cow::Borrowed(einsum) };
+    Cow::Owned(einsum.clone().progress(move |done| watch.report(done)))
 }
 
 impl Expression {
@@ -130,7 +131,7 @@ impl Expression {
     ) -> PyResult<Object<'py>> {
         let (operands, einsum) = (Operands::<T>::new(operands)?, Arc::clone(&self.einsum));
         let result = threads::run(py, self.work(&operands), progress, move |watch| {
-            Made::new(operands.lend(|views| watched(einsum, watch).run(views))?, form)
+            Made::new(operands.lend(|views| watched(&einsum, watch).run(views))?, form)
         });
         result?.into_python(py)
     }
@@ -138,7 +139,7 @@ impl Expression {
     fn plan_as<T: Number>(&self, py: Python<'_>, operands: &[Object<'_>]) -> PyResult<Planned> {
         let (operands, einsum) = (Operands::<T>::new(operands)?, Arc::clone(&self.einsum));
         threads::run(py, self.work(&operands), None, move |watch| {
-            let plan = operands.lend(|views| watched(einsum, watch).plan(views))?;
+            let plan = operands.lend(|views| watched(&einsum, watch).plan(views))?;
             Ok((plan.to_string(), plan.path(), plan.products(), plan.memory()))
         })
     }
@@ -156,12 +157,12 @@ impl Expression {
             let (cotangent, numbers) =
                 (cotangent.checked()?, wanted.iter().map(|&(number, _)| number));
             let found = operands.lend(|views| {
-                watched(einsum, watch).gradients(views, &cotangent.view(), numbers)
+                watched(&einsum, watch).gradients(views, &cotangent.view(), numbers)
             })?;
             let made = found
                 .into_iter()
-                .zip(wanted)
-                .map(|(gradient, (_, form))| Made::new(gradient, form));
+                .zip(&wanted)
+                .map(|(gradient, &(_, form))| Made::new(gradient, form));
             made.collect::<ftt::Result<Vec<_>>>()
         });
         gradients?.into_iter().map(|gradient| gradient.into_python(py)).collect()

@@ -78,6 +78,6 @@ fn read_as<T: Number + FileScalar>(
 fn write_as<T: Number + FileScalar>(path: PathBuf, object: &Bound<'_, PyAny>) -> PyResult<()> {
     let operand = Operand::<T>::new(object)?;
     threads::run(object.py(), f64::INFINITY, None, move |_| {
-        io::write(path, &operand.checked()?.view())
+        io::write(&path, &operand.checked()?.view())
     })
 }

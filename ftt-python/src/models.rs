@@ -56,7 +56,7 @@ fn fit_as<'py, T: Number + Float + From<T::Real>>(
         };
         let mut als =
             Als::new().seed(seed).iterations(iterations).tolerance(tolerance).progress(report);
-        if let Some(start) = start {
+        if let Some(start) = &start {
             als = als.start(
                 start
                     .iter()
@@ -73,7 +73,7 @@ fn fit_as<'py, T: Number + Float + From<T::Real>>(
                 )?;
                 Ok((weights, cp.factors, cp.fit, cp.iterations))
             }),
-            Ranks::Tucker(ranks) => als
+            Ranks::Tucker(ref ranks) => als
                 .tucker(&tensor.view(), ranks)
                 .map(|own| (own.core, own.factors, own.fit, own.iterations)),
         })

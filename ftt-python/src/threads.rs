@@ -141,18 +141,23 @@ impl Watch {
 }
 
 /// Runs a `job` of at most so much `work`. A long one gets a watch to report to.
+///
+/// The job is only borrowed, so that the arrays which it holds are let go under the GIL. Without it PyO3 takes a lock, which
+/// the child of a fork could inherit.
 pub fn run<R: Send + 'static>(
     py: Python<'_>,
     work: f64,
     progress: Option<&Bound<'_, PyAny>>,
-    job: impl FnOnce(Option<Arc<Watch>>) -> ftt::Result<R> + Send + 'static,
+    job: impl Fn(Option<Arc<Watch>>) -> ftt::Result<R> + Send + Sync + 'static,
 ) -> PyResult<R> {
     let outcome = if work < TINY {
         job(None)
     } else if work < SHORT && Pools::lock(py).global_serves() {
         py.detach(|| job(None))
     } else {
-        in_own_pool(py, true, progress, move |watch| job((work >= SHORT).then_some(watch)))?
+        let job = Arc::new(job);
+        let lent = Arc::clone(&job);
+        in_own_pool(py, true, progress, move |watch| lent((work >= SHORT).then_some(watch)))?
     };
     outcome.map_err(to_python)
 }
