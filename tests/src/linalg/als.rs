@@ -114,19 +114,17 @@ fn hidden_factors_are_found_at_any_scale() {
 
 #[test]
 fn a_start_that_nearly_misses_the_tensor_gives_the_same_step() {
-    let rng = &mut StdRng::seed_from_u64(8);
+    // Only from 128 rows on does faer mind the scale, and hardly for the first few vectors.
+    let (rng, ranks) = (&mut StdRng::seed_from_u64(8), [70, 135, 1]);
     let last = |cells: [f64; 2]| DenseTensor::from_vec([2, 1], cells.to_vec()).unwrap();
-    for size in [6, 140] {
-        let [slice, factor] = [(); 2].map(|()| drawn::<f64>(&[size; 2], rng));
-        let tensor = einsum!("ij,kr->ijk", slice, last([0.0, 1.0]));
-        let fit = |overlap: f64| {
-            let start = [factor.slice(1, 0..3).unwrap(), factor.slice(1, 3..size).unwrap()];
-            let als = Als::new().start(start.into_iter().chain([last([1.0, overlap])]));
-            als.iterations(1).tolerance(0.0).tucker(&tensor, [3, size - 3, 1]).unwrap().fit
-        };
-        for overlap in [1e-12, 1e-80] {
-            assert!((fit(overlap) - fit(1.0)).abs() < 1e-10, "{size}, {overlap}");
-        }
+    let [slice, first, second] = [140, 70, 135].map(|columns| drawn::<f64>(&[140, columns], rng));
+    let tensor = einsum!("ij,kr->ijk", slice, last([0.0, 1.0]));
+    let fit = |overlap: f64| {
+        let als = Als::new().start([first.clone(), second.clone(), last([1.0, overlap])]);
+        als.iterations(1).tolerance(0.0).tucker(&tensor, ranks).unwrap().fit
+    };
+    for overlap in [1e-12, 1e-80] {
+        assert!((fit(overlap) - fit(1.0)).abs() < 1e-10, "{overlap}");
     }
 }
 
