@@ -75,6 +75,18 @@ fn what_would_give_another_graph_is_refused() {
 }
 
 #[test]
+fn a_table_may_begin_with_a_word_of_the_banner() {
+    for (text, entries) in [
+        ("matrixmarket_id,matrix\n1,a\n", 2),
+        ("MatrixMarket SuiteSparse\n", 1),
+        ("% MatrixMarket edges\n1 2\n", 1),
+    ] {
+        let read = Table::new([0, 1]).has_header(false).read_from::<f64>(text.as_bytes());
+        assert_eq!(read.unwrap().tensor.nnz(), entries, "{text}");
+    }
+}
+
+#[test]
 fn the_other_readers_and_writers_point_to_tables() {
     let text = &b"user,item,rating\nann,lamp,4\n"[..];
     assert!(message(ftt::io::Reader::new().read_from::<f64>(text)).contains("`io::Table`"));

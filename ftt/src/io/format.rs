@@ -1,6 +1,7 @@
 //! Telling a file's format from its name and its first bytes.
 
 use std::fmt;
+
 use std::path::Path;
 
 use super::unpack::HEAD;
@@ -54,16 +55,6 @@ impl Format {
         Self::of_name(&if is_bzipped { path.with_extension("") } else { path.to_owned() }).0
     }
 
-    /// The format that a text's first words give.
-    pub(super) fn stated_by(text: &[u8]) -> Option<Self> {
-        let head = String::from_utf8_lossy(&text[..text.len().min(HEAD)]).to_lowercase();
-        let start = head.trim_start().trim_start_matches('"');
-        if start.trim_start_matches(['%', '"', ' ']).starts_with("matrixmarket") {
-            return Some(Self::MatrixMarket);
-        }
-        (start.starts_with("# shape:") || start.starts_with("sptensor")).then_some(Self::Tns)
-    }
-
     /// The format of an unpacked stream, and the stream, in UTF-8 if it is text. What the contents say of
     /// themselves counts before their name.
     pub(super) fn detect(input: Input<'_>, named: Option<Self>) -> Result<(Self, Input<'_>)> {
@@ -85,7 +76,14 @@ impl Format {
             Some(Self::Npz)
         } else {
             (head, input) = text::in_utf8(input, &head)?.peek(HEAD)?;
-            Self::stated_by(&head)
+            let text = String::from_utf8_lossy(&head).to_lowercase();
+            let start = text.trim_start().trim_start_matches('"');
+            if start.trim_start_matches(['%', '"', ' ']).starts_with("matrixmarket") {
+                Some(Self::MatrixMarket)
+            } else {
+                (start.starts_with("# shape:") || start.starts_with("sptensor"))
+                    .then_some(Self::Tns)
+            }
         };
         match (named, found) {
             (Some(named @ (Self::Npy | Self::Npz)), None) => {

@@ -4,6 +4,7 @@ use crate::Result;
 use crate::base::axes::volume;
 use crate::io::text::fields::shortened;
 use crate::io::text::{Columns, Line, Lines, Mirror};
+use crate::io::unpack::HEAD;
 use crate::io::{Format, Info, ScalarKind};
 
 pub struct Header {
@@ -52,6 +53,14 @@ fn meaning<V: Copy>(word: &str, known: &[Word<V>]) -> Result<V, String> {
 
 fn words_of(line: &Line) -> Line {
     Line { number: 0, text: line.text.trim_start_matches(['%', '"', ' ']).to_lowercase() }
+}
+
+/// Whether a text's first words can be nothing but a banner.
+pub fn begins_with_banner(text: &[u8]) -> bool {
+    let head = String::from_utf8_lossy(&text[..text.len().min(HEAD)]);
+    let first = head.trim_start().lines().next().unwrap_or_default();
+    let words = words_of(&Line { number: 0, text: first.to_owned() });
+    matches!(words.fields()[..], ["matrixmarket", "matrix" | "vector" | "tensor", ..])
 }
 
 impl Kind {

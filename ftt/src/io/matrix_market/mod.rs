@@ -4,6 +4,7 @@ mod header;
 pub mod triangles;
 
 use self::header::Header;
+pub use self::header::begins_with_banner;
 use super::scalar::name_of;
 use super::text::{Columns, Lines, Mirror, Table, write};
 use super::{FileScalar, Info, Input, Output, Reader, ScalarKind};

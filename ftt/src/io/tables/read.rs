@@ -16,7 +16,7 @@ use crate::io::scalar::name_of;
 use crate::io::text::fields::shortened;
 use crate::io::text::whole::{Text, number};
 use crate::io::tns::names::name_an_edge;
-use crate::io::{FileScalar, Format, MOST_AXES};
+use crate::io::{FileScalar, MOST_AXES, matrix_market};
 
 /// A last record of the reader's own. A quote that is never closed swallows it.
 const END: &[u8] = b"\n\0\n";
@@ -55,7 +55,7 @@ fn read_axes(
 ) -> Result<(Vec<usize>, Vec<Labels>)> {
     let (sets, known) = sets_of(table)?;
     // Its line of sizes would pass for a row.
-    if Format::stated_by(&text.bytes) == Some(Format::MatrixMarket) {
+    if matrix_market::begins_with_banner(&text.bytes) {
         return Err(text.error("it is a Matrix Market file; read it with `io::read`"));
     }
     let Dialect { delimiter, start, width, places, is_padded } = Dialect::of(table, &text)?;
