@@ -22,7 +22,7 @@ use crate::{Error, Result, tuning};
 /// The ranks that tensors are spread over. Clones are cheap, and are the same cluster.
 ///
 /// It and its tensors stay on the thread that made them. All ranks must drop them for the duplicate communicator to be
-/// freed. The latest 64 of those wait until the same ranks make another cluster.
+/// freed. Up to 64 of those wait until the same ranks make another cluster.
 #[derive(Clone)]
 pub struct Cluster {
     duplicate: Rc<Duplicate>,

@@ -2,7 +2,7 @@
 //!
 //! A rank that is astray may have sent an answer that this rank never takes. If this rank freed the communicator, MPI
 //! could hand that message to a later one. So it is kept until all ranks report that they left no answer behind. They can
-//! do so only when the same ranks and threads make another cluster, and MPI has few communicators, so only the latest are kept.
+//! do so only when the same ranks and threads make another cluster, and MPI has few communicators, so only some are kept.
 
 use std::cell::RefCell;
 use std::mem::ManuallyDrop;
@@ -44,7 +44,10 @@ impl Duplicate {
         let ranks = communicator.duplicate();
         let own = if ranks.rank() == 0 { NEXT_NUMBER.fetch_add(1, Relaxed) } else { 0 };
         let [number] = greatest(&ranks, [own]);
-        RELEASED.with_borrow_mut(|released| free_where_all_agree(&ranks, released));
+        // Freeing drops the user's attributes, which may release more.
+        let mut earlier = RELEASED.take();
+        free_where_all_agree(&ranks, &mut earlier);
+        RELEASED.with_borrow_mut(|later| drop(later.splice(..0, earlier)));
         let handle = Some(ManuallyDrop::new(ranks));
         let duplicate = Rc::new(Self { handle, number, openings: Default::default() });
         IN_USE.with_borrow_mut(|all| {
@@ -74,14 +77,17 @@ impl Drop for Duplicate {
         if is_in_use || mpi::environment::is_finalized() {
             return;
         }
+        let is_surplus = KEPT.fetch_add(1, Relaxed) >= tuning::KEPT_COMMUNICATORS;
+        let mut oldest = Some((self.number, handle));
         // This fails only as the thread ends.
         _ = RELEASED.try_with(|released| {
-            let released = &mut released.borrow_mut();
-            released.push((self.number, handle));
-            if KEPT.fetch_add(1, Relaxed) >= tuning::KEPT_COMMUNICATORS {
-                free(released.remove(0).1);
-            }
+            let mut released = released.borrow_mut();
+            released.extend(oldest.take());
+            oldest = is_surplus.then(|| released.remove(0));
         });
+        if let Some((_, handle)) = oldest.filter(|_| is_surplus) {
+            free(handle);
+        }
     }
 }
 

@@ -1,6 +1,7 @@
 //! Every rank gets the same error, and the cluster works on.
 
-use std::rc::Rc;
+use std::cell::OnceCell;
+use std::sync::Arc;
 
 use ftt::{AnyTensor, DenseTensor, Order, Tensor, TensorView};
 use ftt_mpi::mpi::attribute::CommAttribute;
@@ -207,19 +208,38 @@ pub fn a_rank_astray_among_clusters_holds_up_nobody() {
     assert!(refusal(try_einsum!("ij->", fresh)).contains("out of step"));
 }
 
-pub fn a_communicator_is_freed_once_all_ranks_have_dropped_it(cluster: &Cluster) {
-    #[derive(Clone)]
-    struct Counted(#[expect(dead_code)] Rc<()>);
-    impl CommAttribute for Counted {
-        const CLONE_ON_DUP: bool = true;
-    }
+/// Each duplicate of its communicator holds a clone.
+#[derive(Clone)]
+struct Counted(#[expect(dead_code)] Arc<()>);
 
-    let (world, count) = (SimpleCommunicator::world(), Rc::new(()));
+impl CommAttribute for Counted {
+    const CLONE_ON_DUP: bool = true;
+}
+
+/// It leaves no room for any other communicator to wait, so it comes last.
+pub fn threads_that_end_leave_few_communicators() {
+    thread_local!(static OWN: OnceCell<Cluster> = const { OnceCell::new() });
+    let count = Arc::new(());
+    for is_in_thread_local in [true, false].repeat(70) {
+        let count = count.clone();
+        let work = move || {
+            let mut counted = SimpleCommunicator::self_comm().duplicate();
+            counted.set_attr(Counted(count));
+            let new = || Cluster::new(&counted).unwrap();
+            if is_in_thread_local { OWN.with(|own| _ = own.get_or_init(new)) } else { drop(new()) }
+        };
+        std::thread::spawn(work).join().unwrap();
+    }
+    assert!((1..=64).contains(&(Arc::strong_count(&count) - 1)));
+}
+
+pub fn a_communicator_is_freed_once_all_ranks_have_dropped_it(cluster: &Cluster) {
+    let (world, count) = (SimpleCommunicator::world(), Arc::new(()));
     let mut counted = world.duplicate();
     counted.set_attr(Counted(count.clone()));
     let duplicates_left = || {
         drop(Cluster::new(&world).unwrap());
-        Rc::strong_count(&count) - 2
+        Arc::strong_count(&count) - 2
     };
     let [first, second, third] = [(); 3].map(|()| Cluster::new(&counted).unwrap());
     let held = (cluster.rank() == 0).then_some(second);
@@ -229,7 +249,7 @@ pub fn a_communicator_is_freed_once_all_ranks_have_dropped_it(cluster: &Cluster)
     assert_eq!(duplicates_left(), 0);
 
     drop([(); 70].map(|()| Cluster::new(&counted).unwrap()));
-    assert!(Rc::strong_count(&count) - 2 <= 64);
+    assert!(Arc::strong_count(&count) - 2 <= 64);
     assert_eq!(duplicates_left(), 0);
 }
 

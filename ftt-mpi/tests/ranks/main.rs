@@ -118,7 +118,7 @@ fn main() -> ExitCode {
         return launch();
     }
     let forbids_threads = env::var_os(SINGLE).is_some();
-    let level = if forbids_threads { mpi::Threading::Single } else { mpi::Threading::Funneled };
+    let level = if forbids_threads { mpi::Threading::Single } else { mpi::Threading::Serialized };
     let (universe, given) = mpi::initialize_with_threading(level).unwrap();
     let cluster = Cluster::new(&universe.world()).unwrap();
     assert_eq!(threads_of_a_product(&cluster), if given == mpi::Threading::Single { 1 } else { 2 });
@@ -133,6 +133,9 @@ fn main() -> ExitCode {
     let tensor = DistributedTensor::from_entries(&cluster, [1], [([0], 1.0)]).unwrap();
     catch_unwind(errors::a_rank_astray_among_clusters_holds_up_nobody)
         .unwrap_or_else(|_| process::exit(1));
+    if cluster.size() == 1 {
+        errors::threads_that_end_leave_few_communicators();
+    }
     drop(universe);
     assert!(tensor.replicate().unwrap_err().to_string().contains("MPI has ended"));
     ExitCode::SUCCESS
