@@ -130,12 +130,14 @@ impl Watch {
             }
             let done = f64::from_bits(self.done.load(Relaxed));
             let tell = || progress.map_or(Ok(()), |progress| progress.call1((done,)).map(drop));
-            if let Err(error) = py.check_signals().and_then(|()| tell()) {
+            // PyO3 resumes a panic that comes back through Python.
+            let told = catch_unwind(AssertUnwindSafe(|| py.check_signals().and_then(|()| tell())));
+            if !matches!(told, Ok(Ok(()))) {
                 self.is_cancelled.store(true, Relaxed);
                 // A job that borrows NumPy's memory must end first: its caller may unmap or change that next.
                 while glance().is_none() && borrows {}
-                return Err(error);
             }
+            told.unwrap_or_else(|panic| resume_unwind(panic))?;
         }
     }
 }

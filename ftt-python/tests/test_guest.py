@@ -117,6 +117,22 @@ def test_ctrl_c_stops_a_long_call_and_the_next_one_works():
     """)
 
 
+def test_a_panic_in_the_callback_ends_the_call_first():
+    run(f"""
+        def panic(done):
+            raise next(kind for kind in BaseException.__subclasses__() if kind.__name__ == "PanicException")("passed on")
+        for callback in (lambda done: 1 / 0, panic):
+            try:
+                {LONG.format(", progress=callback")}
+            except BaseException as error:
+                last = str(error)
+        assert last == "passed on"
+        before = time.process_time()
+        time.sleep(0.5)
+        assert time.process_time() - before < 0.1
+    """)
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="the signal is sent with kill")
 def test_an_interrupted_call_no_longer_reads_its_operand(tmp_path):
     run(f"""
