@@ -109,13 +109,13 @@ pub fn is_affordable(plan: &Plan) -> Option<()> {
     (plan.products() < 3e6 && plan.memory() < 2e7).then_some(())
 }
 
-/// Only with two operands, and no sum before their product, is it defined how far a NaN spreads.
+/// Only with two operands, and no sum before their product, is it defined how far a NaN spreads. Returns its operand.
 pub fn plant_nan<T: Tested>(
     network: &Network,
     plain: &mut [Plain<T>],
     storages: &[Storage],
     rng: &mut StdRng,
-) -> Option<()> {
+) -> Option<usize> {
     let is_held = |side: usize, name: &char| {
         network.terms[side]
             .iter()
@@ -130,7 +130,7 @@ pub fn plant_nan<T: Tested>(
     (!matches!(storages[side], Storage::Strided(..) | Storage::Symmetric(..))).then_some(())?;
     (!matches!(storages[1], Storage::Same(_))).then_some(())?;
     *plain[side].entries.values_mut().choose(rng)? = T::nan()?;
-    Some(())
+    Some(side)
 }
 
 pub fn draw_order<T: Tested>(count: usize, rng: &mut StdRng) -> Order {

@@ -7,14 +7,19 @@ use rand::prelude::*;
 
 use crate::call::{MOST_ORACLE_PRODUCTS, draw_order, is_affordable, on_threads, plant_nan};
 use crate::network::Network;
-use crate::operand::{self, Stored, store, views};
+use crate::operand::{self, Storage, Stored, store, views};
 use crate::scalars::Tested;
 use crate::thresholds;
 
 pub fn check<T: Tested + One>(network: &Network, seed: u64, rng: &mut StdRng) -> Option<()> {
     let (mut plain, storages) = operand::draw_all::<T>(network, rng);
-    if rng.random_bool(0.2) {
-        plant_nan(network, &mut plain, &storages, rng);
+    // Where a NaN meets only stored zeros, no other cell of the result gives it away.
+    if rng.random_bool(0.2)
+        && let Some(side) = plant_nan(network, &mut plain, &storages, rng)
+        && seed % 2 == 1
+        && matches!(storages[1 - side], Storage::Dense | Storage::Strided(..) | Storage::Blocks(_))
+    {
+        plain[1 - side].entries.values_mut().for_each(|value| *value = T::zero());
     }
     let mut wanted = einsum_in_steps(&network.spec(), &plain, MOST_ORACLE_PRODUCTS)?;
     let (mask, storage) = operand::draw_destination::<f64>(network, &wanted.shape, rng);

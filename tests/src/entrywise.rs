@@ -102,6 +102,25 @@ fn a_mask_in_the_macro_takes_any_scalar_and_may_be_the_destination() {
 }
 
 #[test]
+fn a_stored_zero_times_nan_is_nan_under_a_mask_too() {
+    let mut zeros = DenseTensor::from_fn([300], |_| 0.0).unwrap();
+    zeros[[0]] = 1.0;
+    let nan = SparseTensor::from_entries(
+        [300],
+        (0..300).map(|at| ([at], if at == 5 { f64::NAN } else { 2.0 })),
+    )
+    .unwrap();
+    let mask = SparseTensor::from_entries([300; 2], [([0, 1], 1.0), ([3, 5], 1.0)]).unwrap();
+    for found in [
+        einsum!("i,j->ij", zeros, nan, mask = mask),
+        einsum!("j,i->ij", nan, zeros, mask = mask),
+        einsum!("i,j->ij", zeros, nan.to_dense().unwrap(), mask = mask),
+    ] {
+        assert_eq!(format!("{:?}", listed(&found)), "[([0, 1], 2.0), ([3, 5], NaN)]");
+    }
+}
+
+#[test]
 fn a_mask_spares_the_cells_outside_it() {
     let x = DenseTensor::from_fn([1 << 18], |at| at[0] as f64).unwrap();
     let mask = SparseTensor::from_entries([1 << 18; 2], [([3, 5], 1.0)]).unwrap();

@@ -197,6 +197,7 @@ choices! {
     DestinationInParts,
     DestinationFromCopy,
     MaskAsOperand,
+    MaskedValuesChecked,
     MaskAfterwards,
     GradientWithCotangent,
     GradientPointwise,

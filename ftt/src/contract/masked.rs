@@ -4,6 +4,7 @@
 //! it saves the most. Otherwise the whole result is thinned.
 
 use ftt_plan::Expression;
+use ftt_plan::order::{Kernel, Step};
 use num_traits::One;
 
 use super::bind::Bound;
@@ -12,6 +13,7 @@ use super::entrywise::{Own, masked};
 use super::network::Planner;
 use super::plan::route::Route;
 use super::settings::Settings;
+use super::step::{cells_of, is_finite};
 use crate::base::axes::cells;
 use crate::base::budget::Mark;
 use crate::base::choices::{Choice, note};
@@ -73,6 +75,7 @@ impl<T: Scalar + One> Call<'_, T> {
                 .expect("the mask has the output's labels");
             let operands: Vec<_> = self.operands.iter().cloned().chain([mask.ones()?]).collect();
             let order = order_with_mask(expression, &operands, &settings.order)?;
+            let order = keeping_nan(expression, &operands, order)?;
             let settings = &Settings { order, ..settings.clone() };
             let call = Call::new(expression, &operands, settings, Some(Planner::new()));
             let result = call.evaluate(Kind::Sparse)?.into_sparse()?;
@@ -106,4 +109,63 @@ fn order_with_mask<T: Scalar>(
         [[0, 2], [1, 2], [0, 1]].map(|first| Order::Path(vec![first.into(), vec![0, 1]]));
     let side = if cost(&left)? <= cost(&right)? { left } else { right };
     Ok(if cost(&side)? < cost(&last)? { side } else { last })
+}
+
+/// Of two operands, one's stored zeros count if the other holds NaN or infinity. Its step with the mask would drop them, so
+/// then the mask comes last.
+fn keeping_nan<T: Scalar>(
+    expression: &Expression,
+    operands: &[TensorView<'_, T>],
+    order: Order,
+) -> Result<Order> {
+    let [left, right, _] = operands else { return Ok(order) };
+    let kinds = [left.kind(), right.kind()];
+    if kinds == [Kind::Sparse; 2] {
+        return Ok(order);
+    }
+    let (bound, output) = Bound::new(expression, operands)?;
+    let route = Route::new(&bound, &output.distinct, &order)?;
+    let Step { kernel, inputs, .. } = &route.steps[route.consumers[2]];
+    if kinds == [Kind::Dense; 2] && matches!(*kernel, Kernel::SeveralDense(at) if inputs[at] == 2) {
+        return Ok(order);
+    }
+    for side in (0..2).filter(|&side| kinds[side] != Kind::Sparse && inputs.contains(&side)) {
+        if !is_finite_under_mask(expression, operands, &bound, 1 - side)? {
+            return Ok(Order::Path(vec![vec![0, 1]; 2]));
+        }
+    }
+    Ok(order)
+}
+
+/// Whether the values that the mask meets in one of two operands are finite. It may look at the others too.
+fn is_finite_under_mask<T: Scalar>(
+    expression: &Expression,
+    operands: &[TensorView<'_, T>],
+    bound: &Bound<'_, T>,
+    side: usize,
+) -> Result<bool> {
+    let (operand, node, mask) = (&operands[side], &bound.nodes[side], &bound.nodes[2]);
+    if !matches!(operand.kind(), Kind::Dense | Kind::Sparse) {
+        return are_finite(Own::of(operand)?.parts().1);
+    }
+    let met = || mask.tensor.len() as f64 * cells_of(node, &|label| !mask.has(label));
+    if !node.tensor.is_dense() || met() * tuning::sort_cost() >= node.tensor.len() as f64 {
+        return is_finite(node);
+    }
+    note(Choice::MaskedValuesChecked);
+    let terms =
+        [side, 2].map(|n| &expression.inputs[n]).map(|term| (&term.labels[..], term.ellipsis));
+    let mut kept = terms[1].0.to_vec();
+    for label in terms[0].0 {
+        kept.extend((!kept.contains(label)).then_some(label));
+    }
+    let expression =
+        &Expression::new(&terms, (&kept, terms[1].1)).expect("they are the inputs' labels");
+    let (pair, mark) = ([operand.clone(), operands[2].clone()], Mark::now());
+    let settings = &Settings { is_part: true, ..Settings::default() };
+    let met =
+        Call::new(expression, &pair, settings, Some(Planner::new())).evaluate(Kind::Sparse)?;
+    let is_finite = are_finite(met.into_sparse()?.values());
+    mark.settle(|| 0);
+    is_finite
 }

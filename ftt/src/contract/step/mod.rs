@@ -6,3 +6,5 @@ mod pair;
 pub mod single;
 pub mod strided;
 pub mod tiny;
+
+pub use self::pair::{cells_of, is_finite};

@@ -94,7 +94,7 @@ fn entries_read<T>(step: &Step<'_, T>, side: usize) -> f64 {
 }
 
 /// Whether zeros in the other factor give the same products stored as unstored, which NaN and infinity break.
-fn is_finite<T: Scalar>(node: &Node<'_, T>) -> Result<bool> {
+pub fn is_finite<T: Scalar>(node: &Node<'_, T>) -> Result<bool> {
     match &node.tensor {
         Operand::Sparse(sparse) => are_finite(&sparse.values),
         Operand::Dense(dense) => {
@@ -167,7 +167,7 @@ fn suits_streaming<T: Scalar>(step: &Step<'_, T>, side: usize) -> bool {
 }
 
 /// The cells that the labels span which pass `test`.
-fn cells_of<T>(node: &Node<'_, T>, test: &dyn Fn(usize) -> bool) -> f64 {
+pub fn cells_of<T>(node: &Node<'_, T>, test: &dyn Fn(usize) -> bool) -> f64 {
     cells(&picked(node.tensor.shape(), &node.axes_of(&labels_where(&node.labels, test))))
 }
 
