@@ -69,11 +69,12 @@ fn check(seed: u64) {
             check(seed, others);
         }
     }
-    let checks: [(Check, f64); 4] = [
+    let checks: [(Check, f64); 5] = [
         (gradients::check::<f64>, 0.06),
         (gradients::check::<Complex<f64>>, 0.02),
         (masks::check::<f64>, 0.03),
         (masks::check::<Block>, 0.02),
+        (masks::check_nan_beside_zeros, 0.05),
     ];
     for (check, share) in checks {
         if others.random_bool(share) {

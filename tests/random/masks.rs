@@ -1,7 +1,7 @@
 //! A random network, of which only some cells are wanted.
 
 use ftt::{AnyTensor, Einsum, Tensor};
-use ftt_oracle::einsum_in_steps;
+use ftt_oracle::{Plain, einsum_in_steps};
 use num_traits::One;
 use rand::prelude::*;
 
@@ -13,27 +13,48 @@ use crate::thresholds;
 
 pub fn check<T: Tested + One>(network: &Network, seed: u64, rng: &mut StdRng) -> Option<()> {
     let (mut plain, storages) = operand::draw_all::<T>(network, rng);
-    // Where a NaN meets only stored zeros, no other cell of the result gives it away.
-    if rng.random_bool(0.2)
-        && let Some(side) = plant_nan(network, &mut plain, &storages, rng)
-        && seed % 2 == 1
-        && matches!(storages[1 - side], Storage::Dense | Storage::Strided(..) | Storage::Blocks(_))
-    {
-        plain[1 - side].entries.values_mut().for_each(|value| *value = T::zero());
+    if rng.random_bool(0.2) {
+        plant_nan(network, &mut plain, &storages, rng);
     }
-    let mut wanted = einsum_in_steps(&network.spec(), &plain, MOST_ORACLE_PRODUCTS)?;
-    let (mask, storage) = operand::draw_destination::<f64>(network, &wanted.shape, rng);
+    check_operands(network, (&plain, &storages), false, seed, rng)
+}
+
+/// Where a NaN meets only stored zeros, no other cell of the result gives it away.
+pub fn check_nan_beside_zeros(network: &Network, seed: u64, rng: &mut StdRng) -> Option<()> {
+    (network.terms.len() == 2).then_some(())?;
+    let (mut plain, storages) = operand::draw_all::<f64>(network, rng);
+    let other = 1 - plant_nan(network, &mut plain, &storages, rng)?;
+    matches!(storages[other], Storage::Dense | Storage::Strided(..) | Storage::Blocks(_))
+        .then_some(())?;
+    plain[other].entries.values_mut().for_each(|value| *value = 0.0);
+    check_operands(network, (&plain, &storages), rng.random(), seed, rng)
+}
+
+fn check_operands<T: Tested + One>(
+    network: &Network,
+    (plain, storages): (&[Plain<T>], &[Storage]),
+    wants_few: bool,
+    seed: u64,
+    rng: &mut StdRng,
+) -> Option<()> {
+    let mut wanted = einsum_in_steps(&network.spec(), plain, MOST_ORACLE_PRODUCTS)?;
+    let (mut mask, mut storage) = operand::draw_destination::<f64>(network, &wanted.shape, rng);
+    if wants_few {
+        let nan = wanted.entries.iter().filter(|(_, value)| !value.is_zero()).choose(rng);
+        mask.entries = nan.map(|(at, _)| (at.clone(), 1.0)).into_iter().collect();
+        storage = Storage::Sparse;
+    }
     let inside: bool = rng.random_bool(0.7);
     wanted.entries.retain(|at, value| {
         !value.is_zero() && mask.entries.get(at).is_some_and(|&value| value != 0.0) == inside
     });
 
-    thresholds::set(seed, &[]);
+    thresholds::set(seed, if wants_few { &[("sort_cost", Some(0.5))] } else { &[] });
     let Stored::Owned(mask) = Stored::new(&mask, &storage) else { unreachable!() };
     let order = draw_order::<T>(plain.len(), rng);
     let context = format!("seed {seed}: {} with a mask, {inside}, {order:?}", network.spec());
     let (stored, einsum) =
-        (store(&plain, &storages), Einsum::new(&network.spec()).unwrap().order(order));
+        (store(plain, storages), Einsum::new(&network.spec()).unwrap().order(order));
     let operands = &views(&stored);
     is_affordable(&einsum.plan(operands).unwrap())?;
     let found = on_threads(rng.random_range(0..4), || match inside {
