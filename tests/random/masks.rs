@@ -49,7 +49,10 @@ fn check_operands<T: Tested + One>(
         !value.is_zero() && mask.entries.get(at).is_some_and(|&value| value != 0.0) == inside
     });
 
-    thresholds::set(seed, if wants_few { &[("sort_cost", Some(0.5))] } else { &[] });
+    thresholds::set(
+        seed,
+        if wants_few { &[("cell_cost", Some(20.0)), ("call_cost", Some(0.1))] } else { &[] },
+    );
     let Stored::Owned(mask) = Stored::new(&mask, &storage) else { unreachable!() };
     let order = draw_order::<T>(plain.len(), rng);
     let context = format!("seed {seed}: {} with a mask, {inside}, {order:?}", network.spec());

@@ -3,8 +3,10 @@
 //! Where those are few beside the work, they become one more operand, of ones, and the planner brings it in wherever
 //! it saves the most. Otherwise the whole result is thinned.
 
-use ftt_plan::Expression;
+use std::sync::Arc;
+
 use ftt_plan::order::{Kernel, Step};
+use ftt_plan::{Expression, Term};
 use num_traits::One;
 
 use super::bind::Bound;
@@ -13,9 +15,9 @@ use super::entrywise::{Own, masked};
 use super::network::Planner;
 use super::plan::route::Route;
 use super::settings::Settings;
-use super::step::{cells_of, is_finite};
+use super::step::is_finite;
 use crate::base::axes::cells;
-use crate::base::budget::Mark;
+use crate::base::budget::{self, Mark};
 use crate::base::choices::{Choice, note};
 use crate::kernel::Operand;
 use crate::kernel::unary::convert::are_finite;
@@ -65,22 +67,7 @@ impl<T: Scalar + One> Call<'_, T> {
             && cells * tuning::entry_cost()
                 < Route::new(&bound, &output.distinct, &Order::Automatic)?.cost()
         {
-            let Expression { inputs, output, .. } = self.expression;
-            let terms: Vec<_> = inputs
-                .iter()
-                .chain([output])
-                .map(|term| (&term.labels[..], term.ellipsis))
-                .collect();
-            let expression = &Expression::new(&terms, terms[inputs.len()])
-                .expect("the mask has the output's labels");
-            let operands: Vec<_> = self.operands.iter().cloned().chain([mask.ones()?]).collect();
-            let order = order_with_mask(expression, &operands, &settings.order)?;
-            let order = keeping_nan(expression, &operands, order)?;
-            let settings = &Settings { order, ..settings.clone() };
-            let call = Call::new(expression, &operands, settings, Some(Planner::new()));
-            let result = call.evaluate(Kind::Sparse)?.into_sparse()?;
-            // With a third operand, NaN and infinity may spread further than with two.
-            if are_finite(result.values())? {
+            if let Some(result) = (Call { settings, ..*self }).beside(mask.ones()?)? {
                 note(Choice::MaskAsOperand);
                 return Ok(result);
             }
@@ -90,82 +77,91 @@ impl<T: Scalar + One> Call<'_, T> {
         let whole: AnyTensor<T> = Call { settings, ..*self }.evaluate(Kind::Sparse)?;
         masked(&whole.view(), &mask.tensor, mask.inside)?.into_sparse()
     }
+
+    /// The result with a mask of `ones` as a last operand, unless that may change how far NaN and infinity spread.
+    fn beside(&self, ones: TensorView<'_, T>) -> Result<Option<SparseTensor<T>>> {
+        let Expression { inputs, output, .. } = self.expression;
+        let terms: Vec<_> = inputs.iter().chain([output]).map(spelled).collect();
+        let expression =
+            &Expression::new(&terms, spelled(output)).expect("the mask has the output's labels");
+        let operands: Vec<_> = self.operands.iter().cloned().chain([ones]).collect();
+        let mut settings = self.settings.clone();
+        if let [_, _, _] = operands[..] {
+            let (bound, output) = Bound::new(expression, &operands)?;
+            let route = route_of_pair(&bound, &output.distinct, &settings.order)?;
+            for side in (0..2).filter(|&side| drops_zeros(&route, &operands, 1 - side)) {
+                if !is_finite_under_mask(expression, &operands, &bound, side)? {
+                    return Ok(None);
+                }
+            }
+            settings.route = Some(route);
+        }
+        let call = Call::new(expression, &operands, &settings, Some(Planner::new()));
+        let result = call.evaluate(Kind::Sparse)?.into_sparse()?;
+        // With a third operand, they may spread further than with two.
+        Ok(are_finite(result.values())?.then_some(result))
+    }
+}
+
+fn spelled(term: &Term) -> (&[usize], Option<usize>) {
+    (&term.labels, term.ellipsis)
 }
 
 /// Two operands multiply left by right, which a fused step would not keep. So unless they are known to commute, the
-/// mask joins one of them first.
-fn order_with_mask<T: Scalar>(
-    expression: &Expression,
-    operands: &[TensorView<'_, T>],
+/// mask joins one of them first, or comes last.
+fn route_of_pair<T: Scalar>(
+    bound: &Bound<'_, T>,
+    out: &[usize],
     order: &Order,
-) -> Result<Order> {
-    if operands.len() != 3 || is_known_to_commute::<T>() {
-        return Ok(order.clone());
+) -> Result<Arc<Route>> {
+    if is_known_to_commute::<T>() {
+        return Route::new(bound, out, order);
     }
-    let (bound, output) = Bound::new(expression, operands)?;
-    let cost =
-        |order: &Order| Route::new(&bound, &output.distinct, order).map(|route| route.cost());
-    let [left, right, last] =
-        [[0, 2], [1, 2], [0, 1]].map(|first| Order::Path(vec![first.into(), vec![0, 1]]));
-    let side = if cost(&left)? <= cost(&right)? { left } else { right };
-    Ok(if cost(&side)? < cost(&last)? { side } else { last })
+    let starting =
+        |first: [usize; 2]| Route::new(bound, out, &Order::Path(vec![first.into(), vec![0, 1]]));
+    let routes = [starting([0, 1])?, starting([0, 2])?, starting([1, 2])?];
+    Ok(routes.into_iter().min_by(|a, b| a.cost().total_cmp(&b.cost())).expect("there are three"))
 }
 
-/// Of two operands, one's stored zeros count if the other holds NaN or infinity. Its step with the mask would drop them, so
-/// then the mask comes last.
-fn keeping_nan<T: Scalar>(
-    expression: &Expression,
-    operands: &[TensorView<'_, T>],
-    order: Order,
-) -> Result<Order> {
-    let [left, right, _] = operands else { return Ok(order) };
-    let kinds = [left.kind(), right.kind()];
-    if kinds == [Kind::Sparse; 2] {
-        return Ok(order);
-    }
-    let (bound, output) = Bound::new(expression, operands)?;
-    let route = Route::new(&bound, &output.distinct, &order)?;
+/// Whether the mask's step takes one of two operands and drops its stored zeros. Times NaN or infinity in the other, they
+/// would not be zero.
+fn drops_zeros<T: Scalar>(route: &Route, operands: &[TensorView<'_, T>], side: usize) -> bool {
     let Step { kernel, inputs, .. } = &route.steps[route.consumers[2]];
-    if kinds == [Kind::Dense; 2] && matches!(*kernel, Kernel::SeveralDense(at) if inputs[at] == 2) {
-        return Ok(order);
-    }
-    for side in (0..2).filter(|&side| kinds[side] != Kind::Sparse && inputs.contains(&side)) {
-        if !is_finite_under_mask(expression, operands, &bound, 1 - side)? {
-            return Ok(Order::Path(vec![vec![0, 1]; 2]));
-        }
-    }
-    Ok(order)
+    let stay_dense = operands[..2].iter().all(|operand| operand.kind() == Kind::Dense)
+        && matches!(*kernel, Kernel::SeveralDense(at) if inputs[at] == 2);
+    operands[side].kind() != Kind::Sparse && inputs.contains(&side) && !stay_dense
 }
 
-/// Whether the values that the mask meets in one of two operands are finite. It may look at the others too.
+/// Whether the values that the mask meets in one of two operands are finite. If picking them out costs more, it looks at
+/// all.
 fn is_finite_under_mask<T: Scalar>(
     expression: &Expression,
     operands: &[TensorView<'_, T>],
     bound: &Bound<'_, T>,
     side: usize,
 ) -> Result<bool> {
-    let (operand, node, mask) = (&operands[side], &bound.nodes[side], &bound.nodes[2]);
-    if !matches!(operand.kind(), Kind::Dense | Kind::Sparse) {
-        return are_finite(Own::of(operand)?.parts().1);
+    let operand = &operands[side];
+    let saving = operand.nnz() as f64 * tuning::cell_cost() - tuning::weighing_cost();
+    // What is picked out takes memory that no slicing can spare.
+    if saving > 0.0 && !budget::is_limited() {
+        let terms = [side, 2].map(|number| spelled(&expression.inputs[number]));
+        let mut kept = terms[1].0.to_vec();
+        for label in terms[0].0 {
+            kept.extend((!kept.contains(label)).then_some(label));
+        }
+        let expression =
+            &Expression::new(&terms, (&kept, terms[1].1)).expect("they are the inputs' labels");
+        let pair = [operand.clone(), operands[2].clone()];
+        let (bound, output) = Bound::new(expression, &pair)?;
+        if Route::unsampled(&bound, &output.distinct, &Order::Automatic)?.cost() < saving {
+            note(Choice::MaskedValuesChecked);
+            let settings = &Settings { is_part: true, ..Settings::default() };
+            let met = Call::new(expression, &pair, settings, None).evaluate(Kind::Sparse)?;
+            return are_finite(met.into_sparse()?.values());
+        }
     }
-    let met = || mask.tensor.len() as f64 * cells_of(node, &|label| !mask.has(label));
-    if !node.tensor.is_dense() || met() * tuning::sort_cost() >= node.tensor.len() as f64 {
-        return is_finite(node);
+    match bound.structure(side) {
+        Some(_) => are_finite(Own::of(operand)?.parts().1),
+        None => is_finite(&bound.nodes[side]),
     }
-    note(Choice::MaskedValuesChecked);
-    let terms =
-        [side, 2].map(|n| &expression.inputs[n]).map(|term| (&term.labels[..], term.ellipsis));
-    let mut kept = terms[1].0.to_vec();
-    for label in terms[0].0 {
-        kept.extend((!kept.contains(label)).then_some(label));
-    }
-    let expression =
-        &Expression::new(&terms, (&kept, terms[1].1)).expect("they are the inputs' labels");
-    let (pair, mark) = ([operand.clone(), operands[2].clone()], Mark::now());
-    let settings = &Settings { is_part: true, ..Settings::default() };
-    let met =
-        Call::new(expression, &pair, settings, Some(Planner::new())).evaluate(Kind::Sparse)?;
-    let is_finite = are_finite(met.into_sparse()?.values());
-    mark.settle(|| 0);
-    is_finite
 }

@@ -7,4 +7,4 @@ pub mod single;
 pub mod strided;
 pub mod tiny;
 
-pub use self::pair::{cells_of, is_finite};
+pub use self::pair::is_finite;

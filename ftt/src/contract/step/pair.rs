@@ -167,7 +167,7 @@ fn suits_streaming<T: Scalar>(step: &Step<'_, T>, side: usize) -> bool {
 }
 
 /// The cells that the labels span which pass `test`.
-pub fn cells_of<T>(node: &Node<'_, T>, test: &dyn Fn(usize) -> bool) -> f64 {
+fn cells_of<T>(node: &Node<'_, T>, test: &dyn Fn(usize) -> bool) -> f64 {
     cells(&picked(node.tensor.shape(), &node.axes_of(&labels_where(&node.labels, test))))
 }
 
