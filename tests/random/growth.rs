@@ -53,6 +53,23 @@ fn a_few_rows_cost_the_same_at_any_size() {
 }
 
 #[test]
+fn a_few_masked_cells_cost_the_same_at_any_size() {
+    alone(|| {
+        // Far smaller operands are read whole, which is quicker than picking values out.
+        for rows in [10_000, 100_000, 300_000] {
+            let (a, x) = (matrix(rows), DenseTensor::from_fn([rows], |_| 2.0).unwrap());
+            let (at, value) = a.array_entries::<2>().nth(777).unwrap();
+            let cell = SparseTensor::from_entries([rows; 2], [(at, 1.0)]).unwrap();
+            let row = SparseTensor::from_entries([rows], [([77], 1.0)]).unwrap();
+            assert_within(cost(|| einsum!("ij,j->ij", a, x, mask = cell)), [500, 40_000]);
+            assert_within(cost(|| einsum!("i,j->ij", x, x, mask = cell)), [500, 40_000]);
+            assert_within(cost(|| einsum!("ij,j->i", a, x, mask = row)), [500, 40_000]);
+            assert_eq!(einsum!("ij,j->ij", a, x, mask = cell).values(), [2.0 * value]);
+        }
+    });
+}
+
+#[test]
 fn a_few_columns_cost_one_pass() {
     alone(|| {
         let a = matrix(30_000);
