@@ -51,7 +51,7 @@ fn check_operands<T: Tested + One>(
 
     thresholds::set(
         seed,
-        if wants_few { &[("cell_cost", Some(20.0)), ("call_cost", Some(0.1))] } else { &[] },
+        if wants_few { &[("sort_cost", Some(0.5)), ("call_cost", Some(0.1))] } else { &[] },
     );
     let Stored::Owned(mask) = Stored::new(&mask, &storage) else { unreachable!() };
     let order = draw_order::<T>(plain.len(), rng);

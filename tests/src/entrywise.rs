@@ -4,7 +4,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use ftt::blocks::{BlockLayout, Charge, ChargedAxis, Direction};
 use ftt::{
-    BlockSparseTensor, DenseTensor, ErrorKind, SparseTensor, Tensor, einsum, tensor, try_einsum,
+    BlockSparseTensor, DenseTensor, ErrorKind, SparseTensor, SymmetricTensor, Symmetry, Tensor,
+    TensorView, einsum, tensor, try_einsum,
 };
 
 use crate::support::{dense, listed, message, sparse};
@@ -128,6 +129,32 @@ fn a_mask_spares_the_cells_outside_it() {
         listed(&einsum!("i,j->ij", x, x, mask = mask, memory_limit = 1 << 24)),
         [(vec![3, 5], 15.0)]
     );
+}
+
+#[test]
+fn an_infinity_outside_the_mask_costs_no_memory() {
+    let value = |at: &[usize]| if at[0] == 0 { f64::INFINITY } else { at[0] as f64 };
+    for size in [2000, 100_000] {
+        let x = DenseTensor::from_fn([size], value).unwrap();
+        let mask = SparseTensor::from_entries([size; 2], [([3, 5], 1.0)]).unwrap();
+        let found = einsum!("i,j->ij", x, x, mask = mask, memory_limit = 1 << 20);
+        assert_eq!(listed(&found), [(vec![3, 5], 15.0)]);
+    }
+}
+
+#[test]
+fn a_mask_copies_no_operand_to_look_for_nan() {
+    let data = vec![2.0; 2 * 600 * 600];
+    let mask = SparseTensor::from_entries([600; 2], (0..600).map(|n| ([n, n], 1.0))).unwrap();
+    let upper = (0..600).flat_map(|i| (i..600).map(move |j| ([i, j], 2.0)));
+    let symmetry = Symmetry::new().symmetric([1, 0]);
+    let symmetric = SymmetricTensor::from_entries([600; 2], symmetry, upper).unwrap();
+    let [turned, with_gaps] =
+        [[1, 600], [1200, 2]].map(|strides| TensorView::from_strided([600; 2], strides, 0, &data));
+    for left in [turned.clone(), with_gaps, symmetric.view()] {
+        let found = einsum!("ij,jk->ik", left, turned, mask = mask, memory_limit = 1 << 21);
+        assert_eq!(found.values(), [2400.0; 600]);
+    }
 }
 
 fn charged() -> BlockSparseTensor<f64> {

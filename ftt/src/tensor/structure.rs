@@ -8,6 +8,7 @@ use super::{BlockSparseTensor, SymmetricTensor};
 use crate::base::memory;
 use crate::kernel::Sparse;
 use crate::kernel::unary::convert;
+use crate::kernel::unary::finite::are_finite;
 use crate::{Result, Scalar};
 
 /// A tensor that is borrowed, or was made for a view.
@@ -77,6 +78,15 @@ impl<T: Scalar> Structure<'_, T> {
         match self {
             Self::Blocks { tensor, .. } => tensor.as_kernel()?.to_entries(),
             Self::Symmetric(tensor) => tensor.expanded(),
+        }
+    }
+
+    /// Whether no stored value is NaN or infinite.
+    pub fn is_finite(&self) -> Result<bool> {
+        match self {
+            Self::Blocks { tensor, .. } => are_finite(tensor.values()?),
+            Self::Symmetric(tensor) => (tensor.classes().iter())
+                .try_fold(true, |all, class| Ok(all && are_finite(class.entries.parts().1)?)),
         }
     }
 

@@ -6,5 +6,3 @@ mod pair;
 pub mod single;
 pub mod strided;
 pub mod tiny;
-
-pub use self::pair::is_finite;

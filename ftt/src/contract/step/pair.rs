@@ -5,9 +5,8 @@ use crate::base::choices::{Choice, note};
 use crate::base::progress::Progress;
 use crate::kernel::mixed::pair::Mixed;
 use crate::kernel::sparse::pair::Pair;
-use crate::kernel::unary::convert::{
-    are_finite, by_cells, row_major, suits_cells, to_cells, to_sparse,
-};
+use crate::kernel::unary::convert::{by_cells, row_major, suits_cells, to_cells, to_sparse};
+use crate::kernel::unary::finite::is_finite;
 use crate::kernel::{Dense, Labeled, Node, Operand, Sparse, Target, Values, dense, mixed, sparse};
 use crate::scalar::{Factors, is_built_in};
 use crate::{Result, Scalar, tuning};
@@ -93,23 +92,6 @@ fn entries_read<T>(step: &Step<'_, T>, side: usize) -> f64 {
     (node.tensor.len() as f64).min(if node.tensor.is_dense() { named() } else { f64::INFINITY })
 }
 
-/// Whether zeros in the other factor give the same products stored as unstored, which NaN and infinity break.
-pub fn is_finite<T: Scalar>(node: &Node<'_, T>) -> Result<bool> {
-    match &node.tensor {
-        Operand::Sparse(sparse) => are_finite(&sparse.values),
-        Operand::Dense(dense) => {
-            // Along a stride of zero, one cell stands for all.
-            let moving: PerAxis =
-                (0..dense.shape.len()).filter(|&axis| dense.strides[axis] != 0).collect();
-            are_finite(
-                row_major(dense.borrowed().permuted(&moving))?
-                    .as_row_major()
-                    .expect("just made so"),
-            )
-        }
-    }
-}
-
 /// Whether the factor on `side` is better used dense if it has that many `entries`: it is full enough, and the
 /// work repays a copy.
 fn suits_dense<T: Scalar>(step: &Step<'_, T>, side: usize, entries: usize, out: &[usize]) -> bool {
@@ -183,7 +165,7 @@ fn fill_nearly_full<T: Scalar>(
         if let Operand::Sparse(sparse) = &step[side].tensor
             && (suits_dense(step, side, sparse.len(), out)
                 || (has_cells && (suits_table(step, side) || suits_streaming(step, side))))
-            && (sparse.density() == 1.0 || is_finite(&step[1 - side])?)
+            && (sparse.density() == 1.0 || is_finite(&step[1 - side].tensor)?)
         {
             note(Choice::FactorMadeDense);
             let cells = Values::Owned(to_cells(sparse.borrowed())?);
@@ -213,7 +195,7 @@ fn thin_mostly_zero<T: Scalar>(step: &mut Step<'_, T>, out: &[usize]) -> Result<
             .count();
         if (filled as f64) < tuning::dense_enough() * dense.len() as f64
             && !suits_dense(step, side, filled, out)
-            && is_finite(other)?
+            && is_finite(&other.tensor)?
         {
             note(Choice::FactorMadeSparse);
             step[side].tensor = Operand::Sparse(to_sparse(dense, |value| !value.is_zero())?);

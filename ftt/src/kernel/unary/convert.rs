@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::scatter;
 use super::select::without_zeros;
 use crate::base::axes::{PerAxis, advance, cells, picked, row_major_strides, volume};
-use crate::base::choices::{Choice, count_work, note};
+use crate::base::choices::{Choice, note};
 use crate::base::progress::Progress;
 use crate::base::{budget, memory, parallel, trace};
 use crate::error::error;
@@ -269,14 +269,6 @@ fn all_keys(extents: &[usize]) -> Result<Keys> {
         advance(&mut coords, extents);
     }
     Ok(Keys { words: packing.words, data })
-}
-
-/// Whether a stored zero annihilates each of `values`, as an unstored one does. NaN and infinity survive it.
-#[inline(never)]
-pub fn are_finite<T: Scalar>(values: &[T]) -> Result<bool> {
-    count_work(values.len());
-    let survives = |x: &T| !((T::zero() * x.clone()).is_zero() & (x.clone() * T::zero()).is_zero());
-    Ok(!parallel::any(values, survives)?)
 }
 
 /// Has `body` take the values a part at a time, with the place of each part, on several threads if there are many.

@@ -2,6 +2,7 @@
 //! storage. The products of two build on these.
 
 pub mod convert;
+pub mod finite;
 pub mod prepared;
 pub mod regroup;
 pub mod revalue;
