@@ -126,10 +126,12 @@ pub fn plant_nan<T: Tested>(
         |name| network.output.contains(name) || (is_held(0, name) && is_held(1, name));
     (plain.len() == 2 && network.terms.iter().flatten().all(is_shared_or_kept)).then_some(())?;
     let side = rng.random_range(0..2);
-    // There, one value stands for several cells.
-    (!matches!(storages[side], Storage::Strided(..) | Storage::Symmetric(..))).then_some(())?;
     (!matches!(storages[1], Storage::Same(_))).then_some(())?;
-    *plain[side].entries.values_mut().choose(rng)? = T::nan()?;
+    let (chosen, nan) = (plain[side].entries.keys().choose(rng)?.clone(), T::nan()?);
+    let cells = plain[side].entries.iter_mut();
+    cells
+        .filter(|(at, _)| storages[side].shares_value(at, &chosen))
+        .for_each(|(_, value)| *value = nan.clone());
     Some(side)
 }
 

@@ -29,6 +29,23 @@ pub enum Storage {
     Same(usize),
 }
 
+impl Storage {
+    /// Whether one stored value stands for both cells.
+    pub fn shares_value(&self, cell: &[usize], other: &[usize]) -> bool {
+        match *self {
+            Self::Strided(ref strides, origin, _) => {
+                place(cell, strides, origin) == place(other, strides, origin)
+            }
+            Self::Symmetric([a, b], _) => {
+                let mut image = cell.to_vec();
+                image.swap(a, b);
+                cell == other || image == other
+            }
+            _ => cell == other,
+        }
+    }
+}
+
 #[derive(Clone, Copy)]
 enum Kind {
     Dense,
