@@ -143,6 +143,17 @@ fn an_infinity_outside_the_mask_costs_no_memory() {
 }
 
 #[test]
+fn a_nan_that_meets_no_block_costs_no_memory() {
+    let layout = BlockLayout::new([&[1000][..], &[200, 200]]).unwrap();
+    let a = BlockSparseTensor::from_blocks(layout, [([0, 0], vec![1.0; 200_000])]).unwrap();
+    let mut b = DenseTensor::from_fn([400, 1000], |_| 2.0).unwrap();
+    b[[399, 0]] = f64::NAN;
+    let mask = SparseTensor::from_entries([1000; 2], (0..1000).map(|n| ([n, n], 1.0))).unwrap();
+    let found = einsum!("ij,jk->ik", a, b, mask = mask, memory_limit = 1 << 21);
+    assert_eq!(found.values(), [400.0; 1000]);
+}
+
+#[test]
 fn a_mask_copies_no_operand_to_look_for_nan() {
     let data = vec![2.0; 2 * 600 * 600];
     let mask = SparseTensor::from_entries([600; 2], (0..600).map(|n| ([n, n], 1.0))).unwrap();

@@ -75,7 +75,7 @@ impl<T: Scalar + One> Call<'_, T> {
         masked(&whole.view(), &mask.tensor, mask.inside)?.into_sparse()
     }
 
-    /// The result with a mask of `ones` as a last operand, unless that may change how far NaN and infinity spread.
+    /// The result with a mask of `ones` as a last operand, unless it holds NaN or infinity.
     fn beside(&self, ones: TensorView<'_, T>) -> Result<Option<SparseTensor<T>>> {
         let Expression { inputs, output, .. } = self.expression;
         let terms: Vec<_> = inputs.iter().chain([output]).map(spelled).collect();
@@ -84,10 +84,7 @@ impl<T: Scalar + One> Call<'_, T> {
         let operands: Vec<_> = self.operands.iter().cloned().chain([ones]).collect();
         let mut settings = self.settings.clone();
         if self.operands.len() == 2 {
-            settings.route = pair::route(expression, &operands, &settings.order)?;
-            if settings.route.is_none() {
-                return Ok(None);
-            }
+            settings.route = Some(pair::route(expression, &operands, &settings.order)?);
         }
         let call = Call::new(expression, &operands, &settings, Some(Planner::new()));
         let result = call.evaluate(Kind::Sparse)?.into_sparse()?;
