@@ -1,11 +1,12 @@
 //! A random network, of which only some cells are wanted.
 
-use ftt::{AnyTensor, Einsum, Tensor};
+use ftt::{AnyTensor, Einsum, ErrorKind, Tensor};
 use ftt_oracle::{Plain, einsum_in_steps};
 use num_traits::One;
 use rand::prelude::*;
 
 use crate::call::{MOST_ORACLE_PRODUCTS, draw_order, is_affordable, on_threads, plant_nan};
+use crate::draw::any_size;
 use crate::network::Network;
 use crate::operand::{self, Storage, Stored, store, views};
 use crate::scalars::Tested;
@@ -60,10 +61,16 @@ fn check_operands<T: Tested + One>(
         (store(plain, storages), Einsum::new(&network.spec()).unwrap().order(order));
     let operands = &views(&stored);
     is_affordable(&einsum.plan(operands).unwrap())?;
+    let limit = rng.random_bool(0.3).then(|| any_size(1 << 14, 1 << 22, rng));
+    let einsum = limit.into_iter().fold(einsum, Einsum::memory_limit);
     let found = on_threads(rng.random_range(0..4), || match inside {
         true => einsum.run_masked(operands, &mask),
         false => einsum.run_masked_out(operands, &mask),
     });
+    if limit.is_some() && found.as_ref().is_err_and(|error| error.kind() == ErrorKind::MemoryLimit)
+    {
+        return None;
+    }
     let Ok(AnyTensor::Sparse(found)) = found else { panic!("no sparse result; {context}") };
     #[expect(clippy::eq_op, reason = "NaN differs from itself")]
     let agree = |a: &T, b: &T| a == b || (a != a && b != b);
