@@ -226,15 +226,7 @@ impl<'a, T: Scalar> Call<'a, T> {
                 );
             }
             Place::Symmetric(_) => return Err(refuse_symmetric()),
-            Place::Sparse(destination) => {
-                let (bound, output) = self.bound_for(SparseTensor::shape(destination))?;
-                let mut result = self.to_sparse(bound, &output)?;
-                if prior == Prior::Addend {
-                    result = sparse::add(destination.as_kernel(), result)?;
-                }
-                destination.replace(SparseTensor::from_kernel(result)?);
-                return Ok(());
-            }
+            Place::Sparse(destination) => return self.replace_entries(destination, prior),
         };
         // Kernels rely on it: different tuples are different cells.
         assert!(volume(shape) == Some(cells.len()));
@@ -247,6 +239,16 @@ impl<'a, T: Scalar> Call<'a, T> {
         }
         let (bound, output) = self.bound_for(shape)?;
         self.write(bound, &output, cells, prior)
+    }
+
+    fn replace_entries(&self, destination: &mut SparseTensor<T>, prior: Prior) -> Result<()> {
+        let (bound, output) = self.bound_for(SparseTensor::shape(destination))?;
+        let mut result = self.to_sparse(bound, &output)?;
+        if prior == Prior::Addend {
+            result = sparse::add(destination.as_kernel(), result)?;
+        }
+        destination.replace(SparseTensor::from_kernel(result)?);
+        Ok(())
     }
 
     /// Under a limit, a slice may be given up half written. So the result is finished first.
@@ -328,17 +330,21 @@ pub fn store<T: Scalar>(
     Call::new(&COPY, &[tensor.view()], &Settings::default(), None).evaluate_at(place, prior)
 }
 
-/// [`store`], unless the limit leaves no room for the new arrays of a sparse or block-sparse destination.
+/// [`store`], with the new arrays of a sparse or block-sparse destination charged. Those replace the old ones only at
+/// the end, so a refusal leaves it as it was.
 pub fn store_within_limit<T: Scalar>(
-    tensor: AnyTensor<T>,
+    tensor: impl Tensor<Scalar = T>,
     place: &mut Place<'_, T>,
     prior: Prior,
 ) -> Result<()> {
-    if budget::is_limited() && place.storage() != Kind::Dense {
-        let kept = if prior == Prior::Addend { place.bytes() } else { 0 };
-        budget::check((kept + tensor.bytes()) as f64)?;
+    match place {
+        Place::Blocks(destination) => destination.take_in(&tensor.view(), prior == Prior::Addend),
+        Place::Sparse(destination) => {
+            Call::new(&COPY, &[tensor.view()], &Settings::default(), None)
+                .replace_entries(destination, prior)
+        }
+        _ => store(tensor, place, prior),
     }
-    store(tensor, place, prior)
 }
 
 #[cold]

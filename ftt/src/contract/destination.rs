@@ -185,15 +185,6 @@ impl<T> Place<'_, T> {
         }
     }
 
-    /// The memory that is replaced when something is added to it.
-    pub(crate) fn bytes(&self) -> usize {
-        match self {
-            Self::Sparse(sparse) => sparse.bytes(),
-            Self::Blocks(blocks) => blocks.bytes(),
-            _ => 0,
-        }
-    }
-
     pub(crate) fn shape(&self) -> &[usize] {
         match self {
             Self::Dense(shape, _) => shape,

@@ -95,7 +95,7 @@ impl<T: Scalar> Formula<'_, T> {
         let has_label =
             |&label: &usize| self.tree.terms.iter().any(|term| Term::of(term).has(label));
         if self.tree.output.iter().all(has_label) {
-            return self.evaluate(storage).map(Finished::whole);
+            return Ok(Finished::whole(self.evaluate(storage)?).within(self.settings.memory_limit));
         }
         let _entered = self.settings.budget().enter();
         let evaluation = Evaluation::new(self)?;
@@ -104,7 +104,8 @@ impl<T: Scalar> Formula<'_, T> {
             Goal::whole(&self.left().distinct()),
         )?;
         let labels = value.labels.clone();
-        Ok(Finished::partial(value.into_tensor(&labels, Kind::Any)?, &labels, self.left()))
+        let tensor = value.into_tensor(&labels, Kind::Any)?;
+        Ok(Finished::partial(tensor, &labels, self.left()).within(self.settings.memory_limit))
     }
 
     /// Changes each entry of a destination by this right side's value at its place.

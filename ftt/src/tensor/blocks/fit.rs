@@ -65,7 +65,7 @@ impl<T: Scalar> BlockSparseTensor<T> {
 
     fn allowed_part<'a>(&self, mut term: Blocks<'a, T>, zeros: Zeros) -> Result<Blocks<'a, T>> {
         term.refine(|axis| Some(&self.layout.cuts[axis]))?;
-        let mut blocks = Vec::new();
+        let mut blocks = memory::with_capacity(term.block_map.blocks.len())?;
         for block in &term.block_map.blocks {
             let home = self.block_map.around(&term.block_map.corner(&block.coords));
             if zeros == Zeros::Drop || self.layout.forbids(&home).is_some() {
@@ -74,7 +74,7 @@ impl<T: Scalar> BlockSparseTensor<T> {
                 };
                 self.layout.check_cell(&cell, &home)?;
             }
-            memory::push(&mut blocks, block.clone())?;
+            blocks.push(block.clone());
         }
         Ok(Blocks {
             block_map: Cow::Owned(BlockMap { cuts: term.block_map.cuts.clone(), blocks }),
