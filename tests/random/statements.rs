@@ -1,5 +1,7 @@
 //! Statements that repeat, divide, apply functions and fix coordinates, against the same cell by cell.
 
+use std::collections::BTreeSet;
+
 use ftt::{AnyTensor, Tensor, tensor, try_tensor};
 use ftt_oracle::Plain;
 use rand::prelude::*;
@@ -22,6 +24,17 @@ fn assert_close(
             "{at:?}: {found} for {wanted}; {context}"
         );
     }
+}
+
+/// How many ranges an axis has once it is cut wherever any of these has a block's end.
+fn ranges_in_common(storages: &[Storage]) -> usize {
+    let mut ends = BTreeSet::new();
+    for storage in storages {
+        if let Storage::Blocks(layout) = storage {
+            ends.extend(layout.ranges(0).chain(layout.ranges(1)).map(|range| range.end));
+        }
+    }
+    ends.len()
 }
 
 pub fn check(seed: u64, rng: &mut StdRng) {
@@ -96,7 +109,9 @@ pub fn check(seed: u64, rng: &mut StdRng) {
         {c[0, 1] -= x[i] * y[i]} |i, j, old| if [i, j] == [0, 1] { old - sum(&|k| u[[k]] * v[[k]]) } else { old };
     }
 
-    let limit = any_size(256, 1 << 18, rng);
+    // No slicing spares the whole sum and result, or the lists of their blocks.
+    let enough = (1 << 17) + 1024 * ranges_in_common(&storages[..2]).pow(2);
+    let limit = any_size(256, 2 * enough, rng);
     try_tensor!(let r[i, j] = a[i, k] * (b[k, l] - a[l, k]) * b[l, j] - a[j, i], memory_limit = limit);
     match r {
         Ok(r) => assert_close(
@@ -105,7 +120,7 @@ pub fn check(seed: u64, rng: &mut StdRng) {
             context,
         ),
         Err(error) => assert!(
-            error.kind() == ftt::ErrorKind::MemoryLimit && limit < 1 << 17,
+            error.kind() == ftt::ErrorKind::MemoryLimit && limit < enough,
             "{error}; {context}"
         ),
     }
