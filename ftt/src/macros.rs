@@ -144,7 +144,7 @@ macro_rules! tensor {
 /// # Errors
 ///
 /// As for [`try_einsum!`], and if the terms differ in shape. All terms are checked before a
-/// destination changes.
+/// destination changes, but a memory limit can refuse one when earlier ones are in it already.
 #[macro_export]
 macro_rules! try_tensor {
     ($($statement:tt)*) => {

@@ -145,3 +145,17 @@ fn an_empty_row_is_not_divided() {
         (&[0.0, 0.0, 1.0, 6.0][..], &[1.0, 1.0, 1.25, 2.5][..])
     );
 }
+
+#[test]
+fn a_plain_sum_is_not_cancelled_between_its_terms() {
+    let (a, b) = (sparse([2, 2], &[1.0, 0.0, 0.0, 2.0]), sparse([2, 2], &[0.0, 3.0, 0.0, 5.0]));
+    let mut c = a.clone();
+    let sum = ftt::cancellable(
+        || true,
+        || {
+            tensor!(c[i, j] = a[i, j] - b[i, j]; let sum[i, j] = a[i, j] - b[i, j]);
+            sum
+        },
+    );
+    assert_eq!([&c, &sum], [&sparse([2, 2], &[1.0, -3.0, 0.0, -3.0]); 2]);
+}

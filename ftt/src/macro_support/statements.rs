@@ -5,6 +5,7 @@ use std::ops::Div;
 use num_complex::Complex;
 use num_traits::{Inv, One, Zero};
 
+use crate::base::budget;
 use crate::contract::destination::sealed::{Place, Sealed};
 use crate::contract::entrywise::{divide_each, multiply_each};
 use crate::contract::fixed::{self, Fixed};
@@ -23,17 +24,20 @@ pub trait Terms<T> {
     fn evaluate_apart(&self, storage: Kind) -> Result<Finished<T>>;
 }
 
+/// A plain sum has no limit. A scalar may form one in the midst of a call whose limit or cancelling is none of its concern.
 impl<T: Scalar, const N: usize> Terms<T> for [Summand<'_, T>; N] {
     fn evaluate(&self, storage: Kind) -> Result<AnyTensor<T>> {
+        let _suspended = budget::suspend();
         sum::evaluate(self, storage)
     }
 
     fn evaluate_at(&self, place: &mut Place<'_, T>, prior: Prior) -> Result<()> {
+        let _suspended = budget::suspend();
         sum::evaluate_at(self, place, prior)
     }
 
     fn evaluate_apart(&self, storage: Kind) -> Result<Finished<T>> {
-        sum::evaluate(self, storage).map(Finished::whole)
+        Terms::evaluate(self, storage).map(Finished::whole)
     }
 }
 
