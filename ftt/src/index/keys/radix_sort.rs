@@ -131,10 +131,24 @@ impl Sorter {
 }
 
 /// Where the sorted run ends that begins at `start`.
-#[inline(always)]
 fn end_of_run(keys: &[u64], start: usize, ignored_bits: u32) -> usize {
-    let descends = |pair: &[u64]| pair[0] >> ignored_bits > pair[1] >> ignored_bits;
-    keys[start..].windows(2).position(descends).map_or(keys.len(), |last| start + last + 1)
+    const STEP: usize = 16;
+    let descends = |(a, b): (&u64, &u64)| a >> ignored_bits > b >> ignored_bits;
+    let sorted_to = simd::vectorized(
+        #[inline(always)]
+        || {
+            let mut first = start;
+            while let Some(next) = keys[first..].first_chunk::<{ STEP + 1 }>()
+                && !next.iter().zip(&next[1..]).fold(false, |any, pair| any | descends(pair))
+            {
+                first += STEP;
+            }
+            first
+        },
+    );
+    let rest = &keys[sorted_to..];
+    let last = rest.iter().zip(rest.iter().skip(1)).position(descends);
+    last.map_or(keys.len(), |last| sorted_to + last + 1)
 }
 
 fn sort(
