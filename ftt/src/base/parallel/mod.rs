@@ -191,11 +191,29 @@ pub fn map_beside<Task: Send, R: Send>(
 
 /// Whether any of `items` passes `test`, which is as cheap as reading one.
 pub fn any<T: Sync>(items: &[T], test: impl Fn(&T) -> bool + Sync) -> Result<bool> {
+    let size = tuning::task_size();
+    any_task(threads_for(items.len() / 2), items.len().div_ceil(size), &|number| {
+        let rest = &items[number * size..];
+        any_in_chunk(&rest[..size.min(rest.len())], &test)
+    })
+}
+
+/// It has no early exit, so that the loop vectorizes.
+#[inline]
+pub fn any_in_chunk<T>(chunk: &[T], test: impl Fn(&T) -> bool) -> bool {
+    chunk.iter().fold(false, |any, item| any | test(item))
+}
+
+/// Whether any of `count` tasks finds what it looks for. None begins after that.
+#[inline(never)]
+pub fn any_task(
+    threads: usize,
+    count: usize,
+    finds: &(dyn Fn(usize) -> bool + Sync),
+) -> Result<bool> {
     let found = AtomicBool::new(false);
-    let chunks = items.chunks(tuning::task_size()).take_while(|_| !found.load(Ordering::Relaxed));
-    for_each(threads_for(items.len() / 2), chunks, |chunk| {
-        // No early exit within a chunk, so that the loop vectorizes.
-        if chunk.iter().fold(false, |any, item| any | test(item)) {
+    for_each(threads, (0..count).take_while(|_| !found.load(Ordering::Relaxed)), |number| {
+        if finds(number) {
             found.store(true, Ordering::Relaxed);
         }
         Ok(())

@@ -6,9 +6,9 @@ use crate::base::axes::PerAxis;
 use crate::base::choices::count_work;
 use crate::base::parallel;
 use crate::base::sorting::sort_short;
-use crate::kernel::loop_nest::{Axis, LEFT, walk};
+use crate::kernel::loop_nest::{Axes, Axis, LEFT, Tiling, fuse, walk};
 use crate::kernel::{Dense, Operand};
-use crate::{Result, Scalar};
+use crate::{Result, Scalar, tuning};
 
 #[inline]
 fn survives<T: Scalar>(x: &T) -> bool {
@@ -40,9 +40,18 @@ fn are_cells_finite<T: Scalar>(dense: &Dense<'_, T>) -> Result<bool> {
     }
     count_work(dense.len());
     let axis = |n: usize| Axis { extent: dense.shape[n], strides: [dense.strides[n], 0, 0] };
-    let axes: PerAxis<_> = (0..moving.len()).map(axis).collect();
-    let ((line, outer), cells) = (axes.split_last().expect("one cell is row-major"), dense.cells());
-    Ok(!walk(outer, [dense.origin, 0, 0]).any(|start| {
-        (0..line.extent).any(|step| survives(&cells.slice(line.advanced(start, step)[LEFT], 1)[0]))
-    }))
+    let mut axes: Axes = (0..moving.len()).map(axis).collect();
+    fuse(&mut axes);
+    let (tiling, cells) = (Tiling::compact_in(&axes, tuning::task_size(), &[LEFT]), dense.cells());
+    let threads = parallel::threads_for(dense.len() / 2);
+    let found = parallel::any_task(threads, tiling.count(), &|number| {
+        let mut corner = [dense.origin, 0, 0];
+        let tile = tiling.tile(number, &mut corner);
+        let (line, outer) = tile.split_last().unwrap_or((&Axis::UNIT, &[]));
+        walk(outer, corner).any(|start| match line.strides[LEFT] {
+            1 => parallel::any_in_chunk(cells.slice(start[LEFT], line.extent), survives),
+            _ => (0..line.extent).any(|step| survives(&cells[line.advanced(start, step)[LEFT]])),
+        })
+    })?;
+    Ok(!found)
 }
