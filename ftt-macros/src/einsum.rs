@@ -108,11 +108,17 @@ impl Call {
             let (private, variable) = (emit::private_at(place), emit::local("mask", 0, place));
             let fits = check(&[&terms[..], &[(&variable, &self.expression.output)]].concat());
             checked = TokenStream::new();
+            let (function, storage) = match &self.options.result {
+                Some((_, ResultOption::Destination(..))) => ("masked", quote!()),
+                Some((_, ResultOption::Output(marker))) => ("masked_to_tensor", quote!(#library::storage::#marker)),
+                None => ("masked_to_tensor", quote!(#library::storage::Sparse)),
+            };
+            let function = Ident::new(function, place);
             quote_spanned!(place=> match &(#mask) {
                 #variable => {
                     #fits
                     let tensor = #private::operand((&&&&#private::Probe(#variable)).find_tensor()).0;
-                    #private::masked(&#call, &#private::Mask { tensor, inside: #inside })
+                    #private::#function(&#call, &#private::Mask { tensor, inside: #inside }, #storage)
                 }
             })
         });
@@ -146,10 +152,7 @@ impl Call {
                     }
                 })
             }
-            Some((_, ResultOption::Output(marker))) if masked.is_some() => {
-                quote!(#private::masked_to_tensor(#masked, #library::storage::#marker))
-            }
-            None if masked.is_some() => quote!(#masked),
+            _ if masked.is_some() => quote!(#masked),
             Some((_, ResultOption::Output(marker))) => {
                 quote!(#private::to_tensor(&#call, #library::storage::#marker))
             }

@@ -23,6 +23,7 @@ mod linalg;
 mod long_sums;
 mod macros;
 mod memory;
+mod memory_limits;
 mod misbehaving;
 mod networks;
 mod operations;

@@ -1,14 +1,11 @@
 //! What tensors hold, and what calls take while they run.
 
-use ftt::blocks::BlockLayout;
-use ftt::{
-    BlockSparseTensor, DenseTensor, ErrorKind, SparseTensor, Tensor, einsum, try_einsum, try_tensor,
-};
+use ftt::{DenseTensor, SparseTensor, Tensor, einsum};
 use rand::prelude::*;
 
-use ftt_oracle::allocations::{measured, rise_during};
+use ftt_oracle::allocations::measured;
 
-fn random<const N: usize>(shape: [usize; N], count: usize) -> (SparseTensor<f64>, usize) {
+pub fn random<const N: usize>(shape: [usize; N], count: usize) -> (SparseTensor<f64>, usize) {
     let rng = &mut StdRng::seed_from_u64(count as u64);
     let entries: Vec<_> =
         (0..count).map(|_| (shape.map(|extent| rng.random_range(0..extent)), 1.0)).collect();
@@ -64,55 +61,4 @@ fn a_matrix_times_a_vector_into_a_reused_destination_allocates_nothing() {
             assert_eq!((usage.calls, &y), (0, &einsum!("ij,j->i", matrix, x)));
         }
     }
-}
-
-/// Runs a statement under falling limits. Each must be kept, or refused with the destination as it was.
-#[track_caller]
-fn assert_keeps_limits<D: Clone + PartialEq + Send + Sync>(
-    start: &D,
-    statement: impl Fn(&mut D, usize) -> ftt::Result<()> + Sync,
-) {
-    let mut wanted = start.clone();
-    statement(&mut wanted, usize::MAX).unwrap();
-    for limit in (1..=10).rev().map(|step| step * step * (320 << 10)) {
-        let mut found = start.clone();
-        let ((outcome, peak), _) = measured(1, || rise_during(|| statement(&mut found, limit)));
-        assert!(peak <= limit + (1 << 20), "{peak} bytes under a limit of {limit}");
-        if let Err(error) = outcome {
-            assert!(error.kind() == ErrorKind::MemoryLimit && limit < 24 << 20, "{error}");
-            return assert!(found == *start);
-        }
-        assert!(found == wanted);
-    }
-    panic!("no limit was refused");
-}
-
-#[test]
-fn a_limit_counts_what_storing_into_blocks_takes() {
-    let layout = BlockLayout::new([[1; 150]; 2]).unwrap();
-    let a = BlockSparseTensor::from_fn(layout, |at| (1 + at[0] + 2 * at[1]) as f64).unwrap();
-    assert_keeps_limits(&a, |c, limit| try_einsum!("ij->ji", a, add_to = c, memory_limit = limit));
-    assert_keeps_limits(&a, |c, limit| try_tensor!(c[i, j] -= a[j, i], memory_limit = limit));
-    assert_keeps_limits(&a, |c, limit| try_tensor!(c[i, j] += c[j, i], memory_limit = limit));
-    assert_keeps_limits(&a, |c, limit| {
-        try_tensor!(let sum[i, j] = a[i, j] - a[j, i], memory_limit = limit);
-        sum.map(|sum| *c = sum)
-    });
-}
-
-#[test]
-fn a_limit_counts_what_storing_into_entries_takes() {
-    let a = random([3000, 3000], 300_000).0;
-    let few = random([3000, 3000], 10).0;
-    assert_keeps_limits(&a, |c, limit| {
-        try_einsum!("ij->ji", few, add_to = c, memory_limit = limit)
-    });
-    assert_keeps_limits(
-        &a,
-        |c, limit| try_tensor!(c[i, j] += abs.(few[j, i]), memory_limit = limit),
-    );
-    assert_keeps_limits(
-        &a,
-        |c, limit| try_tensor!(c[i, j] += c[i, j] * few[i, j], memory_limit = limit),
-    );
 }

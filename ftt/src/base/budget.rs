@@ -58,6 +58,20 @@ impl Budget {
         Entered(self.swap_in())
     }
 
+    /// Finishes a result under this budget. That then holds only the result's `bytes`, and is entered again to store it.
+    #[inline]
+    pub fn finish<R>(
+        self,
+        make: impl FnOnce() -> Result<R>,
+        bytes: impl FnOnce(&R) -> usize,
+    ) -> Result<(R, Self)> {
+        let _entered = self.clone().enter();
+        let mark = Mark::now();
+        let result = make()?;
+        mark.settle(|| bytes(&result));
+        Ok((result, self))
+    }
+
     #[inline(never)]
     fn swap_in(self) -> Self {
         CURRENT.try_with(|budget| budget.replace(self)).unwrap_or_default()

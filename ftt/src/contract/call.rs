@@ -13,7 +13,7 @@ use super::step::output::{StepOutput, StepResult, run_step};
 use super::step::{direct, strided, tiny};
 use super::structured::part::{Goal, Outcome, Stored};
 use super::structured::{Steps, Structures};
-use crate::base::axes::{PerAxis, volume};
+use crate::base::axes::{PerAxis, cells, volume};
 use crate::base::budget::{self, Mark};
 use crate::base::progress::Progress;
 use crate::base::trace::{self, Span};
@@ -256,9 +256,8 @@ impl<'a, T: Scalar> Call<'a, T> {
     fn evaluate_apart(&self, place: &mut Place<'_, T>, prior: Prior) -> Result<()> {
         self.bound_for(place.shape())?;
         let _entered = self.settings.budget().enter();
-        let mark = Mark::now();
-        store_within_limit(self.evaluate(place.storage())?, place, prior)
-            .inspect(|()| mark.settle(|| 0))
+        let (mark, part) = (Mark::now(), Call { settings: &self.settings.as_part(), ..*self });
+        store(part.evaluate(place.storage())?, place, prior).inspect(|()| mark.settle(|| 0))
     }
 
     pub(super) fn bound_for(&self, shape: &[usize]) -> Result<(Bound<'a, T>, Output)> {
@@ -285,10 +284,13 @@ pub fn by_labels<T: Scalar>(
     output: &[usize],
     storage: Kind,
 ) -> Result<AnyTensor<T>> {
+    Call::new(&expression_of(inputs, output), operands, &Settings::default(), None)
+        .evaluate(storage)
+}
+
+pub fn expression_of(inputs: &[&[usize]], output: &[usize]) -> Expression {
     let terms: PerAxis<_> = inputs.iter().map(|&labels| (labels, None)).collect();
-    let expression =
-        &Expression::new(&terms, (output, None)).expect("the output's labels are the inputs'");
-    Call::new(expression, operands, &Settings::default(), None).evaluate(storage)
+    Expression::new(&terms, (output, None)).expect("the output's labels are the inputs'")
 }
 
 /// Any operands that fit together, by labels that are numbers. It costs less than a call with an expression.
@@ -317,33 +319,30 @@ pub fn converted<T: Scalar>(result: AnyTensor<T>, storage: Kind) -> Result<AnyTe
     if storage == Kind::Any || storage == result.view().kind() {
         return Ok(result);
     }
-    let settings = Settings { is_part: true, ..Settings::default() };
-    Call::new(&COPY, &[result.view()], &settings, None).evaluate(storage)
+    Call::new(&COPY, &[result.view()], &Settings::default().as_part(), None).evaluate(storage)
 }
 
-/// Adds or writes a finished tensor to a destination.
+/// Adds or writes a finished tensor to a destination, under the thread's budget. A refusal leaves the destination as it
+/// was: new arrays replace the old ones only at the end, and cells are written with no budget.
 pub fn store<T: Scalar>(
     tensor: impl Tensor<Scalar = T>,
     place: &mut Place<'_, T>,
     prior: Prior,
 ) -> Result<()> {
-    Call::new(&COPY, &[tensor.view()], &Settings::default(), None).evaluate_at(place, prior)
-}
-
-/// [`store`], with the new arrays of a sparse or block-sparse destination charged. Those replace the old ones only at
-/// the end, so a refusal leaves it as it was.
-pub fn store_within_limit<T: Scalar>(
-    tensor: impl Tensor<Scalar = T>,
-    place: &mut Place<'_, T>,
-    prior: Prior,
-) -> Result<()> {
+    let (operands, settings) = (&[tensor.view()], &Settings::default());
+    let copy = Call::new(&COPY, operands, settings, None);
     match place {
-        Place::Blocks(destination) => destination.take_in(&tensor.view(), prior == Prior::Addend),
-        Place::Sparse(destination) => {
-            Call::new(&COPY, &[tensor.view()], &Settings::default(), None)
-                .replace_entries(destination, prior)
+        Place::Blocks(destination) => {
+            copy.bound_for(BlockSparseTensor::shape(destination))?;
+            destination.take_in(&operands[0], prior == Prior::Addend)
         }
-        _ => store(tensor, place, prior),
+        Place::Sparse(destination) => copy.replace_entries(destination, prior),
+        Place::Scattered(destination) => {
+            // These are filled from a row-major copy.
+            budget::check(cells(destination.shape()) * size_of::<T>() as f64)?;
+            copy.evaluate_at(place, prior)
+        }
+        _ => copy.evaluate_at(place, prior),
     }
 }
 

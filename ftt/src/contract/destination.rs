@@ -134,6 +134,15 @@ pub fn refuse_symmetric() -> Error {
 }
 
 impl<T: Scalar> Place<'_, T> {
+    /// The memory of those of its arrays that storing replaces.
+    pub(crate) fn replaced_bytes(&self) -> usize {
+        match self {
+            Self::Sparse(sparse) => sparse.bytes(),
+            Self::Blocks(blocks) => blocks.bytes(),
+            _ => 0,
+        }
+    }
+
     /// A copy of cells that are not in row-major order.
     pub(crate) fn copy_cells(&mut self) -> Result<DenseTensor<T>> {
         match self {

@@ -9,7 +9,7 @@ use ftt_plan::Expression;
 use num_traits::One;
 
 use super::Order;
-use super::call::{Call, converted};
+use super::call::Call;
 use super::masked::Mask;
 use super::network::Planner;
 use super::settings::Settings;
@@ -184,7 +184,7 @@ impl Einsum {
         operands: &[TensorView<'_, T>],
         mask: &Mask<'_, U>,
     ) -> Result<AnyTensor<T>> {
-        converted(self.call(operands).evaluate_masked(mask)?.into(), self.storage)
+        self.call(operands).evaluate_masked(mask, self.storage)
     }
 
     fn call<'a, T: Scalar>(&'a self, operands: &'a [TensorView<'a, T>]) -> Call<'a, T> {

@@ -6,6 +6,7 @@ use super::destination::sealed::{Place, Sealed};
 use super::entrywise::Own;
 use super::step::single::within;
 use crate::base::axes::{PerAxis, labels_where};
+use crate::base::budget::Mark;
 use crate::error::error;
 use crate::kernel::unary::convert::into_sparse;
 use crate::kernel::unary::translate::translate;
@@ -75,6 +76,7 @@ pub fn destination<T: Scalar>(
 ) -> Result<()> {
     check(place.shape(), fixed).map_err(|error| error.about("the left side"))?;
     let cuts: Vec<_> = fixed.iter().map(|coord| coord.map_or(Cut::from(..), Cut::from)).collect();
+    let mark = Mark::now();
     let whole = match place {
         Place::Dense(shape, cells) => {
             return change(&mut Sealed::<T>::place(
@@ -89,8 +91,13 @@ pub fn destination<T: Scalar>(
             return store(copy, place, Prior::Stale);
         }
         Place::Sparse(sparse) => replaced(&Tensor::view(&**sparse), fixed, change)?,
-        Place::Blocks(blocks) => replaced(&blocks.to_sparse()?.view(), fixed, change)?,
+        Place::Blocks(blocks) => {
+            let entries = blocks.to_sparse()?;
+            mark.settle(|| entries.bytes());
+            replaced(&entries.view(), fixed, change)?
+        }
     };
+    mark.settle(|| whole.bytes());
     match place {
         Place::Sparse(sparse) => {
             sparse.replace(whole);
@@ -106,8 +113,11 @@ fn replaced<T: Scalar>(
     fixed: Fixed<'_>,
     change: &mut dyn FnMut(&mut Place<'_, T>) -> Result<()>,
 ) -> Result<SparseTensor<T>> {
+    let mark = Mark::now();
     let mut part = SparseTensor::from_kernel(into_sparse(part(whole, fixed)?)?)?;
+    mark.settle(|| part.bytes());
     change(&mut Place::Sparse(&mut part))?;
+    mark.settle(|| part.bytes());
     let shape: PerAxis = whole
         .shape()
         .iter()

@@ -32,8 +32,13 @@ impl Settings {
         Self { memory_limit: Some(bytes), ..self }
     }
 
+    /// For a call within a statement.
+    pub(super) fn as_part(&self) -> Self {
+        Self { is_part: true, ..self.clone() }
+    }
+
     #[inline]
-    pub(super) fn budget(&self) -> Budget {
+    pub(crate) fn budget(&self) -> Budget {
         if self.is_part { Budget::current() } else { Budget::new(self.memory_limit) }
     }
 

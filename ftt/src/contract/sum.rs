@@ -5,11 +5,11 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use ftt_plan::Expression;
 
 use super::bind::Bound;
-use super::call::{Call, store_within_limit};
+use super::call::{Call, store};
 use super::common_parts::CommonPart;
 use super::destination::sealed::{Place, Sealed};
 use crate::base::axes::PerAxis;
-use crate::base::budget::Mark;
+use crate::base::budget::{self, Mark};
 use crate::base::choices::{Choice, note};
 use crate::base::memory;
 use crate::error::error;
@@ -88,7 +88,7 @@ impl<T: Scalar> Summand<'_, T> {
             return outcome;
         }
         let storage = if let Place::Sparse(_) = place { Kind::Sparse } else { Kind::Any };
-        store_within_limit(self.evaluate(storage)?, place, prior)
+        store(self.evaluate(storage)?, place, prior)
     }
 
     /// Lets the contraction apply `factor`, so that its result goes straight to the `cells` of `place`: as a second
@@ -224,10 +224,14 @@ pub fn evaluate_at<T: Scalar>(
     check(terms, Some(place.shape()), Kind::Any)?;
     let put_all = |place: &mut Place<'_, T>| {
         with_common_parts(terms, &mut |terms| {
-            let (mark, priors) =
-                (Mark::now(), std::iter::once(prior).chain(std::iter::repeat(Prior::Addend)));
+            // What the destination gains by one term is held while the next is computed.
+            let mark = Mark::now();
+            let before = if budget::is_limited() { place.replaced_bytes() } else { 0 };
+            let priors = std::iter::once(prior).chain(std::iter::repeat(Prior::Addend));
             terms.iter().zip(priors).try_for_each(|(term, prior)| {
-                term.put(place, prior).inspect(|()| mark.settle(|| 0))
+                term.put(place, prior)?;
+                mark.settle(|| place.replaced_bytes().saturating_sub(before));
+                Ok(())
             })
         })
     };

@@ -18,8 +18,9 @@ pub use ftt_plan::{Class, Expression, Label, Term};
 pub use num_traits::{One, Zero};
 
 pub use self::statements::*;
+use crate::base::budget::Budget;
+use crate::contract::call;
 pub use crate::contract::call::Call;
-use crate::contract::call::{self, converted};
 pub use crate::contract::destination::sealed::{Place, Sealed};
 pub use crate::contract::formula;
 pub use crate::contract::masked::Mask;
@@ -246,25 +247,28 @@ pub fn write_to<T: Scalar, D: Destination<T> + ?Sized>(
 pub fn masked<T: Scalar + One, U: Scalar>(
     call: &Call<'_, T>,
     mask: &Mask<'_, U>,
-) -> Result<SparseTensor<T>> {
-    call.evaluate_masked(mask)
+) -> Result<(SparseTensor<T>, Budget)> {
+    call.finish_masked(mask)
 }
 
 #[inline]
-pub fn masked_to_tensor<T: Scalar, S: Storage>(
-    result: Result<SparseTensor<T>>,
+pub fn masked_to_tensor<T: Scalar + One, U: Scalar, S: Storage>(
+    call: &Call<'_, T>,
+    mask: &Mask<'_, U>,
     _: S,
 ) -> Result<S::Tensor<T>> {
-    converted(result?.into(), S::KIND).map(S::unwrap)
+    call.evaluate_masked(mask, S::KIND).map(S::unwrap)
 }
 
 #[inline]
 pub fn masked_to<T: Scalar, D: Destination<T> + ?Sized>(
-    result: Result<SparseTensor<T>>,
+    result: Result<(SparseTensor<T>, Budget)>,
     destination: &mut D,
     add: bool,
 ) -> Result<()> {
-    call::store(result?, &mut destination.place(), if add { Prior::Addend } else { Prior::Stale })
+    let (result, budget) = result?;
+    let _entered = budget.enter();
+    call::store(result, &mut destination.place(), statements::prior(add))
 }
 
 /// Gives a closure in `#[scalar(...)]` its types.

@@ -5,7 +5,7 @@ use std::ops::Div;
 use num_complex::Complex;
 use num_traits::{Inv, One, Zero};
 
-use crate::base::budget;
+use crate::base::budget::Budget;
 use crate::contract::destination::sealed::{Place, Sealed};
 use crate::contract::entrywise::{divide_each, multiply_each};
 use crate::contract::fixed::{self, Fixed};
@@ -19,29 +19,38 @@ use crate::{AnyTensor, Destination, Result, Scalar, TensorView};
 
 /// The right side of a `tensor!`. Only one that is more than a plain sum compiles the code for formulas.
 pub trait Terms<T> {
+    /// That of the whole statement. The other methods run under it.
+    fn budget(&self) -> Budget;
     fn evaluate(&self, storage: Kind) -> Result<AnyTensor<T>>;
     fn evaluate_at(&self, place: &mut Place<'_, T>, prior: Prior) -> Result<()>;
     fn evaluate_apart(&self, storage: Kind) -> Result<Finished<T>>;
 }
 
-/// A plain sum has no limit. A scalar may form one in the midst of a call whose limit or cancelling is none of its concern.
 impl<T: Scalar, const N: usize> Terms<T> for [Summand<'_, T>; N] {
+    /// A plain sum has no limit. A scalar may form one in the midst of a call whose limit or cancelling is none of its
+    /// concern.
+    fn budget(&self) -> Budget {
+        Budget::default()
+    }
+
     fn evaluate(&self, storage: Kind) -> Result<AnyTensor<T>> {
-        let _suspended = budget::suspend();
         sum::evaluate(self, storage)
     }
 
     fn evaluate_at(&self, place: &mut Place<'_, T>, prior: Prior) -> Result<()> {
-        let _suspended = budget::suspend();
         sum::evaluate_at(self, place, prior)
     }
 
     fn evaluate_apart(&self, storage: Kind) -> Result<Finished<T>> {
-        Terms::evaluate(self, storage).map(Finished::whole)
+        sum::evaluate(self, storage).map(Finished::whole)
     }
 }
 
 impl<T: Scalar> Terms<T> for Formula<'_, T> {
+    fn budget(&self) -> Budget {
+        self.settings.budget()
+    }
+
     fn evaluate(&self, storage: Kind) -> Result<AnyTensor<T>> {
         Self::evaluate(self, storage)
     }
@@ -57,12 +66,13 @@ impl<T: Scalar> Terms<T> for Formula<'_, T> {
 
 #[inline]
 pub fn sum_to_tensor<T: Scalar, S: Storage>(terms: &impl Terms<T>, _: S) -> Result<S::Tensor<T>> {
+    let _entered = terms.budget().enter();
     terms.evaluate(S::KIND).map(S::unwrap)
 }
 
 #[inline]
 pub fn sum_to_scalar<T: Scalar>(terms: &impl Terms<T>) -> Result<T> {
-    let mut scalar = T::zero();
+    let (_entered, mut scalar) = (terms.budget().enter(), T::zero());
     terms.evaluate_at(&mut scalar.place(), Prior::Zeros)?;
     Ok(scalar)
 }
@@ -72,12 +82,10 @@ pub fn sum_to_scalar<T: Scalar>(terms: &impl Terms<T>) -> Result<T> {
 pub fn sum_apart<T: Scalar>(
     terms: &impl Terms<T>,
     own: Option<&TensorView<'_, T>>,
-) -> Result<Finished<T>> {
-    terms.evaluate_apart(if own.is_some_and(|own| own.kind() == Kind::Sparse) {
-        Kind::Sparse
-    } else {
-        Kind::Any
-    })
+) -> Result<(Finished<T>, Budget)> {
+    let is_sparse = own.is_some_and(|own| own.kind() == Kind::Sparse);
+    let storage = if is_sparse { Kind::Sparse } else { Kind::Any };
+    terms.budget().finish(|| terms.evaluate_apart(storage), Finished::bytes)
 }
 
 /// A destination, or the part of it at some fixed coordinates.
@@ -93,7 +101,12 @@ pub fn left<'a, T: Scalar, D: Destination<T> + ?Sized>(
 
 impl<T: Scalar> Left<'_, T> {
     #[inline]
-    fn change(mut self, mut change: impl FnMut(&mut Place<'_, T>) -> Result<()>) -> Result<()> {
+    fn change(
+        mut self,
+        budget: Budget,
+        mut change: impl FnMut(&mut Place<'_, T>) -> Result<()>,
+    ) -> Result<()> {
+        let _entered = budget.enter();
         match self.1 {
             None => change(&mut self.0),
             Some(fixed) => fixed::destination(&mut self.0, fixed, &mut change),
@@ -103,7 +116,7 @@ impl<T: Scalar> Left<'_, T> {
 
 #[inline]
 pub fn sum_to<T: Scalar>(terms: &impl Terms<T>, left: Left<'_, T>, add: bool) -> Result<()> {
-    left.change(|place| terms.evaluate_at(place, if add { Prior::Addend } else { Prior::Stale }))
+    left.change(terms.budget(), |place| terms.evaluate_at(place, prior(add)))
 }
 
 #[inline]
@@ -112,13 +125,22 @@ pub fn update<T: Scalar>(
     left: Left<'_, T>,
     operation: Operation<T>,
 ) -> Result<()> {
-    left.change(|place| formula.update(place, operation))
+    left.change(formula.budget(), |place| formula.update(place, operation))
 }
 
 #[inline]
-pub fn store<T: Scalar>(sum: Result<Finished<T>>, left: Left<'_, T>, add: bool) -> Result<()> {
-    let sum = sum?;
-    left.change(|place| sum.store(place, if add { Prior::Addend } else { Prior::Stale }))
+pub fn store<T: Scalar>(
+    sum: Result<(Finished<T>, Budget)>,
+    left: Left<'_, T>,
+    add: bool,
+) -> Result<()> {
+    let (sum, budget) = sum?;
+    left.change(budget, |place| sum.store(place, prior(add)))
+}
+
+#[inline]
+pub(super) fn prior(add: bool) -> Prior {
+    if add { Prior::Addend } else { Prior::Stale }
 }
 
 pub fn fixed<'a, T: Scalar>(view: &'a TensorView<'a, T>, fixed: Fixed<'_>) -> TensorView<'a, T> {

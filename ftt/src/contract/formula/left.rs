@@ -2,8 +2,7 @@
 
 use super::value::{Held, Value};
 use crate::base::axes::{PerAxis, has, picked, places_of};
-use crate::base::budget::{self, Budget};
-use crate::contract::call::{of_labeled, store_within_limit};
+use crate::contract::call::{of_labeled, store};
 use crate::contract::destination::sealed::Place;
 use crate::error::error;
 use crate::kernel::{Labeled, Prior};
@@ -22,28 +21,24 @@ pub struct Finished<T> {
     tensor: AnyTensor<T>,
     /// Its labels, if it may lack some of the left side's.
     partial: Option<(PerAxis, Left)>,
-    /// The statement's, which holds while it is stored too.
-    memory_limit: Option<usize>,
 }
 
 impl<T: Scalar> Finished<T> {
     pub(crate) fn whole(tensor: AnyTensor<T>) -> Self {
-        Self { tensor, partial: None, memory_limit: None }
+        Self { tensor, partial: None }
     }
 
     pub(super) fn partial(tensor: AnyTensor<T>, labels: &[usize], left: Left) -> Self {
-        Self { tensor, partial: Some((labels.into(), left)), memory_limit: None }
+        Self { tensor, partial: Some((labels.into(), left)) }
     }
 
-    pub(super) fn within(self, memory_limit: Option<usize>) -> Self {
-        Self { memory_limit, ..self }
+    pub(crate) fn bytes(&self) -> usize {
+        self.tensor.bytes()
     }
 
     pub(crate) fn store(&self, place: &mut Place<'_, T>, prior: Prior) -> Result<()> {
-        let _entered = Budget::new(self.memory_limit).enter();
-        budget::charge(self.tensor.bytes())?;
         match &self.partial {
-            None => store_within_limit(&self.tensor, place, prior),
+            None => store(&self.tensor, place, prior),
             Some((labels, left)) => left.store(
                 Value { tensor: Held::Lent(self.tensor.view()), labels: labels.clone() },
                 place,
@@ -64,7 +59,7 @@ impl Left {
         let (out, labels) = (self.output, self.distinct());
         self.check_fit(Labeled::new(value.shape(), &value.labels), place.shape())?;
         if value.labels[..] == *out && value.shape() == place.shape() {
-            return store_within_limit(value.view(), place, prior);
+            return store(value.view(), place, prior);
         }
         let shape = picked(place.shape(), &places_of(out, &labels));
         let is_whole = labels
@@ -72,14 +67,14 @@ impl Left {
             .zip(&shape)
             .all(|(&label, &extent)| has(&value.labels, label) && value.extent(label) == extent);
         if is_whole {
-            return store_within_limit(value.into_tensor(out, Kind::Any)?, place, prior);
+            return store(value.into_tensor(out, Kind::Any)?, place, prior);
         }
         value = value.into_dense()?;
         let view = value.view();
         let repeated = Value::repeated(&view, &value.labels, (&labels, &shape))?;
         match labels[..] == *out {
-            true => store_within_limit(repeated, place, prior),
-            false => store_within_limit(
+            true => store(repeated, place, prior),
+            false => store(
                 of_labeled(&[Labeled::new(&repeated, &labels)], out, Kind::Sparse)?,
                 place,
                 prior,

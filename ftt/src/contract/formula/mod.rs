@@ -54,7 +54,6 @@ pub struct Negation<T> {
 impl<T: Scalar> Formula<'_, T> {
     #[inline(never)]
     pub(crate) fn evaluate(&self, storage: Kind) -> Result<AnyTensor<T>> {
-        let _entered = self.settings.budget().enter();
         let storage = if storage == Kind::Any { self.natural_kind() } else { storage };
         let evaluation = Evaluation::new(self)?;
         let (terms, out) = (evaluation.terms_of(self.tree.terms), self.tree.output);
@@ -69,7 +68,6 @@ impl<T: Scalar> Formula<'_, T> {
 
     #[inline(never)]
     pub(crate) fn evaluate_at(&self, place: &mut Place<'_, T>, prior: Prior) -> Result<()> {
-        let _entered = self.settings.budget().enter();
         let evaluation = Evaluation::new(self)?;
         let (terms, out) = (evaluation.terms_of(self.tree.terms), self.tree.output);
         if evaluation.are_contractions(&terms, out) {
@@ -95,9 +93,8 @@ impl<T: Scalar> Formula<'_, T> {
         let has_label =
             |&label: &usize| self.tree.terms.iter().any(|term| Term::of(term).has(label));
         if self.tree.output.iter().all(has_label) {
-            return Ok(Finished::whole(self.evaluate(storage)?).within(self.settings.memory_limit));
+            return self.evaluate(storage).map(Finished::whole);
         }
-        let _entered = self.settings.budget().enter();
         let evaluation = Evaluation::new(self)?;
         let value = evaluation.value_of_terms(
             &evaluation.terms_of(self.tree.terms),
@@ -105,13 +102,12 @@ impl<T: Scalar> Formula<'_, T> {
         )?;
         let labels = value.labels.clone();
         let tensor = value.into_tensor(&labels, Kind::Any)?;
-        Ok(Finished::partial(tensor, &labels, self.left()).within(self.settings.memory_limit))
+        Ok(Finished::partial(tensor, &labels, self.left()))
     }
 
     /// Changes each entry of a destination by this right side's value at its place.
     #[inline(never)]
     pub(crate) fn update(&self, place: &mut Place<'_, T>, operation: Operation<T>) -> Result<()> {
-        let _entered = self.settings.budget().enter();
         let evaluation = Evaluation::new(self)?;
         let (terms, out) = (evaluation.terms_of(self.tree.terms), self.tree.output);
         let value = match &*place {

@@ -11,7 +11,6 @@ use super::value::Value;
 use crate::base::axes::PerAxis;
 use crate::contract::call::Call;
 use crate::contract::network::Planner;
-use crate::contract::settings::Settings;
 use crate::contract::sum::Summand;
 use crate::kernel::Labeled;
 use crate::{Order, Result, Scalar, Tensor, TensorView};
@@ -34,7 +33,7 @@ impl<'a, T: Scalar> Evaluation<'a, T> {
         goal: Goal<'_, T>,
         finish: impl FnOnce(&[Summand<'_, T>]) -> Result<R>,
     ) -> Result<R> {
-        let mut settings = Settings { is_part: true, ..self.formula.settings.clone() };
+        let mut settings = self.formula.settings.as_part();
         if goal.is_inner && matches!(settings.order, Order::Path(_)) {
             settings.order = Order::LeftToRight;
         }

@@ -1,10 +1,11 @@
 //! A part of a right side that has been computed.
 
 use crate::base::axes::{PerAxis, has, labels_where, place_of, places_of};
-use crate::contract::call::{by_labels, converted, of_labeled};
+use crate::contract::call::{Call, converted, expression_of, of_labeled};
 use crate::contract::destination::sealed::Sealed;
 use crate::contract::entrywise::{self, Own};
 use crate::contract::pointwise::{Function, Operation};
+use crate::contract::settings::Settings;
 use crate::kernel::entrywise::partner::Partner;
 use crate::kernel::{Dense, Labeled, Operand};
 use crate::storage::Kind;
@@ -66,7 +67,9 @@ impl<'a, T: Scalar> Value<'a, T> {
             Held::Made(tensor) if self.labels[..] == *out => converted(tensor, storage),
             // Only this way keeps the charges.
             _ if self.view().kind() == Kind::Blocks => {
-                by_labels(&[self.view()], &[&self.labels], out, storage)
+                let (expression, settings) =
+                    (&expression_of(&[&self.labels], out), &Settings::default().as_part());
+                Call::new(expression, &[self.view()], settings, None).evaluate(storage)
             }
             _ => of_labeled(&[Labeled::new(&self.view(), &self.labels)], out, storage),
         }

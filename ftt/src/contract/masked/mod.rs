@@ -9,13 +9,12 @@ use ftt_plan::{Expression, Term};
 use num_traits::One;
 
 use super::bind::Bound;
-use super::call::Call;
+use super::call::{Call, converted};
 use super::entrywise::{Own, masked};
 use super::network::Planner;
 use super::plan::route::Route;
-use super::settings::Settings;
 use crate::base::axes::cells;
-use crate::base::budget::Mark;
+use crate::base::budget::{Budget, Mark};
 use crate::base::choices::{Choice, note};
 use crate::kernel::Operand;
 use crate::kernel::unary::finite::are_finite;
@@ -53,12 +52,29 @@ impl<U: Scalar> Mask<'_, U> {
 }
 
 impl<T: Scalar + One> Call<'_, T> {
+    /// The result, with the budget under which it is to be stored.
     #[inline(never)]
-    pub(crate) fn evaluate_masked<U: Scalar>(&self, mask: &Mask<'_, U>) -> Result<SparseTensor<T>> {
+    pub(crate) fn finish_masked<U: Scalar>(
+        &self,
+        mask: &Mask<'_, U>,
+    ) -> Result<(SparseTensor<T>, Budget)> {
+        self.settings.budget().finish(|| self.wanted_entries(mask), SparseTensor::bytes)
+    }
+
+    pub(crate) fn evaluate_masked<U: Scalar>(
+        &self,
+        mask: &Mask<'_, U>,
+        storage: Kind,
+    ) -> Result<AnyTensor<T>> {
+        let (result, budget) = self.finish_masked(mask)?;
+        let _entered = budget.enter();
+        converted(result.into(), storage)
+    }
+
+    fn wanted_entries<U: Scalar>(&self, mask: &Mask<'_, U>) -> Result<SparseTensor<T>> {
         let (bound, output) = Bound::new(self.expression, self.operands)?;
         output.check_alike(&mask.tensor, "the mask")?;
-        let _entered = self.settings.budget().enter();
-        let (settings, mark) = (&Settings { is_part: true, ..self.settings.clone() }, Mark::now());
+        let (settings, mark) = (&self.settings.as_part(), Mark::now());
         if matches!(settings.order, Order::Automatic | Order::Thorough)
             && let Some(cells) = mask.wanted_cells()
             && cells * tuning::entry_cost()
