@@ -124,4 +124,16 @@ pub fn check(seed: u64, rng: &mut StdRng) {
             "{error}; {context}"
         ),
     }
+
+    let (mut c, limit) = (start.clone(), any_size(256, 1 << 21, rng));
+    match try_tensor!(c[i, { fixed }] -= a[i, k] * x[k], memory_limit = limit) {
+        Ok(()) => {
+            let taken = |i, j| if j == fixed { sum(&|k| p[[i, k]] * u[[k]]) } else { 0.0 };
+            assert_close(&c, |i, j| old[[i, j]] - taken(i, j), context);
+        }
+        Err(error) => assert!(
+            error.kind() == ftt::ErrorKind::MemoryLimit && limit < 1 << 20 && c == start,
+            "{error}; {context}"
+        ),
+    }
 }
