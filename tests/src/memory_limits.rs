@@ -121,3 +121,10 @@ fn a_limit_counts_the_copy_for_an_array_in_another_order() {
     });
     assert_keeps_limits(&start, |c, limit| try_tensor!(c[i, 7] += a[i, i], memory_limit = limit));
 }
+
+#[test]
+fn a_refused_update_leaves_the_entries() {
+    let a = random([100_000, 50], 300_000).0;
+    let x = DenseTensor::from_fn([100_000], |at| f64::from(at[0] % 10 == 0)).unwrap();
+    assert_keeps_limits(&a, |c, limit| try_tensor!(c[i, j] *= x[i], memory_limit = limit / 4));
+}

@@ -166,9 +166,12 @@ impl<T: Scalar> SparseTensor<T> {
         &mut self,
         change: impl FnOnce(Layout<'_>, &mut [T]) -> Result<bool>,
     ) -> Result<()> {
+        // Once values have changed, a refusal to drop the zeros would lose the tensor.
+        budget::check(self.pattern.bytes_to_tidy() as f64)?;
         let mut changing = Changing::new(self);
         let Self { shape, split, pattern, values } = changing.tensor.as_mut().expect("just taken");
         let has_zeros = change(Layout { shape, split: *split, pattern }, values);
+        let _suspended = budget::suspend();
         let finished = changing.finish(!matches!(has_zeros, Ok(false)));
         has_zeros.and(finished)
     }

@@ -234,6 +234,13 @@ impl<'a> Pattern<'a> {
         self.adopt_dictionary(dictionary.as_ref())
     }
 
+    /// About the most that [`tidy`](Self::tidy) takes, whichever entries are dropped before it: three numbers for each
+    /// row, and with a dictionary as many for each entry.
+    pub fn bytes_to_tidy(&self) -> usize {
+        let ranked = if self.dictionary.is_some() { self.len() } else { 0 };
+        3 * size_of::<u64>() * (self.row_count().min(self.len()) + ranked)
+    }
+
     pub fn filled_rows(&self) -> usize {
         fn ascents<N: Ord>(offsets: &[N]) -> usize {
             offsets.windows(2).filter(|row| row[0] < row[1]).count()
