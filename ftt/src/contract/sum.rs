@@ -9,7 +9,7 @@ use super::call::{Call, store};
 use super::common_parts::CommonPart;
 use super::destination::sealed::{Place, Sealed};
 use crate::base::axes::PerAxis;
-use crate::base::budget::{self, Mark};
+use crate::base::budget::Mark;
 use crate::base::choices::{Choice, note};
 use crate::base::memory;
 use crate::error::error;
@@ -224,13 +224,14 @@ pub fn evaluate_at<T: Scalar>(
     check(terms, Some(place.shape()), Kind::Any)?;
     let put_all = |place: &mut Place<'_, T>| {
         with_common_parts(terms, &mut |terms| {
-            // What the destination gains by one term is held while the next is computed.
-            let mark = Mark::now();
-            let before = if budget::is_limited() { place.replaced_bytes() } else { 0 };
+            // The arrays that one term gives the destination are held while the next is computed. Staged blocks
+            // are charged already.
+            let mark = Mark::now()
+                .without(|| if let Place::Blocks(staged) = place { staged.bytes() } else { 0 });
             let priors = std::iter::once(prior).chain(std::iter::repeat(Prior::Addend));
             terms.iter().zip(priors).try_for_each(|(term, prior)| {
                 term.put(place, prior)?;
-                mark.settle(|| place.replaced_bytes().saturating_sub(before));
+                mark.settle(|| place.replaced_bytes());
                 Ok(())
             })
         })
