@@ -2,8 +2,8 @@
 
 use ftt::blocks::BlockLayout;
 use ftt::{
-    AnyTensor, BlockSparseTensor, DenseTensor, Einsum, ErrorKind, Tensor, storage, try_einsum,
-    try_tensor,
+    AnyTensor, BlockSparseTensor, DenseTensor, Einsum, ErrorKind, Tensor, storage, tensor,
+    try_einsum, try_tensor,
 };
 
 use crate::memory::random;
@@ -127,4 +127,16 @@ fn a_refused_update_leaves_the_entries() {
     let a = random([100_000, 50], 300_000).0;
     let x = DenseTensor::from_fn([100_000], |at| f64::from(at[0] % 10 == 0)).unwrap();
     assert_keeps_limits(&a, |c, limit| try_tensor!(c[i, j] *= x[i], memory_limit = limit / 4));
+}
+
+#[test]
+fn a_limit_counts_the_copy_for_cells_with_gaps() {
+    let layout = BlockLayout::new([[100; 8]; 2]).unwrap();
+    let mut corner = BlockSparseTensor::zeros(layout);
+    tensor!(corner[1, 2] = 3.0);
+    let start = DenseTensor::<f64>::zeros([800, 800, 2]).unwrap();
+    assert_keeps_limits(
+        &start,
+        |c, limit| try_tensor!(c[i, j, 1] -= corner[j, i], memory_limit = limit),
+    );
 }

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use ftt_plan::{Expression, Term};
 
 use super::bind::{Bound, Output};
-use super::destination::sealed::Place;
+use super::destination::sealed::{Place, Scattered};
 use super::destination::{Destination, refuse_symmetric};
 use super::network::Planner;
 use super::settings::Settings;
@@ -198,12 +198,7 @@ impl<'a, T: Scalar> Call<'a, T> {
                 let (bound, output) = self.bound_for(destination.shape())?;
                 let mut cells = dense_zeros(&output.shape)?;
                 self.write(bound, &output, &mut cells, Prior::Zeros)?;
-                let mut values = cells.into_iter();
-                destination.each_cell(&mut |cell| match (values.next(), prior) {
-                    (Some(value), Prior::Addend) => accumulate(cell, value),
-                    (Some(value), _) => *cell = value,
-                    (None, _) => unreachable!("the shapes are the same"),
-                });
+                take_cells(&mut **destination, cells, prior);
                 return Ok(());
             }
             Place::Blocks(destination) => {
@@ -331,19 +326,44 @@ pub fn store<T: Scalar>(
 ) -> Result<()> {
     let (operands, settings) = (&[tensor.view()], &Settings::default());
     let copy = Call::new(&COPY, operands, settings, None);
-    match place {
+    let is_copied_first = match place {
         Place::Blocks(destination) => {
+            let _span = copy.span();
             copy.bound_for(BlockSparseTensor::shape(destination))?;
-            destination.take_in(&operands[0], prior == Prior::Addend)
+            return destination.take_in(&operands[0], prior == Prior::Addend);
         }
-        Place::Sparse(destination) => copy.replace_entries(destination, prior),
-        Place::Scattered(destination) => {
-            // These are filled from a row-major copy.
-            budget::check(cells(destination.shape()) * size_of::<T>() as f64)?;
-            copy.evaluate_at(place, prior)
+        Place::Sparse(destination) => {
+            let _span = copy.span();
+            return copy.replace_entries(destination, prior);
         }
-        _ => copy.evaluate_at(place, prior),
+        Place::Scattered(_) => true,
+        Place::Strided(_) => operands[0].kind() != Kind::Dense,
+        Place::Dense(..) | Place::Symmetric(_) => false,
+    };
+    if is_copied_first {
+        budget::check(cells(place.shape()) * size_of::<T>() as f64)?;
     }
+    copy.evaluate_at(place, prior)
+}
+
+/// Undoes [`Place::copy_cells`].
+pub fn put_back<T: Scalar>(copy: DenseTensor<T>, place: &mut Place<'_, T>) -> Result<()> {
+    match place {
+        Place::Scattered(destination) => {
+            take_cells(&mut **destination, copy.into_vec(), Prior::Stale);
+            Ok(())
+        }
+        _ => store(copy, place, Prior::Stale),
+    }
+}
+
+fn take_cells<T: Scalar>(destination: &mut dyn Scattered<T>, cells: Vec<T>, prior: Prior) {
+    let mut values = cells.into_iter();
+    destination.each_cell(&mut |cell| match (values.next(), prior) {
+        (Some(value), Prior::Addend) => accumulate(cell, value),
+        (Some(value), _) => *cell = value,
+        (None, _) => unreachable!("the shapes are the same"),
+    });
 }
 
 #[cold]

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::ops::Div;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use super::call::store;
+use super::call::put_back;
 use super::destination::refuse_symmetric;
 use super::destination::sealed::Place;
 use crate::base::axes::PerAxis;
@@ -21,7 +21,7 @@ use crate::kernel::entrywise::rewrite::{fill_all, new_entries, new_values};
 use crate::kernel::entrywise::union;
 use crate::kernel::unary::convert::row_major;
 use crate::kernel::unary::revalue::Fill;
-use crate::kernel::{Held, Operand, Prior, Sparse};
+use crate::kernel::{Held, Operand, Sparse};
 use crate::scalar::take;
 use crate::{AnyTensor, BlockSparseTensor, DenseTensor, Result, Scalar, SparseTensor, TensorView};
 
@@ -258,7 +258,7 @@ fn change<T: Scalar>(place: &mut Place<'_, T>, change: &Change<'_, T>) -> Result
             let mut copy = place.copy_cells()?;
             let (shape, cells) = copy.parts_mut();
             change(Places::Cells(shape), cells, &|_| ())?;
-            store(copy, place, Prior::Stale)
+            put_back(copy, place)
         }
     }
 }

@@ -1,6 +1,6 @@
 //! Operands and destinations with some coordinates fixed, as in `r[i, 0]`.
 
-use super::call::store;
+use super::call::{put_back, store};
 use super::destination::refuse_symmetric;
 use super::destination::sealed::{Place, Sealed};
 use super::entrywise::Own;
@@ -88,7 +88,7 @@ pub fn destination<T: Scalar>(
         Place::Scattered(_) => {
             let mut copy = place.copy_cells()?;
             change(&mut Sealed::<T>::place(&mut copy.part_mut(cuts)?))?;
-            return store(copy, place, Prior::Stale);
+            return put_back(copy, place);
         }
         Place::Sparse(sparse) => replaced(&Tensor::view(&**sparse), fixed, change)?,
         Place::Blocks(blocks) => {
