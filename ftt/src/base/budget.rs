@@ -58,7 +58,7 @@ impl Budget {
         Entered(self.swap_in())
     }
 
-    /// Finishes a result under this budget. That then holds only the result's `bytes`, and is entered again to store it.
+    /// Finishes a result under this budget, and leaves only its `bytes` charged. The budget comes back, for storing it.
     #[inline]
     pub fn finish<R>(
         self,

@@ -279,13 +279,20 @@ pub fn by_labels<T: Scalar>(
     output: &[usize],
     storage: Kind,
 ) -> Result<AnyTensor<T>> {
-    Call::new(&expression_of(inputs, output), operands, &Settings::default(), None)
-        .evaluate(storage)
+    by_labels_with(&Settings::default(), operands, inputs, output, storage)
 }
 
-pub fn expression_of(inputs: &[&[usize]], output: &[usize]) -> Expression {
+pub fn by_labels_with<T: Scalar>(
+    settings: &Settings,
+    operands: &[TensorView<'_, T>],
+    inputs: &[&[usize]],
+    output: &[usize],
+    storage: Kind,
+) -> Result<AnyTensor<T>> {
     let terms: PerAxis<_> = inputs.iter().map(|&labels| (labels, None)).collect();
-    Expression::new(&terms, (output, None)).expect("the output's labels are the inputs'")
+    let expression =
+        &Expression::new(&terms, (output, None)).expect("the output's labels are the inputs'");
+    Call::new(expression, operands, settings, None).evaluate(storage)
 }
 
 /// Any operands that fit together, by labels that are numbers. It costs less than a call with an expression.

@@ -1,7 +1,7 @@
 //! A part of a right side that has been computed.
 
 use crate::base::axes::{PerAxis, has, labels_where, place_of, places_of};
-use crate::contract::call::{Call, converted, expression_of, of_labeled};
+use crate::contract::call::{by_labels_with, converted, of_labeled};
 use crate::contract::destination::sealed::Sealed;
 use crate::contract::entrywise::{self, Own};
 use crate::contract::pointwise::{Function, Operation};
@@ -66,11 +66,13 @@ impl<'a, T: Scalar> Value<'a, T> {
         match self.tensor {
             Held::Made(tensor) if self.labels[..] == *out => converted(tensor, storage),
             // Only this way keeps the charges.
-            _ if self.view().kind() == Kind::Blocks => {
-                let (expression, settings) =
-                    (&expression_of(&[&self.labels], out), &Settings::default().as_part());
-                Call::new(expression, &[self.view()], settings, None).evaluate(storage)
-            }
+            _ if self.view().kind() == Kind::Blocks => by_labels_with(
+                &Settings::default().as_part(),
+                &[self.view()],
+                &[&self.labels],
+                out,
+                storage,
+            ),
             _ => of_labeled(&[Labeled::new(&self.view(), &self.labels)], out, storage),
         }
     }
