@@ -140,3 +140,12 @@ fn a_limit_counts_the_copy_for_cells_with_gaps() {
         |c, limit| try_tensor!(c[i, j, 1] -= corner[j, i], memory_limit = limit),
     );
 }
+
+#[test]
+fn a_limit_counts_a_gradient_each_time_that_it_is_wanted() {
+    let a = DenseTensor::from_fn([400, 400], |at| (at[0] + 2 * at[1]) as f64).unwrap();
+    assert_keeps_limits(&Vec::new(), |found, limit| {
+        let einsum = Einsum::new("ij->ji")?.memory_limit(limit);
+        einsum.gradients(&[a.view()], &a, [0; 6]).map(|gradients| *found = gradients)
+    });
+}

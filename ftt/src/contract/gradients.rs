@@ -13,7 +13,7 @@ use super::settings::Settings;
 use super::supports::{Supports, spans};
 use super::tape::{Tape, contract};
 use crate::base::axes::{PerAxis, cells, has, labels_where, picked, place_of};
-use crate::base::budget::Mark;
+use crate::base::budget::{self, Mark};
 use crate::base::choices::{Choice, note};
 use crate::error::error;
 use crate::kernel::Labeled;
@@ -143,8 +143,12 @@ fn go_back<T: Conjugate + One>(
     wanted.iter().for_each(|&operand| uses[operand] += 1);
     let finished = |&operand: &usize| {
         uses[operand] -= 1;
-        let gradient =
-            if uses[operand] > 0 { found[operand].clone() } else { found[operand].take() };
+        let gradient = if uses[operand] > 0 {
+            budget::charge(found[operand].as_ref().map_or(0, AnyTensor::bytes))?;
+            found[operand].clone()
+        } else {
+            found[operand].take()
+        };
         let gradient = gradient.expect("each wanted operand is reached");
         if is::<T, f64>() || is::<T, f32>() {
             Ok(gradient)
