@@ -1,6 +1,7 @@
 //! A memory limit holds for all that a statement does, up to storing its result.
 
 use ftt::blocks::BlockLayout;
+use ftt::num_complex::Complex;
 use ftt::{
     AnyTensor, BlockSparseTensor, DenseTensor, Einsum, ErrorKind, Tensor, storage, tensor,
     try_einsum, try_tensor,
@@ -147,5 +148,18 @@ fn a_limit_counts_a_gradient_each_time_that_it_is_wanted() {
     assert_keeps_limits(&Vec::new(), |found, limit| {
         let einsum = Einsum::new("ij->ji")?.memory_limit(limit);
         einsum.gradients(&[a.view()], &a, [0; 6]).map(|gradients| *found = gradients)
+    });
+}
+
+#[test]
+fn a_limit_counts_the_copies_of_operands() {
+    let layout = BlockLayout::new([[100; 6]; 2]).unwrap();
+    let value = |at: &[usize]| Complex::new(1.0 + at[0] as f64, at[1] as f64);
+    let a = BlockSparseTensor::from_fn(layout, value).unwrap();
+    assert_keeps_limits(&Complex::ZERO, |sum, limit| {
+        try_tensor!(conj(a[i, j]) * a[i, j], memory_limit = limit).map(|found| *sum = found)
+    });
+    assert_keeps_limits(&Complex::ZERO, |sum, limit| {
+        try_tensor!(a[i, 3] * a[i, 4], memory_limit = limit).map(|found| *sum = found)
     });
 }

@@ -16,6 +16,9 @@ pub struct Expansion<'a> {
     /// The atoms that have a view.
     pub viewed: Vec<usize>,
     pub views: Views,
+    pub settings: TokenStream,
+    /// What the statement may spend, from the copies of its operands on.
+    pub budget: TokenStream,
 }
 
 impl Statement {
@@ -33,10 +36,22 @@ impl<'a> Expansion<'a> {
             &private,
             &viewed.iter().map(|&atom| statement.variable(atom)).collect::<Vec<_>>(),
         );
+        let (mut settings, mut budget) = (
+            emit::settings(library, &statement.options),
+            quote!(<#private::Budget as ::core::default::Default>::default()),
+        );
+        if statement.options.memory_limit.is_some() {
+            let [held, shared] =
+                ["settings", "budget"].map(|name| local(name, 0, Span::call_site()));
+            views.statements.extend(quote!(let #held = #settings; let #shared = #held.budget();));
+            (settings, budget) = (quote!(#held), quote!(#shared));
+        }
         for (indexed, view) in atoms.iter().filter_map(Atom::indexed).zip(&views.views) {
             if indexed.brackets.has_fixed() {
                 let coords = coords(&indexed.brackets);
-                views.statements.extend(quote!(let #view = #private::fixed(&#view, &#coords);));
+                views
+                    .statements
+                    .extend(quote!(let #view = #private::fixed(&#view, &#coords, &#budget);));
             }
         }
         if viewed.is_empty() {
@@ -44,7 +59,7 @@ impl<'a> Expansion<'a> {
             views.statements.extend(quote!(let #view = #private::no_view();));
             views.views.push(view);
         }
-        Self { statement, library, private, viewed, views }
+        Self { statement, library, private, viewed, views, settings, budget }
     }
 
     pub fn free_labels(&self) -> &'a [Label] {
@@ -77,10 +92,10 @@ impl<'a> Expansion<'a> {
     }
 
     pub fn operand(&self, factor: &Factor) -> TokenStream {
-        let view = &self.views.views[self.view_number(factor.atom)];
+        let (view, budget) = (&self.views.views[self.view_number(factor.atom)], &self.budget);
         factor.conjugated.map_or(quote!(::core::clone::Clone::clone(&#view)), |place| {
             let (place, private) = at(place);
-            quote_spanned!(place=> #private::conjugated(&#view))
+            quote_spanned!(place=> #private::conjugated(&#view, &#budget))
         })
     }
 

@@ -8,7 +8,6 @@ use syn::spanned::Spanned;
 use super::expansion::{Expansion, at};
 use super::scopes;
 use super::tree::{Atom, Callee, Formed, Function, Item, Label, Product, text_of_sum};
-use crate::emit;
 
 pub fn expand(expansion: &Expansion<'_>) -> TokenStream {
     let (statement, private, free) =
@@ -29,7 +28,7 @@ pub fn expand(expansion: &Expansion<'_>) -> TokenStream {
     let (terms, output) = (tree.terms(&statement.written, free), tree.numbered(free));
     let Tree { labels, lists: Lists { tensors, texts, numbers, functions }, sums, .. } = tree;
     let names = labels.iter().map(ToString::to_string);
-    let settings = emit::settings(expansion.library, &statement.options);
+    let Expansion { settings, budget, .. } = expansion;
     let optional = |place: Option<Span>, function: TokenStream| {
         place.map_or(quote!(::core::option::Option::None), |place| {
             let value = expansion.of_scalar_type(place, function);
@@ -52,6 +51,7 @@ pub fn expand(expansion: &Expansion<'_>) -> TokenStream {
         division: #division,
         one: #one,
         settings: &#settings,
+        budget: &#budget,
     })
 }
 

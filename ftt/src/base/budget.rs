@@ -39,16 +39,16 @@ pub struct Entered(Budget);
 
 impl Budget {
     #[inline]
-    pub fn new(limit: Option<usize>) -> Self {
+    pub(crate) fn new(limit: Option<usize>) -> Self {
         let ledger = limit.map(|limit| Arc::new(Ledger { limit, held: AtomicUsize::new(0) }));
         Self { ledger, watch: None }
     }
 
-    pub fn watched(self, watch: Arc<Watch>) -> Self {
+    pub(crate) fn watched(self, watch: Arc<Watch>) -> Self {
         Self { watch: Some(watch), ..self }
     }
 
-    pub fn current() -> Self {
+    pub(crate) fn current() -> Self {
         CURRENT.try_with(|budget| budget.borrow().clone()).unwrap_or_default()
     }
 

@@ -6,7 +6,7 @@ use super::destination::sealed::{Place, Sealed};
 use super::entrywise::Own;
 use super::step::single::within;
 use crate::base::axes::{PerAxis, labels_where};
-use crate::base::budget::Mark;
+use crate::base::budget::{Budget, Mark};
 use crate::error::error;
 use crate::kernel::unary::convert::into_sparse;
 use crate::kernel::unary::translate::translate;
@@ -41,8 +41,15 @@ fn check(shape: &[usize], fixed: Fixed<'_>) -> Result<PerAxis> {
 
 /// A dense tensor is not copied.
 #[inline(never)]
-pub fn operand<'a, T: Scalar>(view: &'a TensorView<'a, T>, fixed: Fixed<'_>) -> TensorView<'a, T> {
-    part(view, fixed).map_or_else(|error| TensorView::failed(&[], error), TensorView::of_kernel)
+pub fn operand<'a, T: Scalar>(
+    view: &'a TensorView<'a, T>,
+    fixed: Fixed<'_>,
+    budget: &Budget,
+) -> TensorView<'a, T> {
+    match budget.clone().finish(|| part(view, fixed), Operand::bytes) {
+        Ok((part, _)) => TensorView::of_kernel(part),
+        Err(error) => TensorView::failed(&[], error),
+    }
 }
 
 fn part<'a, T: Scalar>(view: &'a TensorView<'a, T>, fixed: Fixed<'_>) -> Result<Operand<'a, T>> {

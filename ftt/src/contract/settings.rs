@@ -38,7 +38,7 @@ impl Settings {
     }
 
     #[inline]
-    pub(crate) fn budget(&self) -> Budget {
+    pub fn budget(&self) -> Budget {
         if self.is_part { Budget::current() } else { Budget::new(self.memory_limit) }
     }
 

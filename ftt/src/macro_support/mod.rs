@@ -18,7 +18,6 @@ pub use ftt_plan::{Class, Expression, Label, Term};
 pub use num_traits::{One, Zero};
 
 pub use self::statements::*;
-use crate::base::budget::Budget;
 use crate::contract::call;
 pub use crate::contract::call::Call;
 pub use crate::contract::destination::sealed::{Place, Sealed};

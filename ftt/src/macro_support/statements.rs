@@ -5,7 +5,7 @@ use std::ops::Div;
 use num_complex::Complex;
 use num_traits::{Inv, One, Zero};
 
-use crate::base::budget::Budget;
+pub use crate::base::budget::Budget;
 use crate::contract::destination::sealed::{Place, Sealed};
 use crate::contract::entrywise::{divide_each, multiply_each};
 use crate::contract::fixed::{self, Fixed};
@@ -48,7 +48,7 @@ impl<T: Scalar, const N: usize> Terms<T> for [Summand<'_, T>; N] {
 
 impl<T: Scalar> Terms<T> for Formula<'_, T> {
     fn budget(&self) -> Budget {
-        self.settings.budget()
+        self.budget.clone()
     }
 
     fn evaluate(&self, storage: Kind) -> Result<AnyTensor<T>> {
@@ -143,8 +143,12 @@ pub(super) fn prior(add: bool) -> Prior {
     if add { Prior::Addend } else { Prior::Stale }
 }
 
-pub fn fixed<'a, T: Scalar>(view: &'a TensorView<'a, T>, fixed: Fixed<'_>) -> TensorView<'a, T> {
-    fixed::operand(view, fixed)
+pub fn fixed<'a, T: Scalar>(
+    view: &'a TensorView<'a, T>,
+    fixed: Fixed<'_>,
+    budget: &Budget,
+) -> TensorView<'a, T> {
+    fixed::operand(view, fixed, budget)
 }
 
 /// The value of an operand whose coordinates are all fixed. If its view has failed, the formula says so.
@@ -221,7 +225,11 @@ pub fn one<T: One>(_view: &TensorView<'_, T>) -> T {
     T::one()
 }
 
-pub fn conjugated<'a, T: Conjugate>(view: &TensorView<'a, T>) -> TensorView<'a, T> {
+pub fn conjugated<'a, T: Conjugate>(
+    view: &TensorView<'a, T>,
+    budget: &Budget,
+) -> TensorView<'a, T> {
+    let _entered = budget.clone().enter();
     view.conjugated()
 }
 

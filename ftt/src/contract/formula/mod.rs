@@ -25,6 +25,7 @@ use super::destination::sealed::Place;
 use super::settings::Settings;
 use super::{entrywise, sum};
 use crate::base::axes::places_of;
+use crate::base::budget::Budget;
 use crate::kernel::{Labeled, Prior};
 use crate::storage::Kind;
 use crate::{AnyTensor, Result, Scalar, Tensor, TensorView};
@@ -43,6 +44,8 @@ pub struct Formula<'a, T> {
     /// The scalar's one, if there is a function, a quotient or an update.
     pub one: Option<T>,
     pub settings: &'a Settings,
+    /// The statement's, with the copies among its tensors charged.
+    pub budget: &'a Budget,
 }
 
 #[allow(missing_docs)]
