@@ -125,15 +125,22 @@ pub fn check(seed: u64, rng: &mut StdRng) {
         ),
     }
 
-    let (mut c, limit) = (start.clone(), any_size(256, 1 << 21, rng));
-    match try_tensor!(c[i, { fixed }] -= a[i, k] * x[k], memory_limit = limit) {
-        Ok(()) => {
-            let taken = |i, j| if j == fixed { sum(&|k| p[[i, k]] * u[[k]]) } else { 0.0 };
-            assert_close(&c, |i, j| old[[i, j]] - taken(i, j), context);
+    let mut under_a_limit = |statement: &dyn Fn(&mut AnyTensor<f64>, usize) -> ftt::Result<()>,
+                             wanted: &dyn Fn(usize, usize) -> f64| {
+        let (mut c, limit) = (start.clone(), any_size(256, 1 << 21, rng));
+        match statement(&mut c, limit) {
+            Ok(()) => assert_close(&c, wanted, context),
+            Err(error) => assert!(
+                error.kind() == ftt::ErrorKind::MemoryLimit && limit < 1 << 20 && c == start,
+                "{error}; {context}"
+            ),
         }
-        Err(error) => assert!(
-            error.kind() == ftt::ErrorKind::MemoryLimit && limit < 1 << 20 && c == start,
-            "{error}; {context}"
-        ),
-    }
+    };
+    under_a_limit(
+        &|c, limit| try_tensor!(c[i, { fixed }] -= conj(a[i, k]) * b[k, 0], memory_limit = limit),
+        &|i, j| old[[i, j]] - if j == fixed { sum(&|k| p[[i, k]] * q[[k, 0]]) } else { 0.0 },
+    );
+    under_a_limit(&|c, limit| try_tensor!(c[i, j] *= x[i], memory_limit = limit), &|i, j| {
+        old[[i, j]] * u[[i]]
+    });
 }
