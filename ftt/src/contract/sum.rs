@@ -224,10 +224,11 @@ pub fn evaluate_at<T: Scalar>(
     check(terms, Some(place.shape()), Kind::Any)?;
     let put_all = |place: &mut Place<'_, T>| {
         with_common_parts(terms, &mut |terms| {
-            // The arrays that one term gives the destination are held while the next is computed. Staged blocks
-            // are charged already.
-            let mark = Mark::now()
-                .without(|| if let Place::Blocks(staged) = place { staged.bytes() } else { 0 });
+            // The arrays that one term gives the destination are held while the next is computed. The values of
+            // staged blocks are charged already.
+            let mark = Mark::now().without(|| {
+                if let Place::Blocks(staged) = place { staged.len() * size_of::<T>() } else { 0 }
+            });
             let priors = std::iter::once(prior).chain(std::iter::repeat(Prior::Addend));
             terms.iter().zip(priors).try_for_each(|(term, prior)| {
                 term.put(place, prior)?;
