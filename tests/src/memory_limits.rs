@@ -156,9 +156,11 @@ fn a_limit_counts_the_copies_of_operands() {
     let layout = BlockLayout::new([[100; 6]; 2]).unwrap();
     let value = |at: &[usize]| Complex::new(1.0 + at[0] as f64, at[1] as f64);
     let a = BlockSparseTensor::from_fn(layout, value).unwrap();
-    assert_keeps_limits(&Complex::ZERO, |sum, limit| {
-        try_tensor!(conj(a[i, j]) * a[i, j], memory_limit = limit).map(|found| *sum = found)
-    });
+    for a in [a.view(), a.to_dense().unwrap().view()] {
+        assert_keeps_limits(&Complex::ZERO, |sum, limit| {
+            try_tensor!(conj(a[i, j]) * a[i, j], memory_limit = limit).map(|found| *sum = found)
+        });
+    }
     assert_keeps_limits(&Complex::ZERO, |sum, limit| {
         try_tensor!(a[i, 3] * a[i, 4], memory_limit = limit).map(|found| *sum = found)
     });

@@ -71,7 +71,7 @@ impl<T: Scalar> CommonPart<T> {
             first.operands.iter().map(|&operand| &call.expression.inputs[operand].labels[..]);
         let expression = &expression(inputs, &first.labels);
         let operands: Vec<_> =
-            first.operands.iter().map(|&operand| call.operands[operand].clone()).collect();
+            first.operands.iter().map(|&operand| call.operands[operand].view()).collect();
         let storage = match operands.iter().all(|operand| operand.kind() == Kind::Blocks) {
             true => Kind::Blocks,
             false if is_dense && operands.iter().any(|operand| operand.kind() == Kind::Dense) => {
@@ -96,7 +96,7 @@ impl<T: Scalar> CommonPart<T> {
             .map(|operand| match operand == place.operands[0] {
                 true => (&place.labels[..], self.value.view()),
                 false => {
-                    (&call.expression.inputs[operand].labels[..], call.operands[operand].clone())
+                    (&call.expression.inputs[operand].labels[..], call.operands[operand].view())
                 }
             })
             .unzip();

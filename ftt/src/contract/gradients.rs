@@ -84,7 +84,7 @@ pub(crate) fn gradients<T: Conjugate + One>(
         let loss = Einsum::from_labels(terms.map(|labels| &labels[..]), [])?;
         let loss =
             &Einsum { settings: Settings { route: None, ..einsum.settings.clone() }, ..loss };
-        let operands = &[operands, std::slice::from_ref(&cotangent)].concat();
+        let operands = &Vec::from_iter(operands.iter().chain([&cotangent]).map(Tensor::view));
         let joint = Tape::new(loss, operands, reporter)?;
         if joint.route.cost() < tape.route.cost() {
             note(Choice::GradientWithCotangent);
@@ -124,7 +124,7 @@ fn go_back<T: Conjugate + One>(
         let own = found[tensor].take();
         let upstream = match &own {
             Some(own) => Some(Labeled::new(own.view(), &tape.labels[tensor])),
-            None => cotangent.map(|cotangent| Labeled::new(cotangent.clone(), &tape.output.labels)),
+            None => cotangent.map(|cotangent| Labeled::new(cotangent.view(), &tape.output.labels)),
         };
         for &input in tape.inputs_of(tensor).iter().filter(|&&input| is_wanted[input]) {
             let others = tape.inputs_of(tensor).iter().filter(|&&other| other != input);

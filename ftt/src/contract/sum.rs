@@ -108,7 +108,7 @@ impl<T: Scalar> Summand<'_, T> {
                 ([(&term.labels[..], term.ellipsis), (&[], None)], &expression.output);
             let expression = &Expression::new(&terms, (&out.labels, out.ellipsis)).ok()?;
             let operands =
-                &[operand.clone(), TensorView::from_slice([], std::slice::from_ref(&factor))];
+                &[operand.view(), TensorView::from_slice([], std::slice::from_ref(&factor))];
             return Some(
                 Call { expression, operands, settings, planner, structures }
                     .evaluate_at(place, prior),
@@ -120,7 +120,8 @@ impl<T: Scalar> Summand<'_, T> {
         // Intermediate results carry the factor too, and are not checked.
         has_power(&factor, 3).then_some(())?;
         note(Choice::FactorInOperand);
-        let (mut operands, leaves_range) = (operands.to_vec(), AtomicBool::new(false));
+        let (mut operands, leaves_range) =
+            (Vec::from_iter(operands.iter().map(Tensor::view)), AtomicBool::new(false));
         operands[smallest] = operands[smallest].mapped(&|value| {
             let scaled = factor.clone() * value.clone();
             if !has_power(&scaled, 1) && !value.is_zero() {

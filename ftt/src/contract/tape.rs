@@ -68,7 +68,7 @@ impl<'a, T: Scalar> Tape<'a, T> {
 
     pub fn view(&self, tensor: usize) -> Labeled<TensorView<'_, T>> {
         let view = match tensor.checked_sub(self.operands.len()) {
-            None => self.operands[tensor].clone(),
+            None => self.operands[tensor].view(),
             Some(step) => {
                 self.results[step].as_ref().expect("it is recorded and not yet released").view()
             }

@@ -284,7 +284,7 @@ impl<'a, T: Scalar> Evaluation<'a, T> {
                 if own.len() == self.formula.tensors[number].rank() =>
             {
                 return Ok(Value {
-                    tensor: Held::Lent(self.formula.tensors[number].clone()),
+                    tensor: Held::Lent(self.formula.tensors[number].view()),
                     labels: own.into(),
                 });
             }

@@ -135,7 +135,7 @@ impl<'a, T: Scalar> Evaluation<'a, T> {
         }
         for (factor, sampled) in factors[first..end].iter().zip(&sampled[first..]) {
             let (view, labels): (_, PerAxis) = match factor {
-                Factor::Tensor(number, labels) => (tensors[*number].clone(), (*labels).into()),
+                Factor::Tensor(number, labels) => (tensors[*number].view(), (*labels).into()),
                 Factor::Number(number) => {
                     (TensorView::from_slice([], &numbers[*number..=*number]), PerAxis::new())
                 }

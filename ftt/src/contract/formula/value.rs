@@ -30,7 +30,7 @@ impl<'a, T: Scalar> Value<'a, T> {
 
     pub fn view(&self) -> TensorView<'_, T> {
         match &self.tensor {
-            Held::Lent(view) => view.clone(),
+            Held::Lent(view) => view.view(),
             Held::Made(tensor) => tensor.view(),
         }
     }

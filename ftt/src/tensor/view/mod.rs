@@ -345,6 +345,10 @@ impl<T: Scalar> Tensor for TensorView<'_, T> {
 
     #[inline]
     fn view(&self) -> TensorView<'_, T> {
-        self.clone()
+        match &self.0 {
+            // A clone would copy the cells that a conjugate owns.
+            Source::Strided(dense) => TensorView(Source::Strided(dense.borrowed())),
+            _ => self.clone(),
+        }
     }
 }
