@@ -10,6 +10,7 @@ use super::destination::sealed::Place;
 use crate::base::axes::PerAxis;
 use crate::base::choices::{Choice, note};
 use crate::base::memory;
+use crate::base::parallel::any_in_chunk;
 use crate::error::error;
 use crate::index::blocks::map::BlockMap;
 use crate::index::pattern::natural_split;
@@ -243,7 +244,7 @@ fn change<T: Scalar>(place: &mut Place<'_, T>, change: &Change<'_, T>) -> Result
             // While a part is in the cache, looking for zeros costs next to nothing.
             let has_zeros = AtomicBool::new(false);
             change(Places::Entries(layout), values, &|part| {
-                if part.iter().fold(false, |any, value| any | value.is_zero()) {
+                if any_in_chunk(part, T::is_zero) {
                     has_zeros.store(true, Relaxed);
                 }
             })?;

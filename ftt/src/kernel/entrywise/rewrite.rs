@@ -51,7 +51,7 @@ pub fn new_entries<V: Scalar>(
                 .columns
                 .within(entries.clone())
                 .by_blocks(|first, own| columns[first..][..own.len()].copy_from_slice(own));
-            if !values[..entries.len()].iter().fold(false, |any, value| any | value.is_zero()) {
+            if !parallel::any_in_chunk(&values[..entries.len()], V::is_zero) {
                 return run.commit_rows(rows.start, ends);
             }
             scratch::pad_to(&mut scratch, entries.len() + 1)?;

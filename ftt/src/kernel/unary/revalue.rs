@@ -31,7 +31,7 @@ pub fn revalued<V: Scalar>(
             let _ = copy.set(layout.pattern.try_clone()?);
         }
         fill(entries, slots)?;
-        if slots.iter().fold(false, |any, value| any | value.is_zero()) {
+        if parallel::any_in_chunk(slots, V::is_zero) {
             has_zeros.store(true, Relaxed);
         }
         Ok(())
