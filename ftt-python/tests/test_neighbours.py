@@ -55,6 +55,16 @@ def test_the_keywords_of_read_settle_what_a_file_leaves_open(tmp_path):
     assert ftt.read(tmp_path / "two.npz", member="second").tolist() == [2]
 
 
+@pytest.mark.parametrize("call", [ftt.read, lambda path: ftt.read(path, float), lambda path: ftt.write(path, np.ones(2))])
+def test_a_systems_error_reads_like_that_of_open(tmp_path, call):
+    path = tmp_path / "absent" / "a.npy"
+    with pytest.raises(FileNotFoundError) as wanted:
+        path.open()
+    with pytest.raises(FileNotFoundError) as found:
+        call(path)
+    assert (found.value.filename, found.value.args, str(found.value)) == (str(path), wanted.value.args, str(wanted.value))
+
+
 def test_file_errors_name_their_cause(tmp_path):
     with pytest.raises(FileNotFoundError, match=r"absent\.mtx"):
         ftt.read(tmp_path / "absent.mtx")

@@ -1,7 +1,8 @@
 """Matrix Market, FROSTT, `.npy` and `.npz` files."""
 
-from collections.abc import Sequence
-from os import PathLike
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from os import PathLike, fspath, strerror
 from pathlib import Path
 from typing import Any, Literal
 
@@ -43,10 +44,11 @@ def read(
     options = {"shape": extents, "base": base, "header": header, "member": member, "sum_mirrors": sum_mirrors}
     if dtype is None and (Path(path).is_fifo() or Path(path).is_char_device()):
         raise ValueError(f"{path}: a pipe can be read only once, so give the dtype")
-    wanted = scalar_for(np.dtype(_core.file_kind(path, options) if dtype is None else dtype))
-    is_narrowed = wanted.dtype.kind in "iu" and wanted.stored != wanted.dtype
-    scalar = scalar_for(np.dtype(np.int64) if is_narrowed else wanted.stored)
-    made = _core.read(path, options, scalar.name)
+    with _naming(path):
+        wanted = scalar_for(np.dtype(_core.file_kind(path, options) if dtype is None else dtype))
+        is_narrowed = wanted.dtype.kind in "iu" and wanted.stored != wanted.dtype
+        scalar = scalar_for(np.dtype(np.int64) if is_narrowed else wanted.stored)
+        made = _core.read(path, options, scalar.name)
     tensor = made if isinstance(made, np.ndarray) else SparseTensor._of(made, scalar)
     if is_narrowed:
         _check_range(made if isinstance(made, np.ndarray) else made.values(), wanted.dtype, path)
@@ -59,7 +61,20 @@ def write(path: str | PathLike[str], tensor: Any) -> None:
     if operand.dtype.kind == "u":
         _check_range(listed(operand.entries, operand.scalar).values if isinstance(operand, Held) else operand.values, np.int64, path)
     scalar = scalar_for(np.dtype(np.int64) if operand.dtype.kind == "u" else operand.dtype)
-    _core.write(path, operand.packed(scalar), scalar.name)
+    with _naming(path):
+        _core.write(path, operand.packed(scalar), scalar.name)
+
+
+@contextmanager
+def _naming(path: str | PathLike[str]) -> Iterator[None]:
+    """Gives the system's errors the `filename` and `strerror` that those of `open` have."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno is not None and error.filename is None:
+            error.filename, error.strerror = fspath(path), strerror(error.errno)
+            error.args = (error.errno, error.strerror)
+        raise
 
 
 def _check_range(values: Array, dtype: Any, path: str | PathLike[str]) -> None:
