@@ -7,7 +7,7 @@ use crate::contract::call::Call;
 use crate::contract::formula::Formula;
 use crate::contract::network::Planner;
 use crate::contract::structured::Structures;
-use crate::contract::sum;
+use crate::contract::{fixed, sum};
 use crate::index::collector::Collector;
 use crate::io::FileScalar;
 use crate::{Scalar, io};
@@ -29,6 +29,7 @@ pub fn engine<T: Scalar>() -> Addresses {
         Structures::<T>::new as _,
         sum::evaluate::<T> as _,
         sum::evaluate_at::<T> as _,
+        fixed::operand::<T> as _,
         Formula::<T>::evaluate as _,
         Formula::<T>::evaluate_at as _,
         Formula::<T>::evaluate_apart as _,

@@ -7,7 +7,10 @@ use std::sync::{Mutex, PoisonError};
 
 use ftt::__private::varied::take_work;
 use ftt::blocks::{BlockLayout, Charge, ChargedAxis, Direction};
-use ftt::{BlockSparseTensor, DenseTensor, SparseTensor, Tensor, TensorView, einsum, tensor};
+use ftt::{
+    BlockSparseTensor, DenseTensor, SparseTensor, SymmetricTensor, Symmetry, Tensor, TensorView,
+    einsum, tensor,
+};
 use ftt_oracle::allocations::{measured, rise_during};
 use num_complex::Complex;
 
@@ -120,6 +123,27 @@ fn charged_blocks_cost_only_those_that_are_allowed() {
             ))[0]
                 < 200
         );
+    });
+}
+
+#[test]
+fn a_fixed_coordinate_expands_only_its_part() {
+    alone(|| {
+        // Either takes over 10 MB as a list of entries.
+        let value = |at: &[usize]| (1 + at[0] + at[1] + at[2]) as f64;
+        let blocks =
+            BlockSparseTensor::from_fn(BlockLayout::new([[25; 4]; 3]).unwrap(), value).unwrap();
+        let symmetry = Symmetry::new().symmetric([1, 0, 2]).symmetric([0, 2, 1]);
+        let orbits = SymmetricTensor::from_tensor(symmetry, &blocks).unwrap();
+        let wanted = DenseTensor::from_fn([100, 100], |at| value(&[at[0], 7, at[1]])).unwrap();
+        for a in [blocks.view(), orbits.view()] {
+            let part = || {
+                tensor!(let part[i, k] = a[i, 7, k]);
+                part
+            };
+            assert_eq!(part().to_dense().unwrap(), wanted);
+            assert_within(cost(part), [2 * a.nnz(), 1 << 20]);
+        }
     });
 }
 

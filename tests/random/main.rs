@@ -58,11 +58,12 @@ fn check(seed: u64) {
         return operations::check(seed, rng);
     }
     let others = &mut StdRng::seed_from_u64(seed.rotate_left(32));
-    let checks: [(Other, f64); 4] = [
+    let checks: [(Other, f64); 5] = [
         (entrywise::check, 0.05),
         (reductions::check, 0.04),
         (statements::check, 0.03),
         (views::check, 0.02),
+        (statements::check_parts, 0.04),
     ];
     for (check, share) in checks {
         if others.random_bool(share) {

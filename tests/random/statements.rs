@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use ftt::{AnyTensor, Tensor, tensor, try_tensor};
+use ftt::{AnyTensor, DenseTensor, Tensor, tensor, try_tensor};
 use ftt_oracle::Plain;
 use rand::prelude::*;
 
@@ -143,4 +143,43 @@ pub fn check(seed: u64, rng: &mut StdRng) {
     under_a_limit(&|c, limit| try_tensor!(c[i, j] *= x[i], memory_limit = limit), &|i, j| {
         old[[i, j]] * u[[i]]
     });
+}
+
+/// Each place of a fixed coordinate in an operand of four axes, some of which may have extent 1.
+pub fn check_parts(seed: u64, rng: &mut StdRng) {
+    thresholds::set(seed, &[]);
+    let (names, common) = (['i', 'j', 'k', 'l'], any_size(1, 10, rng));
+    let labels = names.map(|name| {
+        let extent = if rng.random_bool(0.8) { common } else { any_size(1, 10, rng) };
+        (name, Label { extent, used: (0..extent).collect() })
+    });
+    let network = Network {
+        terms: vec![names.into()],
+        output: names.into(),
+        storages: vec![*['b', 'y', 'y', 's', 'd'].choose(rng).unwrap()],
+        labels: labels.into(),
+    };
+    let (plain, storages) = operand::draw_all::<f64>(&network, rng);
+    let stored = operand::store(&plain, &storages);
+    let (a, p) = (&operand::views(&stored)[0], plain[0].to_dense());
+    let [s, t, u, v] = [0, 1, 2, 3].map(|axis| rng.random_range(0..plain[0].shape[axis]));
+
+    macro_rules! check {
+        ($([$($labels:tt)*] = [$($places:tt)*] |$at:ident| $whole:expr;)*) => {$(
+            tensor!(let part[$($labels)*] = a[$($places)*]);
+            let wanted = DenseTensor::from_fn(part.shape(), |$at| p[$whole]).unwrap();
+            let context = format!("seed {seed}: a[{}] of {storages:?}", stringify!($($places)*));
+            assert_eq!(part.to_dense().unwrap(), wanted, "{context}");
+            if let AnyTensor::Sparse(part) = part {
+                assert!(!part.values().contains(&0.0), "{context}");
+            }
+        )*};
+    }
+    check! {
+        [j, k, l] = [{s}, j, k, l] |at| [s, at[0], at[1], at[2]];
+        [i, k, l] = [i, {t}, k, l] |at| [at[0], t, at[1], at[2]];
+        [k, j, i] = [i, j, k, {v}] |at| [at[2], at[1], at[0], v];
+        [i, l] = [i, {t}, {u}, l] |at| [at[0], t, u, at[1]];
+        [k] = [{s}, {t}, k, {v}] |at| [s, t, at[0], v];
+    }
 }

@@ -3,8 +3,8 @@
 use ftt::blocks::BlockLayout;
 use ftt::num_complex::Complex;
 use ftt::{
-    AnyTensor, BlockSparseTensor, DenseTensor, Einsum, ErrorKind, Tensor, storage, tensor,
-    try_einsum, try_tensor,
+    AnyTensor, BlockSparseTensor, DenseTensor, Einsum, ErrorKind, SymmetricTensor, Symmetry,
+    Tensor, storage, tensor, try_einsum, try_tensor,
 };
 
 use crate::memory::random;
@@ -161,7 +161,17 @@ fn a_limit_counts_the_copies_of_operands() {
             try_tensor!(conj(a[i, j]) * a[i, j], memory_limit = limit).map(|found| *sum = found)
         });
     }
-    assert_keeps_limits(&Complex::ZERO, |sum, limit| {
-        try_tensor!(a[i, 3] * a[i, 4], memory_limit = limit).map(|found| *sum = found)
-    });
+}
+
+#[test]
+fn a_limit_counts_the_parts_of_blocks_and_orbits() {
+    let layout = BlockLayout::new([&[100; 4][..], &[100; 4], &[2]]).unwrap();
+    let blocks = BlockSparseTensor::from_fn(layout, |at| (1 + at[0] + at[1]) as f64).unwrap();
+    let orbits =
+        SymmetricTensor::from_tensor(Symmetry::new().symmetric([1, 0, 2]), &blocks).unwrap();
+    for a in [blocks.view(), orbits.view()] {
+        assert_keeps_limits(&0.0, |sum, limit| {
+            try_tensor!(a[i, j, 0] * a[i, j, 1], memory_limit = limit).map(|found| *sum = found)
+        });
+    }
 }

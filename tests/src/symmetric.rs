@@ -5,6 +5,7 @@ use ftt::{
     try_einsum,
 };
 use ftt_oracle::{POOLS, Plain, all_cells};
+use num_complex::Complex;
 
 use crate::data::data;
 use crate::support::{dense, message};
@@ -139,4 +140,14 @@ fn a_slice_that_has_only_a_negated_image_keeps_its_sign() {
         .memory_limit(120_000);
     let found = sliced.run(&[a.view(), ones.view(), ones.view()]).unwrap().into_dense().unwrap();
     assert_eq!(found.as_slice(), [[40.0; 300], [-40.0; 300]].concat());
+}
+
+#[test]
+fn a_fixed_coordinate_keeps_the_bits_of_the_values() {
+    let below = Complex::new(-4.0f64, -0.0);
+    let entries = [([0, 1], below), ([1, 1], Complex::new(1.0, 0.0))];
+    let a =
+        SymmetricTensor::from_entries([2, 2], Symmetry::new().symmetric([1, 0]), entries).unwrap();
+    tensor!(let part[i] = a[i, 1]);
+    assert_eq!(part.get([0]).unwrap().im.to_bits(), below.im.to_bits());
 }

@@ -1,10 +1,13 @@
 //! Operands and destinations with some coordinates fixed, as in `r[i, 0]`.
 
+use std::ops::Range;
+
 use super::call::{put_back, store};
 use super::destination::refuse_symmetric;
 use super::destination::sealed::{Place, Sealed};
 use super::entrywise::Own;
 use super::step::single::within;
+use super::structured::entries_within;
 use crate::base::axes::{PerAxis, labels_where};
 use crate::base::budget::{Budget, Mark};
 use crate::error::error;
@@ -39,14 +42,27 @@ fn check(shape: &[usize], fixed: Fixed<'_>) -> Result<PerAxis> {
         .collect())
 }
 
-/// A dense tensor is not copied.
+fn range_along(axis: usize, shape: &[usize], fixed: Fixed<'_>) -> Range<usize> {
+    fixed[axis].map_or(0..shape[axis], |coord| coord..coord + 1)
+}
+
+/// A dense tensor is not copied. Of blocks and orbits, only the part is expanded.
 #[inline(never)]
 pub fn operand<'a, T: Scalar>(
     view: &'a TensorView<'a, T>,
     fixed: Fixed<'_>,
     budget: &Budget,
 ) -> TensorView<'a, T> {
-    match budget.clone().finish(|| part(view, fixed), Operand::bytes) {
+    let take_part = || {
+        let Some(structure) = view.structure().filter(|_| fixed.contains(&None)) else {
+            return part(view, fixed);
+        };
+        view.check_built()?;
+        let shape = check(view.shape(), fixed)?;
+        let entries = entries_within(structure, &|axis| range_along(axis, view.shape(), fixed))?;
+        Ok(Operand::Sparse(entries.with_unit_axes(&shape)))
+    };
+    match budget.clone().finish(take_part, Operand::bytes) {
         Ok((part, _)) => TensorView::of_kernel(part),
         Err(error) => TensorView::failed(&[], error),
     }
@@ -60,8 +76,7 @@ fn part<'a, T: Scalar>(view: &'a TensorView<'a, T>, fixed: Fixed<'_>) -> Result<
             view.get(fixed.iter().flatten().copied().collect::<PerAxis>()).expect("checked");
         return Ok(Operand::Dense(Dense::row_major(&[], Values::Owned(vec![value]))));
     }
-    let range_of =
-        |axis: usize| fixed[axis].map_or(0..view.shape()[axis], |coord| coord..coord + 1);
+    let range_of = |axis| range_along(axis, view.shape(), fixed);
     Ok(match view.in_own_order()? {
         Operand::Dense(mut dense) => {
             axes.iter().for_each(|&axis| dense.narrow(axis, range_of(axis)));

@@ -9,6 +9,7 @@ mod terms;
 use std::borrow::Cow;
 use std::ops::Range;
 
+pub use ranges::entries_within;
 pub use terms::PlainStep;
 
 use self::part::{Goal, Outcome, Part, Stored};

@@ -164,7 +164,7 @@ impl<'a, T: Scalar> Part<'a, T> {
         })
     }
 
-    fn into_images(self) -> Result<Images<'a, T>> {
+    pub(super) fn into_images(self) -> Result<Images<'a, T>> {
         let tensor = match self.tensor {
             Stored::Orbits(images) => return Ok(images),
             Stored::Plain(operand) => operand,

@@ -4,13 +4,14 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use super::part::{Part, Stored};
-use crate::base::axes::{PerAxis, labels_where, place_of};
+use super::terms;
+use crate::base::axes::{PerAxis, has, labels_where, place_of};
 use crate::base::choices::{Choice, note};
-use crate::contract::bind::Bound;
+use crate::contract::bind::{Bound, without_unit_axes};
 use crate::contract::step::single;
 use crate::index::blocks::map::{Cuts, common, whole};
 use crate::kernel::blocks::operand::Blocks;
-use crate::kernel::{Labeled, blocks};
+use crate::kernel::{Labeled, Operand, Sparse, blocks};
 use crate::tensor::Structure;
 use crate::{Result, Scalar};
 
@@ -39,6 +40,22 @@ pub fn within<'a, T: Scalar>(
             })
         }
     }
+}
+
+/// The entries that are [`within`] the range of each axis. No others are expanded.
+pub fn entries_within<T: Scalar>(
+    structure: &Structure<'_, T>,
+    range_of: &dyn Fn(usize) -> Range<usize>,
+) -> Result<Sparse<'static, T>> {
+    let axes: PerAxis = (0..structure.shape().len()).collect();
+    let labels = &labels_where(&axes, &|axis| range_of(axis).len() != 1);
+    let shape: &PerAxis = &labels.iter().map(|&axis| range_of(axis).len()).collect();
+    if has(shape, 0) {
+        return Ok(Sparse::zeros(shape));
+    }
+    let stand_in = Labeled::new(Operand::Sparse(Sparse::zeros(structure.shape())), &axes);
+    let whole = Part::of(without_unit_axes(stand_in), Some(&Labeled::new(structure, &axes)))?;
+    terms::expand(within(whole, range_of)?.into_images()?, labels, shape)
 }
 
 /// `sum` and the result of one slice, which covers those ranges of `labels`. It is cut as if it had been made whole.

@@ -248,6 +248,30 @@ impl<'o, T: Scalar> Terms<'o, '_, T> {
         }
         self.add_to(&self.with_sign(false)?, target)
     }
+
+    fn merged(
+        &self,
+        labels: &[usize],
+        shape: &[usize],
+        progress: Progress<'_>,
+    ) -> Result<Sparse<'static, T>> {
+        note(Choice::ImagesMerged);
+        let (mut sum, meter) = (sparse::Sum::default(), progress.meter(self.count()));
+        for is_negative in [false, true] {
+            for term in self.with_sign(is_negative)? {
+                let (mark, progress) = (Mark::now(), Progress::NONE);
+                let part = self.run(term, StepOutput::Sparse { labels, shape, progress })?;
+                let mut part = owned(part.expect("a sparse output gives a result"))?;
+                if is_negative {
+                    part = map_entries(part, &|value| self.minus_one().clone() * value)?;
+                }
+                mark.settle(|| part.bytes());
+                sum.add(part)?;
+                meter.advance(1)?;
+            }
+        }
+        sum.finish(shape)
+    }
 }
 
 /// Runs a step on one or two operands, or the `step` that is given.
@@ -257,12 +281,11 @@ pub fn run<'a, T: Scalar>(
     output: StepOutput<'_, T>,
 ) -> StepResult<'a, T> {
     let terms = Terms(operands, step);
-    let owned = |sparse: Option<Sparse<'_, T>>| {
-        sparse.map(|sparse| select::without_zeros(sparse)?.into_owned()).transpose()
-    };
     let (labels, shape, progress) = match output {
         _ if terms.count() == 0 => return output.zeros(),
-        _ if terms.count() == 1 && !terms.is_negative(0) => return owned(terms.run(0, output)?),
+        _ if terms.count() == 1 && !terms.is_negative(0) => {
+            return terms.run(0, output)?.map(owned).transpose();
+        }
         StepOutput::Dense(target) => return terms.put_in_cells(target).map(|()| None),
         StepOutput::Sparse { labels, shape, progress } => (labels, shape, progress),
     };
@@ -274,22 +297,18 @@ pub fn run<'a, T: Scalar>(
         terms.put_in_cells(Target { progress, ..Target::zeros(&mut data, shape, labels) })?;
         return from_full_cells(shape, data).map(Some);
     }
-    note(Choice::ImagesMerged);
-    let (mut sum, meter) = (sparse::Sum::default(), progress.meter(terms.count()));
-    for is_negative in [false, true] {
-        for term in terms.with_sign(is_negative)? {
-            let (mark, progress) = (Mark::now(), Progress::NONE);
-            let part = owned(terms.run(term, StepOutput::Sparse { labels, shape, progress })?)?
-                .expect("a sparse output gives a result");
-            let part = if is_negative {
-                map_entries(part, &|value| terms.minus_one().clone() * value)?
-            } else {
-                part
-            };
-            mark.settle(|| part.bytes());
-            sum.add(part)?;
-            meter.advance(1)?;
-        }
-    }
-    sum.finish(shape).map(Some)
+    terms.merged(labels, shape, progress).map(Some)
+}
+
+/// The entries of one operand. None is added to a zero, which could change a NaN or the sign of a zero.
+pub fn expand<T: Scalar>(
+    images: Images<'_, T>,
+    labels: &[usize],
+    shape: &[usize],
+) -> Result<Sparse<'static, T>> {
+    Terms(&[images], None).merged(labels, shape, Progress::NONE)
+}
+
+fn owned<'a, T: Scalar>(sparse: Sparse<'_, T>) -> Result<Sparse<'a, T>> {
+    select::without_zeros(sparse)?.into_owned()
 }
