@@ -8,6 +8,7 @@ use std::any::Any;
 use std::cell::{OnceCell, RefCell};
 use std::ops::{Deref, DerefMut};
 
+use super::simd::CACHE_LINE;
 use super::{budget, memory};
 use crate::{Result, Scalar, tuning};
 
@@ -51,7 +52,6 @@ pub fn pad_to<T: Scalar>(vector: &mut Vec<T>, len: usize) -> Result<()> {
 /// allows it, since a vector that straddles two lines is read twice as slowly.
 #[inline]
 pub fn aligned<T: Scalar>(vector: &mut Vec<T>, len: usize) -> Result<&mut [T]> {
-    const CACHE_LINE: usize = 64;
     let slack = CACHE_LINE / size_of::<T>().max(1);
     pad_to(vector, len.saturating_add(slack))?;
     let lead = vector.as_ptr().align_offset(CACHE_LINE).min(slack);

@@ -77,6 +77,8 @@ pub fn vectorized<R>(body: impl FnOnce() -> R) -> R {
     }
 }
 
+pub const CACHE_LINE: usize = 64;
+
 /// Asks for `items[index]` to be brought into the cache. The index may be out of bounds.
 #[inline(always)]
 pub fn prefetch<T>(items: *const [T], index: usize) {
@@ -91,7 +93,7 @@ pub fn prefetch<T>(items: *const [T], index: usize) {
 /// [`prefetch`] for the `len` items from `first` on.
 #[inline(always)]
 pub fn prefetch_segment<T>(items: *const [T], first: usize, len: usize) {
-    let per_line = (64 / size_of::<T>().max(1)).max(1);
+    let per_line = (CACHE_LINE / size_of::<T>().max(1)).max(1);
     for line in 0..len.div_ceil(per_line) {
         prefetch(items, first.wrapping_add(line * per_line));
     }

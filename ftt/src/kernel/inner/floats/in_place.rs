@@ -10,7 +10,7 @@ use bytemuck::{Zeroable, cast_slice, cast_slice_mut};
 use super::tile::VECTORS;
 use super::vectors::{Float, Vectors};
 use crate::base::parallel::Shared;
-use crate::base::simd::prefetch;
+use crate::base::simd::{CACHE_LINE, prefetch};
 use crate::kernel::Cells;
 use crate::kernel::inner::isa::Isa;
 use crate::kernel::inner::lanes::store;
@@ -132,7 +132,7 @@ impl<T: Float, S: Vectors<T::Real>> Product<'_, T, S> {
         let last_lanes =
             if WIDTH == VECTORS { LANES } else { (width - (WIDTH - 1) * LANES).min(LANES) };
         let lanes = |vector: usize| if vector + 1 < WIDTH { LANES } else { last_lanes };
-        let (starts, line) = (self.row_starts::<ROWS>(count), 64 / size_of::<T>());
+        let (starts, line) = (self.row_starts::<ROWS>(count), CACHE_LINE / size_of::<T>());
         let mut sums = [[[S::Vector::zeroed(); WIDTH]; ROWS]; 2];
         for step in 0..depth.extent {
             let (at, mut right) = (depth.advanced(corner, step), [S::Vector::zeroed(); WIDTH]);
