@@ -61,7 +61,8 @@ impl<'a, T> Cells<'a, T> {
     /// Consecutive cells, with no gap among them.
     #[inline(always)]
     pub fn slice(self, first: usize, len: usize) -> &'a [T] {
-        assert!(first <= self.len && len <= self.len - first);
+        // In this order, a loop over slices of one length compares once for each.
+        assert!(len <= self.len && first <= self.len - len);
         // SAFETY: in bounds by the assertion. Kernels find places from a tensor's shape and strides
         // alone, never from a scalar's code, so these are cells and not gaps.
         unsafe { std::slice::from_raw_parts(self.start.add(first), len) }
