@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::isa::Isa;
-use super::lanes::{QUAD, panel_start, store_panel, zero_rows, zeros};
+use super::lanes::{panel_start, store_panel, zeros};
 use crate::Scalar;
 use crate::base::choices::{Choice, note};
 use crate::base::parallel::Shared;
@@ -164,113 +164,6 @@ unsafe fn add_with<T: Scalar, I: Isa<T>, const IS_PAIR: bool>(
         }
         panels!(4 1);
     }
-}
-
-/// [`add_terms`] for two or three factors whose products are summed. Each panel of columns has a short loop of its own
-/// over some entries, so that their reads overlap. One tree of additions then sums the lanes of four entries.
-///
-/// # Safety
-///
-/// Nothing else may use the cells of the entries.
-pub unsafe fn add_dots<T: Scalar, I: Isa<T>, const FACTORS: usize>(
-    isa: I,
-    terms: &Terms<'_, T>,
-    out: &Shared<'_, T>,
-) {
-    const TURN: usize = 64;
-    let &Terms { scales, factors, width, cells, .. } = terms;
-    let (factors, out): (&[_; FACTORS], _) =
-        (factors.as_array().expect("so many factors"), out.part(0));
-    isa.run(
-        #[inline(always)]
-        move || {
-            for first in (0..scales.len()).step_by(TURN) {
-                let entries = first..scales.len().min(first + TURN);
-                let (mut sums, mut done): ([[T; QUAD]; TURN], _) = (zero_rows(), 0);
-                let own = &mut sums[..entries.len()];
-                macro_rules! panels {
-                    ($($lanes:literal)*) => {$(
-                        if width - done >= $lanes {
-                            let count = if $lanes == WIDEST_DOT || !I::VECTORIZED { (width - done) / $lanes } else { 1 };
-                            add_panels::<T, FACTORS, $lanes>(isa, factors, [first, done, count], own);
-                            done += count * $lanes;
-                        }
-                    )*};
-                }
-                if I::VECTORIZED {
-                    panels!(16 8 4 2);
-                }
-                panels!(1);
-                debug_assert_eq!(done, width);
-                let mut dots: [[T; QUAD]; TURN / QUAD] = zero_rows();
-                for quad in 0..entries.len().div_ceil(QUAD) {
-                    dots[quad] = isa.totals(sums.as_chunks().0[quad].clone());
-                }
-                let (cells, scales) = (&cells[entries.clone()], &scales[entries]);
-                let dots = &mut dots.as_flattened_mut()[..cells.len()];
-                for entry in 0..cells.len() {
-                    let term = scales[entry].clone() * take(&mut dots[entry]);
-                    // SAFETY: the caller's promise.
-                    accumulate(unsafe { out.at(cells[entry] as usize) }, term);
-                }
-            }
-        },
-    );
-}
-
-/// The panel of a dot product that is repeated for as long as it fits.
-const WIDEST_DOT: usize = 4 * QUAD;
-
-/// Adds the products in `count` panels from `column` on to the `sums` of the entries from `first` on.
-#[inline(always)]
-fn add_panels<T: Scalar, const FACTORS: usize, const LANES: usize>(
-    isa: impl Isa<T>,
-    factors: &[Factor<'_, T>; FACTORS],
-    [first, column, count]: [usize; 3],
-    sums: &mut [[T; QUAD]],
-) {
-    let mut factors = *factors;
-    for factor in &mut factors {
-        *factor = factor.skipping(first);
-        factor.places = &factor.places[..sums.len()];
-    }
-    for entry in 0..sums.len() {
-        let mut panels = [&[][..]; FACTORS];
-        for n in 0..FACTORS {
-            // The processor reaches ahead by itself over a few cache lines.
-            let segment = match LANES == WIDEST_DOT && count > 1 {
-                true => factors[n].slice(entry, column, count * LANES),
-                false => factors[n].data.slice(factors[n].place(entry) + column, count * LANES),
-            };
-            panels[n] = &segment.as_chunks::<LANES>().0[..count];
-        }
-        let mut lanes = std::mem::replace(&mut sums[entry], zeros());
-        for panel in 0..count {
-            let mut segments = [&[][..]; FACTORS];
-            for n in 0..FACTORS {
-                segments[n] = &panels[n][panel];
-            }
-            for lane in 0..LANES {
-                lanes[lane % QUAD] = with_term(isa, &segments, lane, &mut lanes[lane % QUAD]);
-            }
-        }
-        sums[entry] = lanes;
-    }
-}
-
-/// `sum` and the product of all `segments` in one column.
-#[inline(always)]
-fn with_term<T: Scalar, const FACTORS: usize>(
-    isa: impl Isa<T>,
-    segments: &[&[T]; FACTORS],
-    column: usize,
-    sum: &mut T,
-) -> T {
-    let mut product = segments[0][column].clone();
-    for factor in 1..FACTORS - 1 {
-        product = product * segments[factor][column].clone();
-    }
-    isa.mul_add(product, segments[FACTORS - 1][column].clone(), take(sum))
 }
 
 /// Adds up lanes, whose number is a power of two, by halves.

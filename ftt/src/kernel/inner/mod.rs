@@ -8,6 +8,7 @@
 
 pub mod accumulators;
 pub mod copy;
+mod dots;
 pub mod factors;
 pub mod floats;
 mod isa;
@@ -171,10 +172,10 @@ impl<T: Scalar, I: Isa<T>> Kernels<T> for I {
         // SAFETY: the caller's promise, passed on.
         unsafe {
             match (terms.is_summed, terms.factors.len()) {
-                (true, 2) => factors::add_dots::<T, _, 2>(self.narrow(), terms, out),
+                (true, 2) => dots::add_dots::<T, _, 2>(self.narrow(), terms, out),
                 (true, 3) if const { I::VECTORIZED } => {
                     note(Choice::DotsOfThree);
-                    factors::add_dots::<T, _, 3>(self.narrow(), terms, out);
+                    dots::add_dots::<T, _, 3>(self.narrow(), terms, out);
                 }
                 _ => self.run(
                     #[inline(always)]
