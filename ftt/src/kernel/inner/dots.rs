@@ -20,16 +20,11 @@ pub unsafe fn add_dots<T: Scalar, I: Isa<T>, const FACTORS: usize>(
     out: &Shared<'_, T>,
 ) {
     let &Terms { scales, factors, width, cells, .. } = terms;
-    let mut factors: [_; FACTORS] = *factors.as_array().expect("so many factors");
-    for n in 0..FACTORS {
-        if mostly_repeat(factors[n].places) {
-            factors[n].upcoming = &[];
-        }
-    }
+    let factors: &[_; FACTORS] = factors.as_array().expect("so many factors");
     isa.run(
         #[inline(always)]
         move || {
-            let (mut factors, cells, out) = (factors, &cells[..scales.len()], out.part(0));
+            let (mut factors, cells, out) = (*factors, &cells[..scales.len()], out.part(0));
             for n in 0..FACTORS {
                 factors[n].places = &factors[n].places[..scales.len()];
             }
@@ -47,13 +42,6 @@ pub unsafe fn add_dots<T: Scalar, I: Isa<T>, const FACTORS: usize>(
             }
         },
     );
-}
-
-/// Whether the first entries mostly share a segment with their neighbour, as those of a row do.
-#[inline(never)]
-fn mostly_repeat(places: &[u64]) -> bool {
-    let sample = &places[..places.len().min(32)];
-    2 * sample.windows(2).filter(|pair| pair[0] == pair[1]).count() > sample.len()
 }
 
 /// The dot products of the entries from `first` on, as far as there are any.

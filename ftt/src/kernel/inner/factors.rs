@@ -34,10 +34,7 @@ impl<T> Copy for Factor<'_, T> {}
 impl<'a, T> Factor<'a, T> {
     #[inline(always)]
     pub fn slice(&self, entry: usize, first: usize, len: usize) -> &'a [T] {
-        // The entries of a row often share their segment.
-        if let Some(&[before, later, ..]) = self.upcoming.get(entry..)
-            && before != later
-        {
+        if let Some(&later) = self.upcoming.get(entry) {
             simd::prefetch_segment(
                 self.data.as_raw(),
                 (later as usize).wrapping_add(self.offset) + first,

@@ -180,7 +180,8 @@ impl<'a, T: Scalar> Nest<'a, T> {
         let factors = self.dense.iter().zip(places.chunks_mut(padded(block.len()))).map(
             |((dense, projection), places)| {
                 let (data, places) = (dense.tensor.cells(), projection.fill(block.clone(), places));
-                let is_scattered = data.len() * size_of::<T>() > tuning::cached_bytes();
+                let is_scattered =
+                    data.len() * size_of::<T>() > tuning::cached_bytes() && !mostly_repeat(places);
                 let upcoming = places
                     .get(tuning::prefetch_distance()..)
                     .filter(|_| is_scattered)
@@ -238,6 +239,12 @@ impl<'a, T: Scalar> Nest<'a, T> {
             }
         }
     }
+}
+
+/// Whether the first entries mostly share a segment with their neighbour, as those of a row do.
+fn mostly_repeat(places: &[u64]) -> bool {
+    let sample = &places[..places.len().min(32)];
+    2 * sample.windows(2).filter(|pair| pair[0] == pair[1]).count() > sample.len()
 }
 
 impl Outer {
