@@ -73,6 +73,15 @@ fn one_sparse_operand_takes_several_dense_ones_in_one_pass() {
 }
 
 #[test]
+fn dot_products_with_each_remainder_of_columns() {
+    const FILLS: &[Fill] = &[Even(3000), Dense, Dense, Dense];
+    for extents in ["r=2 *=200", "r=4 *=200", "r=5 *=200", "r=14 *=200", "r=23 *=200"] {
+        let cases = [("ij,ir,jr->ij", extents, &FILLS[..3]), ("ijk,ir,jr,kr->ijk", extents, FILLS)];
+        check_fused("sparse with several dense", &cases);
+    }
+}
+
+#[test]
 fn intermediates_of_either_storage() {
     check(
         &[
