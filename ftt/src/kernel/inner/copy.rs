@@ -207,7 +207,7 @@ unsafe fn transpose<T: Scalar>(
     add: bool,
 ) {
     // A store that straddles two cache lines is slower, so blocks start where the output's lines do.
-    let lead = out.as_raw().cast::<T>().wrapping_add(corner[OUT]).align_offset(64);
+    let lead = out.as_raw().cast::<T>().wrapping_add(corner[OUT]).align_offset(simd::CACHE_LINE);
     let is_regular = across.stride % GROUP as isize == 0 && along.len >= 8 * GROUP;
     let lead = if is_regular && lead < GROUP { lead } else { 0 };
     for (row, new_row) in starts(across.len, 0) {

@@ -84,6 +84,7 @@ fn four_dots<T: Scalar, I: Isa<T>, const FACTORS: usize>(
         }
         (dots, done) = (isa.totals(sums), width / QUAD * QUAD);
     }
+    // A segment may end in a further cache line, or have had no panel.
     prefetch_column(factors, later, width.wrapping_sub(1));
     for column in done..width {
         for entry in 0..QUAD {
