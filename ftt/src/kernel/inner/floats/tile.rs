@@ -54,7 +54,9 @@ impl<T: Float, const ROWS: usize, const LANES: usize> Tile<'_, T, ROWS, LANES> {
         }
         let mut sums = [[[zero; VECTORS]; ROWS]; 2];
         let share = depth.div_ceil(ROWS);
-        for turn in 0..ROWS {
+        // If the compiler writes out two turns, one of them keeps a sum in memory.
+        let turns = if const { ROWS == 2 } { std::hint::black_box(ROWS) } else { ROWS };
+        for turn in 0..turns {
             fetch(turn);
             for step in turn * share..depth.min((turn + 1) * share) {
                 let mut right = [zero; WIDTH];
